@@ -1,0 +1,17 @@
+package kernel
+
+import "unsafe"
+
+// NewFloats returns n zeros, on huge pages if n is large and the system has them.
+func NewFloats(n int) []float64 { return newLarge[float64](n) }
+
+// newLarge asks for huge pages because faulting in a large array 4 KiB at a time
+// costs more than several passes over it.
+func newLarge[T int | float64](n int) []T {
+	const worthAdvising = 4 << 20
+	x := make([]T, n)
+	if size := n * int(unsafe.Sizeof(x[0])); size >= worthAdvising {
+		adviseHugePages(unsafe.Slice((*byte)(unsafe.Pointer(&x[0])), size))
+	}
+	return x
+}
