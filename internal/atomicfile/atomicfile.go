@@ -1,0 +1,85 @@
+// Package atomicfile replaces a file all at once or not at all.
+package atomicfile
+
+import (
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+)
+
+// Write makes path hold what fill writes. On any failure path is left as it was.
+// A file that is replaced keeps its permissions, and a link to it stays a link.
+func Write(path string, fill func(io.Writer) error) error {
+	draft, target, err := begin(path)
+	if err != nil {
+		return describe(path, err)
+	}
+	defer discard(draft)
+	for _, step := range []func() error{
+		func() error { return fill(draft) },
+		draft.Sync, // or a crash could keep the new name and lose the contents
+		draft.Close,
+		func() error { return os.Rename(draft.Name(), target) },
+	} {
+		if err := step(); err != nil {
+			return describe(path, err)
+		}
+	}
+	return nil
+}
+
+// Check returns the error with which Write would refuse path before writing.
+func Check(path string) error {
+	draft, _, err := begin(path)
+	if err != nil {
+		return describe(path, err)
+	}
+	discard(draft)
+	return nil
+}
+
+// begin creates a draft beside the file that path leads to, since a rename is
+// atomic only within a file system.
+func begin(path string) (draft *os.File, target string, err error) {
+	target = path
+	if resolved, err := filepath.EvalSymlinks(path); err == nil {
+		target = resolved
+	}
+	old, err := os.Stat(target)
+	switch {
+	case errors.Is(err, fs.ErrNotExist):
+	case err != nil:
+		return nil, "", err
+	case !old.Mode().IsRegular():
+		return nil, "", errors.New("it is a folder or a device, not a file")
+	case old.Mode().Perm()&0o222 == 0:
+		return nil, "", fmt.Errorf("it is read-only: %w", fs.ErrPermission)
+	}
+	folder := filepath.Dir(target)
+	draft, err = os.OpenFile(filepath.Join(folder, ".draft-"+rand.Text()), os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o666)
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil, "", fmt.Errorf("folder %s: %w", folder, fs.ErrNotExist)
+	}
+	if err == nil && old != nil {
+		_ = draft.Chmod(old.Mode().Perm()) // some file systems have no permissions
+	}
+	return draft, target, err
+}
+
+// discard removes a draft. Both steps fail harmlessly once it has been renamed.
+func discard(draft *os.File) {
+	_ = draft.Close()
+	_ = os.Remove(draft.Name())
+}
+
+// describe names the destination in place of the draft, which the user never chose.
+func describe(path string, err error) error {
+	if pathErr, ok := err.(*fs.PathError); ok {
+		err = pathErr.Err
+	}
+	return fmt.Errorf("cannot write %s: %w", path, err)
+}

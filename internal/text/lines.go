@@ -1,0 +1,108 @@
+package text
+
+import (
+	"bufio"
+	"bytes"
+	"fmt"
+	"io"
+)
+
+// MaxLine is the length in bytes of the longest line: room for a million numbers.
+const MaxLine = 32 << 20
+
+// Error is a fault on one line of a file.
+type Error struct {
+	Line int
+	Err  error
+}
+
+func (e *Error) Error() string { return fmt.Sprintf("line %d: %v", e.Line, e.Err) }
+func (e *Error) Unwrap() error { return e.Err }
+
+// Errorf returns an *Error for the given line.
+func Errorf(line int, format string, args ...any) error {
+	return &Error{line, fmt.Errorf(format, args...)}
+}
+
+// Quote returns a piece of a file in a form that is short and safe to print.
+func Quote[T string | []byte](s T) string {
+	const longest = 40
+	if len(s) > longest {
+		return fmt.Sprintf("%q...", s[:longest])
+	}
+	return fmt.Sprintf("%q", s)
+}
+
+// Lines reads and counts the lines of text that has been through [Decode].
+type Lines struct {
+	r      *bufio.Reader
+	number int
+	long   []byte // a line that outgrew r's buffer
+}
+
+// NewLines returns a reader of r's lines.
+func NewLines(r *bufio.Reader) *Lines { return &Lines{r: r} }
+
+// Number returns the number, from 1, of the line that Next last returned.
+func (l *Lines) Number() int { return l.number }
+
+// Errorf returns an *Error for the current line.
+func (l *Lines) Errorf(format string, args ...any) error { return Errorf(l.number, format, args...) }
+
+// Next returns the next line without its end, or io.EOF. The line is valid
+// until the next call.
+func (l *Lines) Next() ([]byte, error) {
+	line, err := l.r.ReadSlice('\n')
+	if err == bufio.ErrBufferFull {
+		l.long = append(l.long[:0], line...)
+		for err == bufio.ErrBufferFull {
+			line, err = l.r.ReadSlice('\n')
+			if l.long = append(l.long, line...); len(l.long) > MaxLine {
+				return nil, Errorf(l.number+1, "the line is longer than the limit of %d MiB", MaxLine>>20)
+			}
+		}
+		line = l.long
+	}
+	if err == nil {
+		l.number++
+		return line[:len(line)-1], nil
+	}
+	line = bytes.TrimSuffix(line, []byte("\x1a")) // the end-of-file mark of DOS
+	if err != io.EOF || len(line) == 0 {
+		return nil, err
+	}
+	l.number++
+	return line, nil
+}
+
+// NextData is Next without the blank lines and those that start with comment.
+func (l *Lines) NextData(comment byte) ([]byte, error) {
+	for {
+		line, err := l.Next()
+		if err != nil {
+			return nil, err
+		}
+		if line = skipSpace(line); len(line) > 0 && line[0] != comment {
+			return line, nil
+		}
+	}
+}
+
+// Field splits off the first word of line, which is empty if there is none.
+func Field(line []byte) (field, rest []byte) {
+	line = skipSpace(line)
+	n := 0
+	for n < len(line) && !isSpace(line[n]) {
+		n++
+	}
+	return line[:n], line[n:]
+}
+
+func skipSpace(line []byte) []byte {
+	for len(line) > 0 && isSpace(line[0]) {
+		line = line[1:]
+	}
+	return line
+}
+
+func isSpace(c byte) bool { return c <= ' ' && (c == ' ' || '\t' <= c && c <= '\r') }

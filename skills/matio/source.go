@@ -1,0 +1,100 @@
+package matio
+
+import (
+	"cmp"
+	"context"
+	"io"
+	"os"
+)
+
+// source is the caller's reader, with cancellation and progress. It remembers a
+// failure to read, so that it is not reported as a fault of the content.
+type source struct {
+	ctx      context.Context
+	r        io.Reader
+	at       io.ReaderAt // the same bytes, if they can be read in any order
+	size     int64       // or unknownSize
+	done     int64
+	progress func(done, total int64)
+	err      error
+}
+
+const unknownSize = -1
+
+func newSource(ctx context.Context, r io.Reader, progress func(done, total int64)) *source {
+	s := &source{ctx: ctx, r: r, size: unknownSize, progress: progress}
+	switch r := r.(type) {
+	case *os.File:
+		info, statErr := r.Stat()
+		start, seekErr := r.Seek(0, io.SeekCurrent)
+		if statErr == nil && seekErr == nil && info.Mode().IsRegular() && info.Size() > start {
+			s.size = info.Size() - start
+			s.at = io.NewSectionReader(r, start, s.size)
+		}
+	case interface{ Len() int }:
+		s.size = int64(r.Len())
+	}
+	if s.size == unknownSize && ctx.Done() != nil {
+		s.r = &interruptible{ctx: ctx, r: r, buffer: make([]byte, headSize)}
+	}
+	return s
+}
+
+func (s *source) Read(p []byte) (int, error) {
+	const betweenChecks = 8 << 20 // a few milliseconds
+	if err := s.failure(); err != nil {
+		return 0, err
+	}
+	return s.record(s.r.Read(p[:min(len(p), betweenChecks)]))
+}
+
+func (s *source) ReadAt(p []byte, offset int64) (int, error) {
+	if err := s.failure(); err != nil {
+		return 0, err
+	}
+	if offset < 0 {
+		return 0, io.ErrUnexpectedEOF
+	}
+	return s.record(s.at.ReadAt(p, offset))
+}
+
+func (s *source) record(n int, err error) (int, error) {
+	if err != nil && err != io.EOF {
+		s.err = err
+	}
+	s.done += int64(n)
+	if s.size != unknownSize {
+		s.done = min(s.done, s.size) // parts of a zip archive are read twice
+	}
+	if s.progress != nil && n > 0 {
+		s.progress(s.done, s.size)
+	}
+	return n, err
+}
+
+func (s *source) failure() error { return cmp.Or(s.ctx.Err(), s.err) }
+
+// interruptible lets a context end the wait for a pipe or a terminal. It reads
+// into a buffer of its own, which an abandoned call may go on writing.
+type interruptible struct {
+	ctx    context.Context
+	r      io.Reader
+	buffer []byte
+}
+
+func (r *interruptible) Read(p []byte) (int, error) {
+	var n int
+	finished := make(chan error, 1)
+	buffer := r.buffer[:min(len(p), len(r.buffer))]
+	go func() {
+		var err error
+		n, err = r.r.Read(buffer)
+		finished <- err
+	}()
+	select {
+	case err := <-finished:
+		return copy(p, buffer[:n]), err
+	case <-r.ctx.Done():
+		return 0, r.ctx.Err()
+	}
+}
