@@ -1,0 +1,44 @@
+package kernel
+
+// The shape of a Tile: twelve accumulators of four lanes, which leaves just enough
+// of AVX2's sixteen registers for the operands.
+const (
+	TileRows = 4
+	TileCols = 12
+)
+
+// Tile is the innermost matrix product. It adds alpha·A·B to the TileRows×TileCols
+// matrix C, for a positive inner dimension depth, where
+//
+//	A[i,k] = a[i·rowStep + k·depthStep]
+//	B[k,j] = b[k·TileCols + j]
+//	C[i,j] = c[i·stride + j]
+type Tile func(depth int, alpha float64, a []float64, rowStep, depthStep int, b, c []float64, stride int)
+
+// GoTile is the portable Tile. It works on 2×4 pieces, whose sums fit in scalar registers.
+func GoTile(depth int, alpha float64, a []float64, rowStep, depthStep int, b, c []float64, stride int) {
+	for j := 0; j < TileCols; j += 4 {
+		for i := 0; i < TileRows; i += 2 {
+			sums := twoByFour(depth, a[i*rowStep:], a[(i+1)*rowStep:], depthStep, b[j:])
+			upper, lower := c[i*stride+j:][:4], c[(i+1)*stride+j:][:4]
+			for k := range 4 {
+				upper[k] += alpha * sums[0][k]
+				lower[k] += alpha * sums[1][k]
+			}
+		}
+	}
+}
+
+// twoByFour multiplies two rows of A by four columns of B.
+func twoByFour(depth int, upper, lower []float64, depthStep int, b []float64) [2][4]float64 {
+	var u0, u1, u2, u3, l0, l1, l2, l3 float64
+	for k := range depth {
+		u, l := upper[k*depthStep], lower[k*depthStep]
+		row := b[k*TileCols : k*TileCols+4 : k*TileCols+4]
+		u0, l0 = u0+u*row[0], l0+l*row[0]
+		u1, l1 = u1+u*row[1], l1+l*row[1]
+		u2, l2 = u2+u*row[2], l2+l*row[2]
+		u3, l3 = u3+u*row[3], l3+l*row[3]
+	}
+	return [2][4]float64{{u0, u1, u2, u3}, {l0, l1, l2, l3}}
+}
