@@ -1,0 +1,22 @@
+// Package avx2 is the backend of builds without cgo: the Go kernels of package
+// kernel, with their hottest loops in assembly for processors with AVX2 and FMA.
+// It is a package of its own because one that uses cgo cannot hold Go assembly.
+//
+// Each assembly routine computes what a few lines of Go would, and its declaration
+// shows those lines. None checks bounds, and Go cannot preempt them, so their
+// callers hand them small blocks.
+package avx2
+
+import "github.com/go-skills/lls/internal/kernel"
+
+// Backend returns the fastest Go kernels that this processor and build can run.
+func Backend() *kernel.Backend { return best }
+
+// best is replaced at start-up where the assembly can run.
+var best = plain()
+
+func plain() *kernel.Backend {
+	backend := *kernel.Portable
+	backend.Name = "go"
+	return &backend
+}
