@@ -14,7 +14,7 @@ func init() {
 	}
 	best = &kernel.Backend{
 		Name: "go", SIMD: "avx2", BLAS: "Go",
-		FlopsPerSecond: 50e9, BytesPerSecond: 30e9,
+		FlopsPerSecond: 42e9, BytesPerSecond: 25e9,
 		Loops:   loops{},
 		Algebra: func(threads int) kernel.Algebra { return kernel.NewGoAlgebra(loops{}, tile, threads) },
 	}

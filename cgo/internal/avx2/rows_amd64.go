@@ -2,12 +2,16 @@
 
 package avx2
 
-// The routines here read rows of a matrix a with the given stride, groupRows of
+// addDots and addRows read rows of a matrix a with the given stride, groupRows of
 // them at a time, so that each load of the vector serves several rows.
 //
-// With each row of a group's first half they prefetch the row that lies ahead
-// entries further on. Prefetching never faults, so that row need not exist.
-const groupRows = 4
+// As they go, they prefetch a run of memory that starts at a[ahead]: pace entries
+// for every lineEntries that they read. Prefetching never faults, so the run need not
+// lie within a.
+const (
+	groupRows   = 4
+	lineEntries = 8 // in a cache line
+)
 
 // addDots is
 //
@@ -20,7 +24,7 @@ const groupRows = 4
 // It spoils dots from rows up to the next multiple of groupRows.
 //
 //go:noescape
-func addDots(dots *[blockRows]float64, a []float64, stride, rows int, v []float64, ahead int)
+func addDots(dots *[blockRows]float64, a []float64, stride, rows int, v []float64, ahead, pace int)
 
 // addRows is
 //
@@ -31,7 +35,7 @@ func addDots(dots *[blockRows]float64, a []float64, stride, rows int, v []float6
 //	}
 //
 //go:noescape
-func addRows(dst, a []float64, stride int, sources []int, multiples []float64, ahead int)
+func addRows(dst, a []float64, stride int, sources []int, multiples []float64, ahead, pace int)
 
 // addSquares is
 //
@@ -41,3 +45,8 @@ func addRows(dst, a []float64, stride int, sources []int, multiples []float64, a
 //
 //go:noescape
 func addSquares(sums, row []float64, weight float64)
+
+// prefetchRows asks the cache for the first cols entries of the rows in sources.
+//
+//go:noescape
+func prefetchRows(a []float64, stride int, sources []int, cols int)

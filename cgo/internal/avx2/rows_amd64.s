@@ -2,7 +2,7 @@
 
 #include "textflag.h"
 
-// In all three routines AX is the column and CX the number of columns. R8–R11 point
+// Throughout, AX is the column and CX the number of columns. R8–R11 point
 // to the rows of a group. Columns go eight at a time, a cache line, then four, then one.
 
 // UNLESS_LEFT jumps to label unless n more columns are left.
@@ -11,14 +11,14 @@
 	CMPQ R15, CX;    \
 	JGT  label
 
-// PREFETCH fetches from R12 and R13, which run ahead of R8 and R9.
+// PREFETCH makes four requests, R13 bytes apart, and moves R12 past them.
 #define PREFETCH \
-	PREFETCHT0 (R12)(AX*8); \
-	PREFETCHT0 (R13)(AX*8)
-
-#define AIM_PREFETCH(ahead) \
-	LEAQ (R8)(ahead*8), R12; \
-	LEAQ (R9)(ahead*8), R13
+	PREFETCHT0 (R12);             \
+	PREFETCHT0 (R12)(R13*1);      \
+	LEAQ       (R12)(R13*2), R12; \
+	PREFETCHT0 (R12);             \
+	PREFETCHT0 (R12)(R13*1);      \
+	LEAQ       (R12)(R13*2), R12
 
 // DOT adds the products of v and the four rows at an offset to four sums.
 #define DOT(MOV, FMA, offset, v, s0, s1, s2, s3) \
@@ -34,15 +34,18 @@
 	CMPQ    row, SI;               \
 	CMOVQHI SI, row
 
-// func addDots(dots *[blockRows]float64, a []float64, stride, rows int, v []float64, ahead int)
-TEXT ·addDots(SB), NOSPLIT, $0-80
+// func addDots(dots *[blockRows]float64, a []float64, stride, rows int, v []float64, ahead, pace int)
+TEXT ·addDots(SB), NOSPLIT, $0-88
 	MOVQ  dots+0(FP), DX
 	MOVQ  a_base+8(FP), R8
 	MOVQ  stride+32(FP), BX
 	MOVQ  rows+40(FP), SI
 	MOVQ  v_base+48(FP), DI
 	MOVQ  v_len+56(FP), CX
-	MOVQ  ahead+72(FP), R14
+	MOVQ  ahead+72(FP), R12
+	MOVQ  pace+80(FP), R13
+	LEAQ  (R8)(R12*8), R12
+	SHLQ  $3, R13
 	DECQ  SI
 	JLT   done
 	IMULQ BX, SI
@@ -52,7 +55,6 @@ group:
 	NEXT_ROW(R8, R9)
 	NEXT_ROW(R9, R10)
 	NEXT_ROW(R10, R11)
-	AIM_PREFETCH(R14)
 	XORQ   AX, AX
 	VXORPD Y0, Y0, Y0 // two sums a row, to hide the latency of FMA
 	VXORPD Y1, Y1, Y1
@@ -138,13 +140,17 @@ done:
 	FMA (R8)(AX*8), m0, sum; \
 	MOV sum, (DI)(AX*8)
 
-// func addRows(dst, a []float64, stride int, sources []int, multiples []float64, ahead int)
-TEXT ·addRows(SB), NOSPLIT, $0-112
+// func addRows(dst, a []float64, stride int, sources []int, multiples []float64, ahead, pace int)
+TEXT ·addRows(SB), NOSPLIT, $0-120
 	MOVQ dst_base+0(FP), DI
 	MOVQ dst_len+8(FP), CX
 	MOVQ a_base+24(FP), SI
 	MOVQ sources_base+56(FP), BX
 	MOVQ multiples_base+80(FP), DX
+	MOVQ ahead+104(FP), R12
+	MOVQ pace+112(FP), R13
+	LEAQ (SI)(R12*8), R12
+	SHLQ $3, R13
 	XORQ R14, R14                  // sources done
 
 group:
@@ -157,8 +163,6 @@ group:
 	SOURCE(2, R10, Y2)
 	SOURCE(3, R11, Y3)
 	ADDQ $4, R14
-	MOVQ ahead+104(FP), AX
-	AIM_PREFETCH(AX)
 	XORQ AX, AX
 
 eight:
@@ -233,4 +237,31 @@ one:
 
 done:
 	VZEROUPPER
+	RET
+
+// func prefetchRows(a []float64, stride int, sources []int, cols int)
+TEXT ·prefetchRows(SB), NOSPLIT, $0-64
+	MOVQ a_base+0(FP), SI
+	MOVQ sources_base+32(FP), BX
+	MOVQ sources_len+40(FP), DX
+	MOVQ cols+56(FP), CX
+	ADDQ $7, CX                  // a row may start at the end of a cache line
+
+row:
+	DECQ  DX
+	JLT   done
+	MOVQ  (BX), R8
+	ADDQ  $8, BX
+	IMULQ stride+24(FP), R8
+	LEAQ  (SI)(R8*8), R8
+	XORQ  AX, AX
+
+line:
+	PREFETCHT0 (R8)(AX*8)
+	ADDQ       $8, AX
+	CMPQ       AX, CX
+	JLT        line
+	JMP        row
+
+done:
 	RET
