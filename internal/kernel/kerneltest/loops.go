@@ -12,7 +12,7 @@ type shape struct{ rows, cols int }
 // loopShapes has every remainder of rows modulo 8 and of columns modulo 32, and
 // some shapes long enough to be cut into blocks.
 func loopShapes() []shape {
-	shapes := []shape{{131, 3}, {261, 50}, {70, 67}, {13, 515}, {9, 2051}, {5, 8203}}
+	shapes := []shape{{131, 3}, {261, 50}, {70, 67}, {13, 515}, {9, 2051}, {5, 16411}}
 	for cols := range 36 {
 		for _, rows := range []int{0, 1, 2 + cols%3, 8 + cols%8} {
 			shapes = append(shapes, shape{rows, cols})

@@ -9,7 +9,7 @@ import (
 )
 
 func checkPanelQR(tr *trial) {
-	sizes := []shape{{3001, 50}, {8203, 3}}
+	sizes := []shape{{3001, 50}, {16411, 3}}
 	for k, n := range orders {
 		sizes = append(sizes, shape{n, n}, shape{n + 1 + k, n})
 	}
