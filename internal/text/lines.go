@@ -75,15 +75,20 @@ func (l *Lines) Next() ([]byte, error) {
 	return line, nil
 }
 
+// NextFilled is Next without the blank lines.
+func (l *Lines) NextFilled() ([]byte, error) {
+	for {
+		if line, err := l.Next(); err != nil || len(skipSpace(line)) > 0 {
+			return line, err
+		}
+	}
+}
+
 // NextData is Next without the blank lines and those that start with comment.
 func (l *Lines) NextData(comment byte) ([]byte, error) {
 	for {
-		line, err := l.Next()
-		if err != nil {
-			return nil, err
-		}
-		if line = skipSpace(line); len(line) > 0 && line[0] != comment {
-			return line, nil
+		if line, err := l.NextFilled(); err != nil || skipSpace(line)[0] != comment {
+			return line, err
 		}
 	}
 }

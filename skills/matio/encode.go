@@ -13,6 +13,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/go-skills/lls/csr"
+	"github.com/go-skills/lls/internal/table"
 )
 
 // outgoing is a matrix on its way to a file.
@@ -136,8 +137,8 @@ func encodeCoordinates(w *bufio.Writer, m *outgoing) error {
 
 func tableEncoder(separator byte) encoder {
 	return func(w *bufio.Writer, m *outgoing) error {
-		if m.rows == 0 || m.cols == 0 || m.cols > 1<<20 {
-			return fmt.Errorf("a table needs a row and from 1 to %d columns, and the matrix is %d×%d: write it as .mtx", 1<<20, m.rows, m.cols)
+		if m.rows == 0 || m.cols == 0 || m.cols > table.MaxColumns {
+			return fmt.Errorf("a table needs a row and from 1 to %d columns, and the matrix is %d×%d: write it as .mtx", table.MaxColumns, m.rows, m.cols)
 		}
 		if err := m.checkSpelledOut(); err != nil {
 			return err

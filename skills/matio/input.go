@@ -65,8 +65,10 @@ func (s *stickyReader) Read(p []byte) (n int, err error) {
 // length that the archive states for it, or unknownSize.
 func (in *input) inner(r io.Reader, name string, size int64) *input {
 	const bestDeflateRatio = 1032
-	if size < 0 && in.size != unknownSize && in.size < math.MaxInt64/bestDeflateRatio {
-		size = in.size * bestDeflateRatio
+	if in.size != unknownSize && in.size < math.MaxInt64/bestDeflateRatio {
+		if most := in.size * bestDeflateRatio; size < 0 || size > most {
+			size = most
+		}
 	}
 	return in.open(&expansion{in.reading, r}, name, max(size, unknownSize), in.depth+1)
 }

@@ -1,0 +1,210 @@
+package table
+
+import (
+	"errors"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/go-skills/lls/internal/text"
+)
+
+// inferLayout finds the width, the titles and the header, and returns the
+// sample's rows from the first one of data.
+func (r *Reader) inferLayout(rows []row) ([]row, error) {
+	r.width = tableWidth(rows, r.scanner.separator)
+	all := slices.Clone(rows)
+	rows = slices.DeleteFunc(rows, func(x row) bool { return x.isComment(r.width) })
+	if len(rows) == 0 || r.width == 0 {
+		return nil, errors.New("the file is empty of data: it has only comments")
+	}
+	numeric := r.numericColumns(rows)
+	first := slices.IndexFunc(rows, func(x row) bool { return r.isData(x, numeric) })
+	if first < 0 {
+		first = max(0, slices.IndexFunc(rows, r.isFull))
+	}
+	titles, header, data := rows[:first], row{}, rows[first:]
+	fullAbove := first > 0 && r.isFull(rows[first-1])
+	switch {
+	case r.opts.Header == HeaderAbsent:
+		if fullAbove {
+			return nil, text.Errorf(rows[first-1].line, "%s is not data, and the table is said to have no header", text.Quote(rows[first-1].text))
+		}
+	case fullAbove:
+		titles, header = rows[:first-1], rows[first-1]
+	case r.opts.Header == HeaderPresent, !slices.Contains(numeric, true) && r.isFull(data[0]):
+		header, data = data[0], data[1:]
+	}
+	if len(data) == 0 {
+		return nil, text.Errorf(header.line, "there are no rows of data under %s", text.Quote(header.text))
+	}
+	r.first = data[0].line
+	if err := r.checkPreamble(titles, header, numeric); err != nil {
+		return nil, err
+	}
+	if header.cells == nil && r.opts.Header == HeaderAuto {
+		if err := r.checkHeaderless(titles, data); err != nil {
+			return nil, err
+		}
+	}
+	if len(titles) > 0 {
+		r.note("skipped %s above the table, starting with %s", plural(len(titles), "title row"), text.Quote(titles[0].text))
+	}
+	if header.cells == nil && r.opts.Header != HeaderAbsent {
+		header = r.commentedHeader(all)
+	}
+	r.findColumns(header, data)
+	return data, nil
+}
+
+// tableWidth leaves out the empty cells that end every row.
+func tableWidth(rows []row, sep separator) (width int) {
+	common, _ := commonWidth(rows, sep)
+	for _, x := range rows {
+		if len(x.cells) == common && !x.isComment(common) {
+			width = max(width, x.extent())
+		}
+	}
+	return width
+}
+
+// isFull tells a header or a row of data from a title, which a spreadsheet pads
+// to the same width.
+func (r *Reader) isFull(x row) bool {
+	return x.fits(r.width) && (x.filled() > 1 || x.extent() == r.width)
+}
+
+// numericColumns marks the columns in which numbers are not outnumbered by
+// words, one word being allowed for the header.
+func (r *Reader) numericColumns(rows []row) []bool {
+	numbers, words := make([]int, r.width), make([]int, r.width)
+	for _, x := range rows {
+		if !r.isFull(x) {
+			continue
+		}
+		for j, cell := range x.cells[:r.width] {
+			switch kindOf(cell, r.scanner.separator) {
+			case number:
+				numbers[j]++
+			case word:
+				if numbers[j] > 0 || len(rows) > 20 { // in a short table, titles could outnumber the data
+					words[j]++
+				}
+			}
+		}
+	}
+	numeric := make([]bool, r.width)
+	for j := range numeric {
+		numeric[j] = numbers[j] > 0 && numbers[j] >= words[j]
+	}
+	return numeric
+}
+
+// isData reports whether x has the table's width and no word in a numeric column.
+func (r *Reader) isData(x row, numeric []bool) bool {
+	if !x.fits(r.width) {
+		return false
+	}
+	for j, cell := range x.cells[:r.width] {
+		if numeric[j] && kindOf(cell, r.scanner.separator) == word {
+			return false
+		}
+	}
+	return r.isFull(x) || kindOf(x.cells[x.extent()-1], r.scanner.separator) != word
+}
+
+// numberLike matches a cell that is a number, or was meant as one: 12, $5, 1O.5.
+var numberLike = regexp.MustCompile(`^[-+−–(<>~'=.,$€£ ]*\d|^#[A-Z]`)
+
+// checkPreamble makes sure that no damaged row of data passes for a title or
+// for the header.
+func (r *Reader) checkPreamble(titles []row, header row, numeric []bool) error {
+	sep := r.scanner.separator
+	for _, x := range titles {
+		words := slices.ContainsFunc(x.cells, func(cell string) bool { return kindOf(cell, sep) == word })
+		switch {
+		case words && (header.cells != nil && r.isNames(header, numeric) && !x.fits(r.width) || !numberLike.MatchString(x.cells[0])):
+		case !x.fits(r.width):
+			return r.wrongWidth(x)
+		default:
+			return text.Errorf(x.line, "%s is neither a title nor a row of numbers", text.Quote(x.text))
+		}
+	}
+	if header.cells != nil && r.opts.Header == HeaderAuto && !r.isNames(header, numeric) {
+		return text.Errorf(header.line, "%s could be a header or a damaged row of numbers: correct it, or state that the table has a header", text.Quote(header.text))
+	}
+	return nil
+}
+
+// isNames reports whether x has no number in a numeric column, and at least one
+// cell there that does not even resemble a number.
+func (r *Reader) isNames(x row, numeric []bool) bool {
+	named := !slices.Contains(numeric, true)
+	for j, cell := range x.cells[:r.width] {
+		if !numeric[j] {
+			continue
+		}
+		kind := kindOf(cell, r.scanner.separator)
+		if kind == number {
+			return false
+		}
+		named = named || kind == word && !numberLike.MatchString(cell)
+	}
+	return named
+}
+
+var splitDecimal = regexp.MustCompile(`^\s*[-+]?[\d.]*\d,\d+([eE][-+]?\d+)?\s*$`)
+
+// checkHeaderless looks for signs that rows were split in the wrong places.
+func (r *Reader) checkHeaderless(titles, data []row) error {
+	sep := r.scanner.separator
+	mayBeOneColumn := sep == ',' && r.mark == 0 &&
+		!slices.ContainsFunc(data, func(x row) bool { return !splitDecimal.MatchString(x.text) })
+	if len(titles) > 0 && titles[len(titles)-1].line == r.first-1 && !strings.HasPrefix(titles[len(titles)-1].text, "sep=") {
+		above := titles[len(titles)-1]
+		names := above.filled()
+		switch {
+		case mayBeOneColumn && names == 1:
+			return text.Errorf(r.first, "%s under the single name %s could be two numbers, or one with a decimal comma: state the decimal mark",
+				text.Quote(data[0].text), text.Quote(above.text))
+		case names > 1 && (sep != spaces || names == r.width-1):
+			return text.Errorf(above.line, "the header has %d names, and the rows have %s (%s): correct it, or state that the table has no header",
+				names, plural(r.width, "cell"), sep)
+		}
+	}
+	if mayBeOneColumn {
+		r.note("read %s as two columns; if it is one number, state that the decimal mark is a comma", text.Quote(data[0].text))
+	}
+	return nil
+}
+
+// commentedHeader returns the comment just above the data if it has a word for
+// each column, which is how NumPy writes a header.
+func (r *Reader) commentedHeader(all []row) row {
+	for _, x := range all {
+		if body, marked := uncomment(x.text); marked && x.line == r.first-1 {
+			if rows := sampleRows([]line{{x.line, body}}, r.scanner.separator); len(rows) == 1 && r.isFull(rows[0]) {
+				return rows[0]
+			}
+		}
+	}
+	return row{}
+}
+
+// findColumns marks the unused columns, and names the others.
+func (r *Reader) findColumns(header row, data []row) {
+	r.unused = slices.Repeat([]bool{true}, r.width)
+	for _, x := range append([]row{header}, data...) {
+		for j, cell := range x.cells[:min(len(x.cells), r.width)] {
+			r.unused[j] = r.unused[j] && cell == ""
+		}
+	}
+	for j, unused := range r.unused {
+		if !unused && j < len(header.cells) {
+			r.Names = append(r.Names, header.cells[j])
+		}
+	}
+	if slices.Contains(r.unused, true) {
+		r.note("skipped the columns that are empty")
+	}
+}

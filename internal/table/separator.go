@@ -1,0 +1,95 @@
+package table
+
+import (
+	"io"
+	"slices"
+	"strings"
+
+	"github.com/go-skills/lls/internal/text"
+)
+
+// takeSample returns the first lines, from which the layout is inferred.
+func takeSample(lines *text.Lines) ([]line, error) {
+	const (
+		enoughLines, enoughBytes = 1000, 256 << 10
+		fewestLines, mostBytes   = 8, 2 * text.MaxLine // for very wide rows
+		mostEmptyLines           = 1 << 16
+	)
+	var sample []line
+	for filled, size := 0, 0; filled < enoughLines && size < mostBytes && (size < enoughBytes || filled < fewestLines); {
+		l, err := readLine(lines)
+		if err == io.EOF {
+			break
+		} else if err != nil {
+			return nil, err
+		}
+		sample = append(sample, l)
+		if body, marked := uncomment(l.text); strings.TrimSpace(l.text) != "" && (!marked || !isPlainComment(body)) {
+			filled++
+			size += len(l.text)
+		} else if size += len(l.text) / 16; len(sample)-filled > mostEmptyLines {
+			break
+		}
+	}
+	return sample, nil
+}
+
+// sampleRows splits the sample into its rows that are not empty. It stops at a
+// fault, which is reported when the table is read.
+func sampleRows(sample []line, sep separator) (rows []row) {
+	s := scanner{held: sample, separator: sep}
+	for {
+		r, err := s.nextFilled()
+		if err != nil {
+			return rows
+		}
+		r.cells = slices.Clone(r.cells)
+		rows = append(rows, r)
+	}
+}
+
+// chooseSeparator returns the separator under which the most rows have one width
+// and consist of numbers. A tie goes to the character that is rarer inside cells.
+func chooseSeparator(sample []line, mark byte) separator {
+	best, bestScore := oneColumn, 0
+	for _, sep := range []separator{'\t', ';', '|', ',', spaces} {
+		occurs := func(l line) bool { return sep == spaces || strings.IndexByte(l.text, byte(sep)) >= 0 }
+		if !slices.ContainsFunc(sample, occurs) {
+			continue
+		}
+		rows := sampleRows(sample, sep)
+		if sep == ',' && mark == ',' && !strings.Contains(sample[len(sample)/2].text, `"`) {
+			continue // decimal commas between commas would be in quotes
+		}
+		width, score := commonWidth(rows, sep)
+		if sep == spaces {
+			score = score * 3 / 4 // prose has spaces too
+		}
+		if width > 1 && score > bestScore {
+			best, bestScore = sep, score
+		}
+	}
+	return best
+}
+
+// commonWidth returns the width for which the rows vote, and its votes. Rows of
+// numbers count for more, so that they outvote the titles of a short table.
+func commonWidth(rows []row, sep separator) (width, score int) {
+	const wordy, numeric = 4, 16
+	votes := map[int]int{}
+	for _, r := range rows {
+		if _, marked := uncomment(r.text); marked {
+			continue
+		}
+		n := len(r.cells)
+		if slices.ContainsFunc(r.cells, func(cell string) bool { return kindOf(cell, sep) == word }) {
+			votes[n] += wordy
+		} else {
+			votes[n] += numeric
+		}
+		if votes[n] > score {
+			width, score = n, votes[n]
+		}
+	}
+	return width, score
+}
