@@ -19,10 +19,7 @@ func (r *Reader) inferLayout(rows []row) ([]row, error) {
 		return nil, errors.New("the file is empty of data: it has only comments")
 	}
 	numeric := r.numericColumns(rows)
-	first := slices.IndexFunc(rows, func(x row) bool { return r.isData(x, numeric) })
-	if first < 0 {
-		first = max(0, slices.IndexFunc(rows, r.isFull))
-	}
+	first := r.firstData(rows, numeric)
 	titles, header, data := rows[:first], row{}, rows[first:]
 	fullAbove := first > 0 && r.isFull(rows[first-1])
 	switch {
@@ -38,7 +35,7 @@ func (r *Reader) inferLayout(rows []row) ([]row, error) {
 	if len(data) == 0 {
 		return nil, text.Errorf(header.line, "there are no rows of data under %s", text.Quote(header.text))
 	}
-	r.first = data[0].line
+	r.header, r.first = header.line, data[0].line
 	if err := r.checkPreamble(titles, header, numeric); err != nil {
 		return nil, err
 	}
@@ -55,6 +52,24 @@ func (r *Reader) inferLayout(rows []row) ([]row, error) {
 	}
 	r.findColumns(header, data)
 	return data, nil
+}
+
+// firstData returns the index of the first row of data, damaged or not.
+func (r *Reader) firstData(rows []row, numeric []bool) int {
+	first := slices.IndexFunc(rows, func(x row) bool { return r.isData(x, numeric) })
+	if first < 0 {
+		return max(0, slices.IndexFunc(rows, r.isFull))
+	}
+	// Rows with a stray word are data too, if a header stands just above them.
+	for k := first - 1; k >= 0 && r.isFull(rows[k]); k-- {
+		if r.isNames(rows[k], numeric) {
+			return k + 1
+		}
+		if k > 0 && rows[k-1].line != rows[k].line-1 {
+			break
+		}
+	}
+	return first
 }
 
 // tableWidth leaves out the empty cells that end every row.
@@ -110,11 +125,11 @@ func (r *Reader) isData(x row, numeric []bool) bool {
 			return false
 		}
 	}
-	return r.isFull(x) || kindOf(x.cells[x.extent()-1], r.scanner.separator) != word
+	return r.isFull(x) || x.extent() == 0 || kindOf(x.cells[x.extent()-1], r.scanner.separator) != word
 }
 
 // numberLike matches a cell that is a number, or was meant as one: 12, $5, 1O.5.
-var numberLike = regexp.MustCompile(`^[-+−–(<>~'=.,$€£ ]*\d|^#[A-Z]`)
+var numberLike = regexp.MustCompile(`^[-+−–(<>~'=.,$€£ ]*\p{Nd}|^#[A-Z]|^\pL+\.? -?\d+[.,]\d+$`)
 
 // checkPreamble makes sure that no damaged row of data passes for a title or
 // for the header.
@@ -130,7 +145,14 @@ func (r *Reader) checkPreamble(titles []row, header row, numeric []bool) error {
 			return text.Errorf(x.line, "%s is neither a title nor a row of numbers", text.Quote(x.text))
 		}
 	}
-	if header.cells != nil && r.opts.Header == HeaderAuto && !r.isNames(header, numeric) {
+	if header.cells == nil || r.opts.Header != HeaderAuto {
+		return nil
+	}
+	// In one column, a word under a name is as likely to stand for a missing value.
+	underName := r.width == 1 && numeric[0] && slices.ContainsFunc(titles, func(x row) bool {
+		return x.line == header.line-1 && !strings.ContainsAny(x.cells[0], " =`")
+	})
+	if underName || !r.isNames(header, numeric) {
 		return text.Errorf(header.line, "%s could be a header or a damaged row of numbers: correct it, or state that the table has a header", text.Quote(header.text))
 	}
 	return nil
@@ -153,27 +175,30 @@ func (r *Reader) isNames(x row, numeric []bool) bool {
 	return named
 }
 
-var splitDecimal = regexp.MustCompile(`^\s*[-+]?[\d.]*\d,\d+([eE][-+]?\d+)?\s*$`)
+// isOneNumber reports whether the whole of x, such as 1,5 or 1 234, is a number.
+func (r *Reader) isOneNumber(x row) bool {
+	whole := strings.TrimSpace(x.text)
+	return r.mark != ',' && spell(whole, '.', oneColumn).ok || r.mark != '.' && spell(whole, ',', oneColumn).ok
+}
 
 // checkHeaderless looks for signs that rows were split in the wrong places.
 func (r *Reader) checkHeaderless(titles, data []row) error {
 	sep := r.scanner.separator
-	mayBeOneColumn := sep == ',' && r.mark == 0 &&
-		!slices.ContainsFunc(data, func(x row) bool { return !splitDecimal.MatchString(x.text) })
+	mayBeOneColumn := r.width > 1 && !slices.ContainsFunc(data, func(x row) bool { return !r.isOneNumber(x) })
 	if len(titles) > 0 && titles[len(titles)-1].line == r.first-1 && !strings.HasPrefix(titles[len(titles)-1].text, "sep=") {
 		above := titles[len(titles)-1]
 		names := above.filled()
 		switch {
 		case mayBeOneColumn && names == 1:
-			return text.Errorf(r.first, "%s under the single name %s could be two numbers, or one with a decimal comma: state the decimal mark",
-				text.Quote(data[0].text), text.Quote(above.text))
+			return text.Errorf(r.first, "%s under the single name %s could be one number or %d: state the decimal mark, remove thousands separators, or state that the table has no header",
+				text.Quote(data[0].text), text.Quote(above.text), r.width)
 		case names > 1 && (sep != spaces || names == r.width-1):
 			return text.Errorf(above.line, "the header has %d names, and the rows have %s (%s): correct it, or state that the table has no header",
 				names, plural(r.width, "cell"), sep)
 		}
 	}
 	if mayBeOneColumn {
-		r.note("read %s as two columns; if it is one number, state that the decimal mark is a comma", text.Quote(data[0].text))
+		r.note("read %s as %d columns, though every row could also be one number", text.Quote(data[0].text), r.width)
 	}
 	return nil
 }

@@ -8,6 +8,7 @@
 package table
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -43,6 +44,7 @@ type Reader struct {
 	width   int    // cells in a row, the unused ones included
 	unused  []bool // columns that are empty in the whole sample, header included
 	first   int    // the line of the first data row
+	header  int    // the line of the header row, or 0
 	current row
 	cells   []string
 
@@ -72,10 +74,19 @@ func NewReader(lines *text.Lines, opts Options) (*Reader, error) {
 		return nil, err
 	}
 	r.inferMark(rows)
-	for r.scanner.held[0].number < r.first {
+	return r, r.skipPreamble()
+}
+
+// skipPreamble leaves to Next the empty rows under a header, since in one column
+// they may be missing values.
+func (r *Reader) skipPreamble() (err error) {
+	for r.scanner.held[0].number < cmp.Or(r.header, r.first) {
 		r.scanner.held = r.scanner.held[1:]
 	}
-	return r, nil
+	if r.header > 0 {
+		_, err = r.scanner.next()
+	}
+	return err
 }
 
 // Next returns the cells of the next row, without quotes or outer spaces, or
@@ -86,7 +97,7 @@ func (r *Reader) Next() ([]string, error) {
 		if err != nil {
 			return nil, err
 		}
-		if next.filled() == 0 {
+		if next.isEmpty() {
 			empty++
 		} else if !next.isComment(r.width) {
 			r.emptyRows += empty // those that end the file are not worth a note

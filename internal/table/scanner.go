@@ -58,6 +58,9 @@ func (r row) filled() (n int) {
 	return n
 }
 
+// isEmpty excepts a lone "", which is how a missing value is saved in one column.
+func (r row) isEmpty() bool { return r.filled() == 0 && r.text != `""` }
+
 // extent is the number of cells without the empty ones at the end.
 func (r row) extent() int {
 	n := len(r.cells)
@@ -111,7 +114,7 @@ func (s *scanner) nextLine() (line, error) {
 // nextFilled returns the next row that is not empty.
 func (s *scanner) nextFilled() (row, error) {
 	for {
-		if r, err := s.next(); err != nil || r.filled() > 0 {
+		if r, err := s.next(); err != nil || !r.isEmpty() {
 			return r, err
 		}
 	}
@@ -123,14 +126,15 @@ func (s *scanner) next() (row, error) {
 	if err != nil {
 		return row{}, err
 	}
-	_, mayBeComment := uncomment(l.text) // whose quotes need not pair up
+	body, marked := uncomment(l.text)
+	comment := marked && isPlainComment(body) // whose quotes need not pair up
 	s.cells = s.cells[:0]
 	for rest, more := l.text, true; more; {
 		var cell string
 		if rest = s.skipPadding(rest); rest == "" && s.separator == spaces {
 			break
 		}
-		if strings.HasPrefix(rest, `"`) && !mayBeComment {
+		if strings.HasPrefix(rest, `"`) && !comment {
 			if cell, rest, err = s.quoted(rest[1:], l.number); err != nil {
 				return row{}, err
 			}

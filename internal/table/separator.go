@@ -16,20 +16,21 @@ func takeSample(lines *text.Lines) ([]line, error) {
 		mostEmptyLines           = 1 << 16
 	)
 	var sample []line
-	for filled, size := 0, 0; filled < enoughLines && size < mostBytes && (size < enoughBytes || filled < fewestLines); {
+	var rows, rowBytes, allBytes int // rows are the lines that are not empty or comments
+	for rows < enoughLines && (rowBytes < enoughBytes || rows < fewestLines) && allBytes < mostBytes && len(sample)-rows < mostEmptyLines {
 		l, err := readLine(lines)
 		if err == io.EOF {
 			break
 		} else if err != nil {
 			return nil, err
 		}
-		sample = append(sample, l)
+		sample, allBytes = append(sample, l), allBytes+len(l.text)
 		if body, marked := uncomment(l.text); strings.TrimSpace(l.text) != "" && (!marked || !isPlainComment(body)) {
-			filled++
-			size += len(l.text)
-		} else if size += len(l.text) / 16; len(sample)-filled > mostEmptyLines {
-			break
+			rows, rowBytes = rows+1, rowBytes+len(l.text)
 		}
+	}
+	if rows == 0 && (allBytes >= mostBytes || len(sample) >= mostEmptyLines) {
+		return nil, lines.Errorf("the empty lines and comments before the data exceed the limit of %d lines or %d MiB", mostEmptyLines, mostBytes>>20)
 	}
 	return sample, nil
 }
@@ -51,17 +52,18 @@ func sampleRows(sample []line, sep separator) (rows []row) {
 // chooseSeparator returns the separator under which the most rows have one width
 // and consist of numbers. A tie goes to the character that is rarer inside cells.
 func chooseSeparator(sample []line, mark byte) separator {
+	occurs := func(s string) bool {
+		return slices.ContainsFunc(sample, func(l line) bool { return strings.Contains(l.text, s) })
+	}
 	best, bestScore := oneColumn, 0
 	for _, sep := range []separator{'\t', ';', '|', ',', spaces} {
-		occurs := func(l line) bool { return sep == spaces || strings.IndexByte(l.text, byte(sep)) >= 0 }
-		if !slices.ContainsFunc(sample, occurs) {
+		switch {
+		case sep != spaces && !occurs(string(rune(sep))):
 			continue
-		}
-		rows := sampleRows(sample, sep)
-		if sep == ',' && mark == ',' && !strings.Contains(sample[len(sample)/2].text, `"`) {
+		case sep == ',' && mark == ',' && !occurs(`",`) && !occurs(`,"`):
 			continue // decimal commas between commas would be in quotes
 		}
-		width, score := commonWidth(rows, sep)
+		width, score := commonWidth(sampleRows(sample, sep), sep)
 		if sep == spaces {
 			score = score * 3 / 4 // prose has spaces too
 		}

@@ -87,7 +87,8 @@ func (l *Lines) NextFilled() ([]byte, error) {
 // NextData is Next without the blank lines and those that start with comment.
 func (l *Lines) NextData(comment byte) ([]byte, error) {
 	for {
-		if line, err := l.NextFilled(); err != nil || skipSpace(line)[0] != comment {
+		line, err := l.Next()
+		if line = skipSpace(line); err != nil || len(line) > 0 && line[0] != comment {
 			return line, err
 		}
 	}
@@ -101,6 +102,16 @@ func Field(line []byte) (field, rest []byte) {
 		n++
 	}
 	return line[:n], line[n:]
+}
+
+// CountField is Field followed by [Count], in the one pass that speed asks for.
+func CountField(line []byte) (n int64, rest []byte, ok bool) {
+	line = skipSpace(line)
+	end := 0
+	for ; end < len(line) && line[end]-'0' <= 9; end++ {
+		n = 10*n + int64(line[end]-'0')
+	}
+	return n, line[end:], 0 < end && end <= maxDigits && (end == len(line) || isSpace(line[end]))
 }
 
 func skipSpace(line []byte) []byte {

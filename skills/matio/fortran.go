@@ -64,19 +64,24 @@ func (f fortranFormat) read(lines *text.Lines, n int, what string, use func(k in
 // programs do not keep the widths that they declare. Otherwise fields touch, and
 // it cuts by width.
 func (f fortranFormat) split(fields [][]byte, line []byte, want int) [][]byte {
+	touching := false
 	for word, rest := text.Field(line); len(word) > 0 && len(fields) <= want; word, rest = text.Field(rest) {
+		touching = touching || len(word) > f.width
 		fields = append(fields, word)
 	}
-	if len(fields) == want && len(bytes.TrimSpace(line)) <= want*(f.width+1) {
+	if !touching && len(fields) == want && len(bytes.TrimSpace(line)) <= want*(f.width+1) {
 		return fields
 	}
 	fields, line = fields[:0], bytes.TrimRight(line, " \t")
 	// Fields are aligned right, so one that is not whole has been cut or shifted.
-	for ; len(line) >= f.width && f.width > 0 && len(fields) < f.perLine; line = line[f.width:] {
+	for ; len(fields) < want && len(line) >= f.width; line = line[f.width:] {
 		fields = append(fields, bytes.TrimSpace(line[:f.width]))
 	}
-	const cardWidth = 72 // a punched card kept its last columns for a serial number
-	if len(line) > 0 && len(fields)*f.width < cardWidth {
+	// Fortran never looks further, and old files have debris there: a card's serial
+	// number, or the rest of an earlier line. But a next field is one too many.
+	const cardWidth = 72
+	pastCard := want == f.perLine && want*f.width >= cardWidth
+	if !pastCard && len(bytes.TrimSpace(line[:min(len(line), f.width)])) > 0 {
 		return nil
 	}
 	return fields

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"math"
+	"slices"
 	"strings"
 
 	"gonum.org/v1/gonum/mat"
@@ -79,7 +80,7 @@ func (m *marketReader) readBanner() error {
 		"real, double, integer, unsigned-integer, pattern",
 		"general, symmetric, skew-symmetric, hermitian",
 	} {
-		if !strings.Contains(", "+allowed+", ", ", "+words[k]+", ") {
+		if !slices.Contains(strings.Split(allowed, ", "), words[k]) {
 			return m.lines.Errorf("the banner has %s in place of one of: %s", text.Quote(words[k]), allowed)
 		}
 	}
@@ -217,9 +218,9 @@ func (m *marketReader) nextEntry() ([]byte, error) {
 
 // index parses an index that counts from 1, and returns it counted from 0.
 func (m *marketReader) index(line []byte, kind string, size int64) (int, []byte, error) {
-	word, rest := text.Field(line)
-	n, ok := text.Count(word)
+	n, rest, ok := text.CountField(line)
 	if !ok || n < 1 || n > size {
+		word, _ := text.Field(line)
 		return 0, nil, m.lines.Errorf("%w", badIndex(kind, word, size))
 	}
 	return int(n - 1), rest, nil
