@@ -38,7 +38,7 @@ func (b *Backend) With(threads int) Set {
 // Portable is the backend that needs nothing but a Go compiler.
 var Portable = &Backend{
 	Name: "purego", SIMD: "none", BLAS: "Go",
-	FlopsPerSecond: 6e9, BytesPerSecond: 8e9,
+	FlopsPerSecond: 5e9, BytesPerSecond: 8e9,
 	Loops:   GoLoops{},
 	Algebra: func(threads int) Algebra { return NewGoAlgebra(GoLoops{}, GoTile, threads) },
 }
@@ -115,3 +115,7 @@ type Algebra interface {
 	// with column pivoting. It leaves a undefined.
 	Pivots(a Dense, order []int)
 }
+
+// MaxDim bounds every dimension and stride given to an Algebra, since LAPACK
+// counts in 32-bit integers. Loops have no such limit.
+const MaxDim = 1<<31 - 1

@@ -1,0 +1,43 @@
+//go:build cgo && !purego
+
+package cgo
+
+/*
+#include <stddef.h>
+void dgels_(char *trans, int *m, int *n, int *nrhs, double *a, int *lda, double *b, int *ldb,
+            double *work, int *lwork, int *info, size_t);
+void dgelsd_(int *m, int *n, int *nrhs, double *a, int *lda, double *b, int *ldb, double *s, double *rcond,
+             int *rank, double *work, int *lwork, int *iwork, int *info);
+*/
+import "C"
+
+import (
+	"math/bits"
+
+	"github.com/go-skills/lls/internal/kernel"
+)
+
+func (o openBLAS) Gels(transposed kernel.Dense, b []float64) bool {
+	rows, cols := transposed.Cols, transposed.Rows
+	var info C.int
+	o.enter(rows, cols, cols)
+	defer leave()
+	withWorkspace(func(work *C.double, length *C.int) {
+		C.dgels_(letter('N'), integer(rows), integer(cols), integer(1), doubles(transposed.Data), integer(transposed.Stride),
+			doubles(b), integer(rows), work, length, &info, 1)
+	})
+	return info == 0
+}
+
+func (o openBLAS) Gelsd(transposed kernel.Dense, b []float64, rcond float64) (int, bool) {
+	rows, cols := transposed.Cols, transposed.Rows
+	var rank, info C.int
+	values, integers := make([]float64, cols), make([]C.int, (3*bits.Len(uint(cols))+11)*cols)
+	o.enter(rows, cols, cols)
+	defer leave()
+	withWorkspace(func(work *C.double, length *C.int) {
+		C.dgelsd_(integer(rows), integer(cols), integer(1), doubles(transposed.Data), integer(transposed.Stride),
+			doubles(b), integer(rows), doubles(values), new(C.double(rcond)), &rank, work, length, &integers[0], &info)
+	})
+	return int(rank), info == 0
+}

@@ -1,0 +1,72 @@
+//go:build cgo && !purego
+
+package cgo
+
+/*
+int openblas_get_num_threads(void);
+void openblas_set_num_threads(int);
+char *openblas_get_config(void);
+char *openblas_get_corename(void);
+*/
+import "C"
+
+import (
+	"runtime"
+	"strings"
+	"sync"
+)
+
+// gate admits calls to OpenBLAS in order of arrival. Calls run together only if
+// they want the same thread count, since that setting is process-wide and decides
+// the bits of a result, and only while there are processors for them all.
+var gate struct {
+	queue sync.Mutex // held by the one caller whose turn is next
+
+	state    sync.Mutex
+	left     sync.Cond // signalled when a call ends
+	running  int
+	threads  int // the setting that the running calls share
+	original int // the setting to restore when none is running
+}
+
+func init() { gate.left.L = &gate.state }
+
+// mostThreads is the thread count that OpenBLAS started with, which honours the
+// environment. It is never exceeded.
+var mostThreads = int(C.openblas_get_num_threads())
+
+// mostCallers stays under the 50 buffers that the smallest OpenBLAS build has.
+var mostCallers = min(runtime.NumCPU(), 32)
+
+func enter(threads int) {
+	gate.queue.Lock()
+	defer gate.queue.Unlock()
+	gate.state.Lock()
+	defer gate.state.Unlock()
+	for gate.running > 0 && (gate.threads != threads || (gate.running+1)*threads > mostCallers) {
+		gate.left.Wait()
+	}
+	if gate.running == 0 {
+		gate.threads, gate.original = threads, int(C.openblas_get_num_threads())
+		if gate.threads != gate.original {
+			C.openblas_set_num_threads(C.int(threads))
+		}
+	}
+	gate.running++
+}
+
+func leave() {
+	gate.state.Lock()
+	defer gate.state.Unlock()
+	gate.running--
+	if gate.running == 0 && gate.threads != gate.original {
+		C.openblas_set_num_threads(C.int(gate.original))
+	}
+	gate.left.Signal()
+}
+
+// describeBLAS returns, for example, "OpenBLAS 0.3.21 (Haswell)".
+func describeBLAS() string {
+	config := strings.Fields(C.GoString(C.openblas_get_config()))
+	return strings.Join(config[:min(2, len(config))], " ") + " (" + C.GoString(C.openblas_get_corename()) + ")"
+}

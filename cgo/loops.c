@@ -1,0 +1,112 @@
+//go:build cgo && !purego
+
+// Compiles loops_simd.h once for each instruction set, and picks one at run time.
+// No -m flag is used, so the binary runs on any processor of its architecture.
+#include "loops.h"
+
+#include <stddef.h>
+
+struct loop_table {
+    double (*step_dense)(dense_view, step_vectors);
+    double (*step_csr)(csr_view, step_vectors);
+    void (*add_column_squares)(double *, dense_view, const double *);
+    void (*mix_dense)(dense_view, csr_view, dense_view);
+    void (*scatter_dense)(dense_view, csr_view, dense_view);
+};
+
+#define ALWAYS_INLINE static inline __attribute__((always_inline))
+
+// Finishes row i of the step, given its product with v. Adds the new u[i]² to
+// *squares, and returns the multiple of the row that is due to w.
+ALWAYS_INLINE double advance(step_vectors s, go_int i, double product, double *squares) {
+    double weight = s.weight ? s.weight[i] : 1, u;
+    if (s.v) {
+        u = weight != 0 ? weight * product : 0;
+        if (s.alpha != 0) u -= s.alpha * s.u[i];
+        s.u[i] = u;
+    } else {
+        u = s.u[i];
+    }
+    *squares += u * u;
+    return weight * u;
+}
+
+#define LANES 2
+#define NAMED(name) name##_plain
+#define TARGET
+#include "loops_simd.h"
+
+#ifdef __x86_64__
+#define LANES 4
+#define NAMED(name) name##_avx2
+#define TARGET __attribute__((target("avx2,fma")))
+#include "loops_simd.h"
+
+#define LANES 8
+#define NAMED(name) name##_avx512
+#define TARGET __attribute__((target("avx512f,fma")))
+#include "loops_simd.h"
+#endif
+
+const loop_table *skills_loops(int simd) {
+#ifdef __x86_64__
+    if (simd == SIMD_AVX512 && __builtin_cpu_supports("avx512f")) return &table_avx512;
+    if (simd == SIMD_AVX2 && __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) return &table_avx2;
+#endif
+    return simd == SIMD_PLAIN ? &table_plain : NULL;
+}
+
+// Go cannot call through a C function pointer.
+double skills_step_dense(const loop_table *loops, dense_view a, step_vectors s) { return loops->step_dense(a, s); }
+
+double skills_step_csr(const loop_table *loops, csr_view a, step_vectors s) { return loops->step_csr(a, s); }
+
+void skills_add_column_squares(const loop_table *loops, double *sums, dense_view a, const double *weight) {
+    loops->add_column_squares(sums, a, weight);
+}
+
+void skills_mix_dense(const loop_table *loops, dense_view dst, csr_view s, dense_view a) {
+    loops->mix_dense(dst, s, a);
+}
+
+void skills_scatter_dense(const loop_table *loops, dense_view dst, csr_view s, dense_view a) {
+    loops->scatter_dense(dst, s, a);
+}
+
+// The sparse products jump between short rows of A, and wait on memory rather than
+// on arithmetic. So they have no vector form, and ask for each row ahead of its turn.
+ALWAYS_INLINE void prefetch_row(csr_view s, go_int k, csr_view a) {
+    enum { AHEAD = 4, LINE = 8, MOST = 8 * LINE };
+    if (k + 2 * AHEAD >= s.row_start[s.rows]) return;
+    __builtin_prefetch(&a.row_start[s.col[k + 2 * AHEAD]]);
+    go_int from = a.row_start[s.col[k + AHEAD]], to = a.row_start[s.col[k + AHEAD] + 1];
+    for (go_int p = from; p < to && p < from + MOST; p += LINE) {
+        __builtin_prefetch(&a.col[p]);
+        __builtin_prefetch(&a.value[p]);
+    }
+}
+
+void skills_mix_csr(dense_view dst, csr_view s, csr_view a) {
+    for (go_int i = 0; i < s.rows; i++) {
+        double *restrict out = dst.data + i * dst.stride;
+        for (go_int k = s.row_start[i]; k < s.row_start[i + 1]; k++) {
+            prefetch_row(s, k, a);
+            double multiple = s.value[k];
+            go_int end = a.row_start[s.col[k] + 1];
+            for (go_int p = a.row_start[s.col[k]]; p < end; p++) out[a.col[p]] += multiple * a.value[p];
+        }
+    }
+}
+
+void skills_mix_csr_upper(dense_view dst, csr_view s, csr_view a, go_int diagonal) {
+    for (go_int i = 0; i < s.rows; i++) {
+        double *restrict out = dst.data + i * dst.stride;
+        for (go_int k = s.row_start[i]; k < s.row_start[i + 1]; k++) {
+            prefetch_row(s, k, a);
+            double multiple = s.value[k];
+            go_int start = a.row_start[s.col[k]];
+            for (go_int p = a.row_start[s.col[k] + 1] - 1; p >= start && a.col[p] >= i + diagonal; p--)
+                out[a.col[p]] += multiple * a.value[p];
+        }
+    }
+}

@@ -1,0 +1,44 @@
+// The passes over a block of rows. internal/kernel states what each one does, and
+// holds its twin in Go.
+#ifndef SKILLS_LOOPS_H
+#define SKILLS_LOOPS_H
+
+#include <stdint.h>
+
+typedef intptr_t go_int;
+
+typedef struct {
+    go_int rows, cols, stride;
+    double *data;
+} dense_view;
+
+typedef struct {
+    go_int rows;
+    const go_int *row_start, *col;
+    const double *value;
+} csr_view;
+
+// A null weight, v or w is the empty slice of kernel.Step.
+typedef struct {
+    const double *weight, *v;
+    double alpha;
+    double *u, *w;
+} step_vectors;
+
+enum { SIMD_PLAIN, SIMD_AVX2, SIMD_AVX512 };
+
+// The loops compiled for one instruction set.
+typedef struct loop_table loop_table;
+
+// Returns null if the processor lacks the instruction set.
+const loop_table *skills_loops(int simd);
+
+double skills_step_dense(const loop_table *loops, dense_view a, step_vectors s);
+double skills_step_csr(const loop_table *loops, csr_view a, step_vectors s);
+void skills_add_column_squares(const loop_table *loops, double *sums, dense_view a, const double *weight);
+void skills_mix_dense(const loop_table *loops, dense_view dst, csr_view s, dense_view a);
+void skills_scatter_dense(const loop_table *loops, dense_view dst, csr_view s, dense_view a);
+void skills_mix_csr(dense_view dst, csr_view s, csr_view a);
+void skills_mix_csr_upper(dense_view dst, csr_view s, csr_view a, go_int diagonal);
+
+#endif

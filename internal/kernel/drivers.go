@@ -1,0 +1,14 @@
+package kernel
+
+// Drivers are whole LAPACK solvers, which the benchmarks time as peers.
+// An Algebra that links LAPACK implements them. Each takes A transposed,
+// which is LAPACK's own layout, and overwrites it. Each reports whether LAPACK
+// succeeded.
+type Drivers interface {
+	// Gels overwrites the start of b with the least squares solution, for a tall
+	// A of full rank.
+	Gels(transposed Dense, b []float64) bool
+	// Gelsd does so for a tall A of any rank. Singular values up to rcond times
+	// the largest count as zero.
+	Gelsd(transposed Dense, b []float64, rcond float64) (rank int, ok bool)
+}
