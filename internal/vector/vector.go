@@ -1,0 +1,81 @@
+// Package vector has the few operations on slices that gonum's floats lacks.
+package vector
+
+import (
+	"math"
+
+	"gonum.org/v1/gonum/floats"
+)
+
+// Roundoff is the unit roundoff of a float64.
+const Roundoff = 0x1p-53
+
+// Norm returns ‖x‖₂. It is floats.Norm, but divides only when the plain sum of
+// squares might have overflowed or underflowed.
+func Norm(x []float64) float64 {
+	if squares := floats.Dot(x, x); squares > 0x1p-900 && squares < 0x1p1000 {
+		return math.Sqrt(squares)
+	}
+	return floats.Norm(x, 2)
+}
+
+// Normalize scales x to unit length unless it is zero, and returns its old length.
+func Normalize(x []float64) float64 {
+	norm := Norm(x)
+	if norm > 0 {
+		floats.Scale(1/norm, x)
+	}
+	return norm
+}
+
+// Exponent returns e such that 2ᵉ is within a factor √2 of |x|, and 0 for 0.
+func Exponent(x float64) int {
+	fraction, exponent := math.Frexp(x)
+	if x != 0 && math.Abs(fraction) < math.Sqrt2/2 {
+		exponent--
+	}
+	return exponent
+}
+
+// MaxAbs returns ‖x‖∞.
+func MaxAbs(x []float64) (largest float64) {
+	for _, v := range x {
+		if v = math.Abs(v); v > largest {
+			largest = v
+		}
+	}
+	return largest
+}
+
+// Ldexp multiplies x by 2^exponent, which need not itself be a float64.
+func Ldexp(x []float64, exponent int) {
+	for exponent != 0 {
+		step := max(-1000, min(1000, exponent))
+		floats.Scale(math.Ldexp(1, step), x)
+		exponent -= step
+	}
+}
+
+// Range returns 0, 1, …, n−1.
+func Range(n int) []int {
+	indices := make([]int, n)
+	for i := range indices {
+		indices[i] = i
+	}
+	return indices
+}
+
+// Gather sets dst[k] to x[indices[k]], and returns dst.
+func Gather(dst, x []float64, indices []int) []float64 {
+	for k, i := range indices {
+		dst[k] = x[i]
+	}
+	return dst
+}
+
+// Scatter sets dst[indices[k]] to x[k].
+func Scatter(dst, x []float64, indices []int) {
+	for k, i := range indices {
+		dst[i] = x[k]
+	}
+}

@@ -1,0 +1,134 @@
+package lsqr
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/go-skills/lls/internal/vector"
+)
+
+// Workspace holds the vectors of a solve, so that later solves of the same size
+// allocate nothing. The zero value is ready. It serves one solve at a time.
+type Workspace struct {
+	storage []float64
+	process bidiagonal
+	// The search direction and the change from the start, in the preconditioned
+	// unknown y, and the search direction in x.
+	direction, y, xDirection []float64
+}
+
+// Solve sets x to the solution for the right-hand side b, with a new workspace.
+// x may be Settings.Start. A nil error means that a convergence rule was met.
+// After an iteration limit, a cancellation or a failed product, x and the result
+// are those of the last iterate.
+func Solve(ctx context.Context, x []float64, a Operator, b []float64, settings *Settings) (Result, error) {
+	return new(Workspace).Solve(ctx, x, a, b, settings)
+}
+
+// Solve is the package's Solve, on this workspace.
+func (w *Workspace) Solve(ctx context.Context, x []float64, a Operator, b []float64, settings *Settings) (Result, error) {
+	if a == nil {
+		return Result{}, errors.New("lsqr: the operator is nil")
+	}
+	var s Settings
+	if settings != nil {
+		s = *settings
+	}
+	rows, cols := a.Dims()
+	if err := s.validate(rows, cols, x, b); err != nil {
+		return Result{}, err
+	}
+	w.prepare(a, &s)
+	s.ATol, s.BTol = cmp.Or(s.ATol, vector.Roundoff), cmp.Or(s.BTol, vector.Roundoff)
+	s.MaxIterations = cmp.Or(s.MaxIterations, 100+4*min(rows+len(w.process.uDamp), len(w.y)))
+	if s.Start == nil {
+		clear(x)
+	}
+	copy(x, s.Start)
+	if err := w.process.start(b, x, s.Start != nil); err != nil {
+		return Result{}, err
+	}
+	return w.iterate(ctx, x, vector.Norm(b), &s)
+}
+
+func (w *Workspace) prepare(a Operator, s *Settings) {
+	rows, cols := a.Dims()
+	g := &w.process
+	*g = bidiagonal{a: a, preconditioner: s.Preconditioner, damp: s.Damp}
+	g.fused, _ = a.(FusedOperator)
+	unknowns, damped, unfused := cols, 0, 0
+	if s.Preconditioner != nil {
+		_, unknowns = s.Preconditioner.Dims()
+	}
+	if s.Damp > 0 {
+		damped = cols
+	}
+	if g.fused == nil {
+		unfused = rows
+	}
+	w.storage = slices.Grow(w.storage[:0], rows+unfused+damped+3*cols+4*unknowns)
+	take := func(n int) []float64 {
+		w.storage = w.storage[:len(w.storage)+n]
+		return w.storage[len(w.storage)-n:]
+	}
+	g.u, g.long, g.uDamp = take(rows), take(unfused), take(damped)
+	g.nv, g.w, w.xDirection = take(cols), take(cols), take(cols)
+	g.v, g.nw, w.direction, w.y = take(unknowns), take(unknowns), take(unknowns), take(unknowns)
+}
+
+// iterate follows section 4.1 of the paper, in its symbols.
+func (w *Workspace) iterate(ctx context.Context, x []float64, bNorm float64, s *Settings) (Result, error) {
+	g := &w.process
+	result := Result{ResidualNorm: g.beta, GradientNorm: g.alpha * g.beta}
+	if g.alpha == 0 || g.beta <= s.BTol*bNorm && s.Start != nil {
+		return result, nil
+	}
+	copy(w.direction, g.v)
+	copy(w.xDirection, g.nv)
+	clear(w.y)
+	phiBar, rhoBar, inverseNorm := g.beta, g.alpha, 0.0
+	for {
+		if err := ctx.Err(); err != nil {
+			return result, err
+		}
+		alpha := g.alpha
+		if err := g.advance(); err != nil {
+			return result, err
+		}
+		// A plane rotation removes β from the bidiagonal matrix.
+		rho := math.Hypot(rhoBar, g.beta)
+		cos, sin := rhoBar/rho, g.beta/rho
+		theta, phi := sin*g.alpha, cos*phiBar
+		rhoBar, phiBar = -cos*g.alpha, sin*phiBar
+
+		inverseNorm = math.Hypot(inverseNorm, vector.Norm(w.direction)/rho)
+		floats.AddScaled(x, phi/rho, w.xDirection)
+		floats.AddScaledTo(w.xDirection, g.nv, -theta/rho, w.xDirection)
+		floats.AddScaled(w.y, phi/rho, w.direction)
+		floats.AddScaledTo(w.direction, g.v, -theta/rho, w.direction)
+
+		result.Iterations++
+		result.MatrixNorm = math.Hypot(result.MatrixNorm, math.Hypot(alpha, g.beta))
+		result.ResidualNorm, result.GradientNorm = phiBar, phiBar*math.Abs(rhoBar)
+		result.Condition = result.MatrixNorm * inverseNorm
+		if s.Progress != nil {
+			if err := s.Progress(result); err != nil {
+				return result, err
+			}
+		}
+		// The rules S1 to S3 of section 6.
+		switch {
+		case phiBar <= s.BTol*bNorm+s.ATol*result.MatrixNorm*vector.Norm(w.y), math.Abs(rhoBar) <= s.ATol*result.MatrixNorm:
+			return result, nil
+		case s.ConditionLimit > 0 && result.Condition >= s.ConditionLimit:
+			return result, ErrIllConditioned
+		case result.Iterations == s.MaxIterations:
+			return result, ErrIterationLimit
+		}
+	}
+}
