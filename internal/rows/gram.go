@@ -1,0 +1,112 @@
+package rows
+
+import (
+	"context"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/go-skills/lls/internal/kernel"
+)
+
+// Gram returns MᵀM in the upper triangle of a new matrix.
+func (m Matrix) Gram(ctx context.Context) (kernel.Dense, error) {
+	_, cols := m.Dims()
+	gram := kernel.NewDense(cols, cols)
+	switch m.Source.Shape().Layout {
+	case MatrixFree:
+		return gram, m.gramByProducts(ctx, gram)
+	case Sparse:
+		err := m.Blocks(ctx, 0, cols, func(b Block) error { return m.addSparseGram(ctx, gram, b) })
+		m.scaleGram(gram, false)
+		return gram, err
+	}
+	// BLAS can read A itself, and leave the scales for later, unless there are
+	// weights or the squares might leave the range of a float64.
+	asStored := m.Weight == nil && !slices.ContainsFunc(m.Scale, func(s float64) bool { return s < 0x1p-400 || s > 0x1p400 })
+	err := m.Blocks(ctx, 0, cols, func(b Block) error { return m.addDenseGram(ctx, gram, b, asStored) })
+	if asStored {
+		m.scaleGram(gram, true)
+	}
+	return gram, err
+}
+
+// scaleGram applies Scale to the columns of gram, and to its rows if asked.
+func (m Matrix) scaleGram(gram kernel.Dense, rowsToo bool) {
+	for i, scale := range m.Scale {
+		row := gram.Row(i)[i:]
+		floats.Mul(row, m.Scale[i:])
+		if rowsToo {
+			floats.Scale(scale, row)
+		}
+	}
+}
+
+func (m Matrix) addDenseGram(ctx context.Context, gram kernel.Dense, b Block, asStored bool) error {
+	add := func(k kernel.Algebra, sum kernel.Dense, chunk Block) {
+		if asStored {
+			k.Syrk(1, chunk.Dense, sum)
+			return
+		}
+		scratch := kernel.Borrow(chunk.Entries())
+		defer scratch.Return()
+		copied := scratch.Take(chunk.Rows(), sum.Cols)
+		m.copyBlock(copied, 0, chunk)
+		k.Syrk(1, copied, sum)
+	}
+	// BLAS threads share out the result, which is too little work if it is small.
+	// Then each of our threads takes its own rows instead.
+	const smallResult = 512
+	if gram.Cols <= smallResult {
+		serial := m.Kernels.Backend.With(1)
+		_, err := m.sumOverRows(ctx, b, gram.Data, func(chunk Block, sum []float64) float64 {
+			add(serial, kernel.Shaped(sum, gram.Rows, gram.Cols), chunk)
+			return 0
+		})
+		return err
+	}
+	const height = 1024
+	return kernel.EachChunk(ctx, 1, b.Rows(), height, func(_, from, to int) { add(m.Kernels, gram, b.RowRange(from, to)) })
+}
+
+// addSparseGram forms one row of the result at a time, so that its scattered
+// updates stay in cache. It applies the weights and the scales of the rows.
+func (m Matrix) addSparseGram(ctx context.Context, gram kernel.Dense, b Block) error {
+	columns := b.Sparse.Transpose()
+	const rowsPerChunk = 8
+	return kernel.EachChunk(ctx, kernel.Workers(m.Kernels.Threads, b.work()), gram.Rows, rowsPerChunk, func(_, from, to int) {
+		for j := from; j < to; j++ {
+			rows, values := columns.Row(j)
+			scale := factor(m.Scale, j)
+			for k, i := range rows {
+				values[k] = values[k] * b.WeightOf(i) * scale * b.WeightOf(i)
+			}
+		}
+		m.Kernels.MixCSRUpper(gram.RowRange(from, to), columns.RowRange(from, to), b.Sparse, from)
+	})
+}
+
+func (m Matrix) gramByProducts(ctx context.Context, gram kernel.Dense) error {
+	rows, cols := m.Dims()
+	step := Step{V: make([]float64, cols), U: make([]float64, rows)}
+	for j := range cols {
+		step.V[j], step.W = 1, gram.Row(j)
+		if err := m.Step(ctx, &step); err != nil {
+			return err
+		}
+		step.V[j] = 0
+	}
+	return nil
+}
+
+// GramWork returns the multiply-adds that the Gram matrix of a sparse source takes.
+func GramWork(ctx context.Context, source Source) (work float64, err error) {
+	err = source.Blocks(ctx, 0, source.Shape().Cols, func(b Block) error {
+		for i := range b.Sparse.Rows {
+			length := float64(b.Sparse.RowStart[i+1] - b.Sparse.RowStart[i])
+			work += length * (length + 1) / 2
+		}
+		return nil
+	})
+	return work, err
+}

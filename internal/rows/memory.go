@@ -1,0 +1,108 @@
+package rows
+
+import (
+	"context"
+	"sync"
+
+	"github.com/go-skills/lls/internal/kernel"
+)
+
+// FromDense returns the source of a row-major matrix.
+func FromDense(a kernel.Dense) Source { return rowMajor{a} }
+
+type rowMajor struct{ a kernel.Dense }
+
+func (s rowMajor) Shape() Shape {
+	return Shape{Rows: s.a.Rows, Cols: s.a.Cols, Entries: s.a.Rows * s.a.Cols, Layout: RowMajor}
+}
+
+func (s rowMajor) Blocks(_ context.Context, from, to int, yield func(Block) error) error {
+	return yield(Block{FirstCol: from, Dense: s.a.ColRange(from, to)})
+}
+
+func (s rowMajor) Transposed() Source { return columnMajor{s.a} }
+
+// columnMajor is the transpose of a row-major matrix, which it turns a few
+// megabytes at a time.
+type columnMajor struct{ transposed kernel.Dense }
+
+func (s columnMajor) Shape() Shape {
+	t := s.transposed
+	return Shape{Rows: t.Cols, Cols: t.Rows, Entries: t.Rows * t.Cols, Layout: ColumnMajor}
+}
+
+func (s columnMajor) Blocks(ctx context.Context, from, to int, yield func(Block) error) error {
+	const entriesPerBlock, leastRows = 1 << 20, 256
+	rows, cols := s.transposed.Cols, to-from
+	height := min(rows, max(leastRows, entriesPerBlock/max(cols, 1)))
+	buffer := kernel.NewDense(height, cols)
+	for offset := 0; offset < rows; offset += height {
+		if err := ctx.Err(); err != nil {
+			return err
+		}
+		block := buffer.RowRange(0, min(height, rows-offset))
+		block.CopyTransposed(s.transposed.Slice(from, to, offset, offset+block.Rows))
+		if err := yield(Block{Offset: offset, FirstCol: from, Dense: block}); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (s columnMajor) Transposed() Source { return rowMajor{s.transposed} }
+
+// multiply splits the stored columns for A·x and the stored rows for Aᵀ·x, so that
+// each thread owns a part of the output.
+func (s columnMajor) multiply(ctx context.Context, k kernel.Set, op kernel.Op, dst, x []float64) error {
+	const span = 1 << 12 // stored columns at a time, so that their part of the long vector stays in cache
+	t := s.transposed
+	workers := kernel.Workers(k.Threads, t.Rows*t.Cols)
+	clear(dst)
+	if op == kernel.AsIs {
+		return kernel.EachChunk(ctx, workers, t.Cols, min(span, (t.Cols+workers-1)/workers), func(_, from, to int) {
+			k.StepDense(t.ColRange(from, to), kernel.Step{U: x, W: dst[from:to]})
+		})
+	}
+	kernel.Parallel(workers, func(worker int) {
+		i0, i1 := kernel.Share(t.Rows, worker, workers)
+		for from := 0; from < t.Cols && ctx.Err() == nil; from += span {
+			to := min(from+span, t.Cols)
+			k.StepDense(t.Slice(i0, i1, from, to), kernel.Step{V: x[from:to], Alpha: -1, U: dst[i0:i1]})
+		}
+	})
+	return ctx.Err()
+}
+
+// FromCSR returns the source of a sparse matrix with sorted rows.
+func FromCSR(a kernel.CSR) Source {
+	return sparse{
+		shape:   Shape{Rows: a.Rows, Cols: a.Cols, Entries: a.Entries(), Layout: Sparse},
+		rows:    func() kernel.CSR { return a },
+		columns: sync.OnceValue(a.Transpose),
+	}
+}
+
+// sparse makes its one transposed copy only when that is read, so a CSC matrix
+// that the solver transposes again is never copied.
+type sparse struct {
+	shape         Shape
+	rows, columns func() kernel.CSR
+}
+
+func (s sparse) Shape() Shape { return s.shape }
+
+func (s sparse) Blocks(_ context.Context, _, _ int, yield func(Block) error) error {
+	return yield(Block{IsSparse: true, Sparse: s.rows()})
+}
+
+func (s sparse) Transposed() Source {
+	s.shape.Rows, s.shape.Cols = s.shape.Cols, s.shape.Rows
+	s.rows, s.columns = s.columns, s.rows
+	return s
+}
+
+// Stored returns the matrix's own storage, if that is exactly M in row-major form.
+func (m Matrix) Stored() (kernel.Dense, bool) {
+	source, ok := m.Source.(rowMajor)
+	return source.a, ok && m.Weight == nil && m.Scale == nil
+}

@@ -1,0 +1,177 @@
+package rows
+
+import (
+	"context"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/go-skills/lls/internal/kernel"
+)
+
+// Step is the fused LSQR step with a Matrix M: U ← M V − Alpha·U, then W ← MᵀU.
+// A nil V skips the first half, and a nil W the second.
+type Step struct {
+	V       []float64
+	Alpha   float64
+	U, W    []float64
+	Squares float64 // receives ‖U‖²
+}
+
+// scaled sets dst to diag(scale)·x.
+func scaled(dst, scale, x []float64) []float64 {
+	if scale == nil || x == nil {
+		return x
+	}
+	return floats.MulTo(dst, scale, x)
+}
+
+// Step does s, in one pass over A if it is stored by rows.
+func (m Matrix) Step(ctx context.Context, s *Step) error {
+	_, cols := m.Dims()
+	scratch := kernel.Borrow(cols)
+	defer scratch.Return()
+	v := scaled(scratch.Take(1, cols).Data, m.Scale, s.V)
+	defer scaled(s.W, m.Scale, s.W)
+	if source, ok := m.Source.(multiplier); ok {
+		return m.stepByProducts(ctx, source, v, s)
+	}
+	clear(s.W)
+	s.Squares = 0
+	return m.Blocks(ctx, 0, cols, func(b Block) error {
+		squares, err := m.sumOverRows(ctx, b, s.W, func(chunk Block, w []float64) float64 {
+			step := kernel.Step{Weight: chunk.Weight, V: v, Alpha: s.Alpha, U: s.U[chunk.Offset:][:chunk.Rows()], W: w}
+			if chunk.IsSparse {
+				return m.Kernels.StepCSR(chunk.Sparse, step)
+			}
+			return m.Kernels.StepDense(chunk.Dense, step)
+		})
+		s.Squares += squares
+		return err
+	})
+}
+
+func (m Matrix) stepByProducts(ctx context.Context, source multiplier, v []float64, s *Step) error {
+	scratch := kernel.Borrow(len(s.U))
+	defer scratch.Return()
+	long := scratch.Take(1, len(s.U)).Data
+	if v != nil {
+		if err := source.multiply(ctx, m.Kernels, kernel.AsIs, long, v); err != nil {
+			return err
+		}
+	}
+	step := kernel.Step{Weight: m.Weight, V: v, Alpha: s.Alpha, U: s.U}
+	for i, product := range long {
+		_, long[i] = step.Advance(i, product)
+	}
+	s.Squares = floats.Dot(s.U, s.U)
+	if s.W == nil {
+		return nil
+	}
+	return source.multiply(ctx, m.Kernels, kernel.Transposed, s.W, long)
+}
+
+// Steps does several steps, with matrix-matrix products if there are enough to
+// repay packing them. A step may have a nil U if it has a V and no Alpha.
+func (m Matrix) Steps(ctx context.Context, steps []*Step) error {
+	const leastBatch, mostBatch = 4, 256
+	if len(steps) < leastBatch || m.Source.Shape().Layout == MatrixFree {
+		return m.stepEach(ctx, steps)
+	}
+	batches := (len(steps) + mostBatch - 1) / mostBatch
+	for batch := range batches {
+		from, to := kernel.Share(len(steps), batch, batches)
+		if err := m.stepTogether(ctx, steps[from:to]); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (m Matrix) stepEach(ctx context.Context, steps []*Step) error {
+	var unwanted []float64
+	for _, s := range steps {
+		own := *s
+		if s.U == nil {
+			if rows, _ := m.Dims(); unwanted == nil {
+				unwanted = make([]float64, rows)
+			}
+			own.U = unwanted
+		}
+		if err := m.Step(ctx, &own); err != nil {
+			return err
+		}
+		s.Squares = own.Squares
+	}
+	return nil
+}
+
+func (m Matrix) stepTogether(ctx context.Context, steps []*Step) error {
+	_, cols := m.Dims()
+	// Each step has a column of v and of w, and the last row of w has the squares.
+	v, w := kernel.NewDense(cols, len(steps)), kernel.NewDense(cols+1, len(steps))
+	forward, backward := false, false
+	for k, s := range steps {
+		for j, value := range s.V {
+			v.Set(j, k, value*factor(m.Scale, j))
+		}
+		forward, backward = forward || s.V != nil, backward || s.W != nil
+	}
+	serial := m.Kernels.Backend.With(1)
+	err := m.Blocks(ctx, 0, cols, func(b Block) error {
+		_, err := m.sumOverRows(ctx, b, w.Data, func(chunk Block, sum []float64) float64 {
+			const height = 128 // so that the rows are still in cache for the second product
+			scratch := kernel.Borrow(height * len(steps))
+			defer scratch.Return()
+			buffer, w := scratch.Take(height, len(steps)), kernel.Shaped(sum, cols+1, len(steps))
+			for from := 0; from < chunk.Rows() && ctx.Err() == nil; from += height {
+				rows := chunk.RowRange(from, min(from+height, chunk.Rows()))
+				u := buffer.RowRange(0, rows.Rows())
+				u.Clear()
+				if forward {
+					rows.addProduct(serial, kernel.AsIs, u, v)
+				}
+				advanceAll(steps, rows, u, w.Row(cols))
+				if backward {
+					rows.addProduct(serial, kernel.Transposed, w.RowRange(0, cols), u)
+				}
+			}
+			return 0
+		})
+		return err
+	})
+	for k, s := range steps {
+		for j := range s.W {
+			s.W[j] = w.At(j, k) * factor(m.Scale, j)
+		}
+		s.Squares = w.At(cols, k)
+	}
+	return err
+}
+
+// advanceAll turns the products of b's rows, in u, into the multiples due to w.
+func advanceAll(steps []*Step, b Block, u kernel.Dense, squares []float64) {
+	unwanted := make([]float64, u.Rows)
+	for k, s := range steps {
+		step := kernel.Step{Weight: b.Weight, V: s.V, Alpha: s.Alpha, U: unwanted}
+		if s.U != nil {
+			step.U = s.U[b.Offset:]
+		}
+		for i := range u.Rows {
+			value, multiple := step.Advance(i, u.At(i, k))
+			squares[k] += value * value
+			u.Set(i, k, multiple)
+		}
+	}
+}
+
+// addProduct adds op(b)·x to dst, without b's weights.
+func (b Block) addProduct(k kernel.Set, op kernel.Op, dst, x kernel.Dense) {
+	switch {
+	case !b.IsSparse:
+		k.Gemm(op, kernel.AsIs, 1, b.Dense, x, 1, dst)
+	case op == kernel.AsIs:
+		k.MixDense(dst, b.Sparse, x)
+	default:
+		k.ScatterDense(dst, b.Sparse, x)
+	}
+}

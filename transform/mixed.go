@@ -1,0 +1,75 @@
+package transform
+
+import (
+	"context"
+	"errors"
+	"math"
+	"math/bits"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/go-skills/lls/internal/kernel"
+	"github.com/go-skills/lls/internal/random"
+	"github.com/go-skills/lls/internal/rows"
+)
+
+// mixedOperator is S·F·D: random signs D, a fast orthogonal transform F that
+// spreads every row of A over all rows, and a sparse S.
+type mixedOperator struct {
+	signs     []float64 // D, times the 1/√n that normalises F
+	transform fastTransform
+	reduce    kernel.CSR // S, with its columns in the order in which F leaves the rows
+}
+
+func drawMixed(newTransform func(n int) fastTransform, reduce sparseDistribution, sketchRows, cols int, seed uint64) (operator, error) {
+	if err := checkTabulated(cols); err != nil {
+		return nil, err
+	}
+	padded := 1 << bits.Len(uint(cols-1))
+	s, err := reduce.drawSparse(sketchRows, padded, random.Derive(seed, 1))
+	if err != nil {
+		return nil, err
+	}
+	m := mixedOperator{signs: make([]float64, cols), transform: newTransform(padded), reduce: s(0, padded).Transpose()}
+	stream := random.For(seed, 2)
+	for i := range m.signs {
+		_, sign := stream.Signed(1)
+		m.signs[i] = sign / math.Sqrt(float64(padded))
+	}
+	for p, row := range m.reduce.Col {
+		m.reduce.Col[p] = m.transform.place(row)
+	}
+	return m, nil
+}
+
+func (m mixedOperator) apply(ctx context.Context, dst kernel.Dense, a rows.Matrix) error {
+	padded, panels := m.reduce.Cols, (dst.Cols+panelWidth-1)/panelWidth
+	workers := min(panels, kernel.Workers(a.Kernels.Threads, 8*padded*dst.Cols))
+	if a.Source.Shape().Layout == rows.MatrixFree {
+		workers = 1 // one solve calls an operator from one goroutine
+	}
+	a.Kernels = a.Kernels.Backend.With(1)
+	if a.Weight == nil {
+		a.Weight = m.signs
+	} else {
+		a.Weight = floats.MulTo(make([]float64, len(m.signs)), m.signs, a.Weight)
+	}
+	buffers, failures := make([]kernel.Dense, workers), make([]error, workers)
+	err := kernel.EachChunk(ctx, workers, dst.Cols, panelWidth, func(worker, from, to int) {
+		if failures[worker] != nil {
+			return
+		}
+		if buffers[worker].Empty() {
+			buffers[worker] = kernel.NewDense(padded, panelWidth)
+		}
+		panel := buffers[worker]
+		clear(panel.Data)
+		failures[worker] = a.CopyTo(ctx, panel.Slice(0, len(m.signs), 0, to-from), from)
+		m.transform.apply(ctx, panel.Data, to-from)
+		a.Kernels.MixDense(dst.ColRange(from, to), m.reduce, panel.ColRange(0, to-from))
+	})
+	if err != nil {
+		return err
+	}
+	return errors.Join(failures...)
+}

@@ -1,0 +1,142 @@
+package transform
+
+import (
+	"context"
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/go-skills/lls/internal/kernel"
+	"github.com/go-skills/lls/internal/random"
+	"github.com/go-skills/lls/internal/rows"
+)
+
+// A sparseDistribution gives its matrices column by column.
+type sparseDistribution interface {
+	drawSparse(sketchRows, cols int, seed uint64) (sparseOperator, error)
+}
+
+// sparseOperator returns the columns [from, to) of S, as the rows of a new matrix.
+type sparseOperator func(from, to int) kernel.CSR
+
+func (d Hashing) draw(sketchRows, cols int, seed uint64) (operator, error) {
+	return d.drawSparse(sketchRows, cols, seed)
+}
+
+func (d StableHashing) draw(sketchRows, cols int, seed uint64) (operator, error) {
+	return d.drawSparse(sketchRows, cols, seed)
+}
+
+func (d Sampling) draw(sketchRows, cols int, seed uint64) (operator, error) {
+	return d.drawSparse(sketchRows, cols, seed)
+}
+
+// regular returns a matrix with room for the same number of entries in every row.
+func regular(rows, cols, perRow int) kernel.CSR {
+	a := kernel.CSR{Rows: rows, Cols: cols, RowStart: make([]int, rows+1), Col: make([]int, rows*perRow), Value: make([]float64, rows*perRow)}
+	for i := range a.RowStart {
+		a.RowStart[i] = i * perRow
+	}
+	return a
+}
+
+func (d Hashing) drawSparse(sketchRows, _ int, seed uint64) (sparseOperator, error) {
+	const mostNonzeros = 64
+	s := max(d.Nonzeros, 1)
+	if d.Nonzeros < 0 || s > mostNonzeros {
+		return nil, fmt.Errorf("hashing takes 1 to %d nonzeros a column, not %d", mostNonzeros, d.Nonzeros)
+	}
+	if s > sketchRows && !d.WithReplacement {
+		return nil, fmt.Errorf("%d nonzeros a column do not fit in %d rows", s, sketchRows)
+	}
+	size := 1 / math.Sqrt(float64(s))
+	return func(from, to int) kernel.CSR {
+		columns := regular(to-from, sketchRows, s)
+		for j := range columns.Rows {
+			stream := random.For(seed, from+j)
+			targets, values := columns.Row(j)
+			for k := 0; k < s; {
+				target, sign := stream.Signed(sketchRows)
+				if d.WithReplacement || !slices.Contains(targets[:k], target) {
+					targets[k], values[k] = target, sign*size
+					k++
+				}
+			}
+		}
+		return columns
+	}, nil
+}
+
+func (StableHashing) drawSparse(sketchRows, cols int, seed uint64) (sparseOperator, error) {
+	if err := checkTabulated(max(cols, sketchRows)); err != nil {
+		return nil, err
+	}
+	// The first cols places of a shuffle of 0, …, sketchRows−1, repeated often enough.
+	pool := make([]int, (cols+sketchRows-1)/sketchRows*sketchRows)
+	for k := range pool {
+		pool[k] = k % sketchRows
+	}
+	signs, stream := make([]float64, cols), random.For(seed, 0)
+	for j := range signs {
+		var pick int
+		pick, signs[j] = stream.Signed(len(pool) - j)
+		pool[j], pool[j+pick] = pool[j+pick], pool[j]
+	}
+	return func(from, to int) kernel.CSR {
+		columns := regular(to-from, sketchRows, 1)
+		copy(columns.Col, pool[from:to])
+		copy(columns.Value, signs[from:to])
+		return columns
+	}, nil
+}
+
+func (Sampling) drawSparse(sketchRows, cols int, seed uint64) (sparseOperator, error) {
+	if err := checkTabulated(sketchRows); err != nil {
+		return nil, err
+	}
+	size := math.Sqrt(float64(cols) / float64(sketchRows))
+	picks, stream := make([]int, sketchRows), random.For(seed, 0)
+	for i := range picks {
+		picks[i], _ = stream.Signed(cols)
+	}
+	return func(from, to int) kernel.CSR {
+		var places, targets []int
+		for i, pick := range picks {
+			if from <= pick && pick < to {
+				places, targets = append(places, pick-from), append(targets, i)
+			}
+		}
+		return kernel.FromTriplets(to-from, sketchRows, places, targets, slices.Repeat([]float64{size}, len(places)))
+	}, nil
+}
+
+// apply gathers: it builds each row of the sketch in cache from the rows of A that
+// land there. That reads A once for each nonzero in a column of S, but writes the
+// sketch only once, and lets threads share it out with nothing to merge.
+func (s sparseOperator) apply(ctx context.Context, dst kernel.Dense, a rows.Matrix) error {
+	const leastHeight, fitsInCache, entriesPerChunk = 1 << 16, 1 << 16, 1 << 18
+	k := a.Kernels
+	return eachChunk(ctx, a, max(leastHeight, 8*dst.Rows), func(b rows.Block) error {
+		columns, out := s(b.Offset, b.Offset+b.Rows()), columnsOf(dst, b)
+		for j, weight := range b.Weight {
+			_, values := columns.Row(j)
+			for p := range values {
+				values[p] *= weight
+			}
+		}
+		if !b.IsSparse && out.Cols == 1 && out.Rows <= fitsInCache {
+			k.ScatterDense(out, columns, b.Dense) // sorting S would cost more than the product
+			return ctx.Err()
+		}
+		byRow := columns.Transpose()
+		work := byRow.Entries() * (1 + b.Entries()/b.Rows())
+		height := max(1, int(float64(out.Rows)*entriesPerChunk/float64(work+out.Rows)))
+		return kernel.EachChunk(ctx, kernel.Workers(k.Threads, work), out.Rows, height, func(_, from, to int) {
+			if b.IsSparse {
+				k.MixCSR(out.RowRange(from, to), byRow.RowRange(from, to), b.Sparse)
+			} else {
+				k.MixDense(out.RowRange(from, to), byRow.RowRange(from, to), b.Dense)
+			}
+		})
+	})
+}
