@@ -1,0 +1,84 @@
+package qr
+
+import (
+	"context"
+	"math"
+
+	"github.com/go-skills/lls/internal/kernel"
+	"github.com/go-skills/lls/internal/triangle"
+)
+
+// rotation is a plane rotation of the rows `row` and `row+1`.
+type rotation struct {
+	row      int
+	cos, sin float64
+}
+
+func (g rotation) apply(op kernel.Op, a kernel.Dense) {
+	if op == kernel.Transposed {
+		g.sin = -g.sin
+	}
+	x, y := a.Row(g.row), a.Row(g.row+1)
+	for j := range x {
+		x[j], y[j] = g.cos*x[j]+g.sin*y[j], g.cos*y[j]-g.sin*x[j]
+	}
+}
+
+// keep makes the first `rank` columns R₁₁. It returns the vector that R₁₁ shrinks most.
+func (f *QR) keep(rank int) []float64 {
+	f.rank, f.leading = rank, triangle.New(f.kernels, f.r.Slice(0, rank, 0, rank))
+	var weakest []float64
+	f.smallest, weakest = f.leading.Smallest()
+	return weakest
+}
+
+// revealRank keeps the most columns whose least singular value exceeds the threshold.
+func (f *QR) revealRank(ctx context.Context, threshold float64) error {
+	rank := f.r.Rows
+	for rank > 0 && math.Abs(f.r.At(rank-1, rank-1)) <= threshold {
+		rank--
+	}
+	for ; ctx.Err() == nil; rank-- {
+		weakest := f.keep(rank)
+		if rank == 0 || f.smallest > threshold {
+			return nil
+		}
+		// The column with most weight in a near null vector is nearly a combination
+		// of the others: placed last, its diagonal entry is at most √rank·σ.
+		worst := 0
+		for j, v := range weakest {
+			if math.Abs(v) > math.Abs(weakest[worst]) {
+				worst = j
+			}
+		}
+		f.moveLast(worst, rank)
+	}
+	return ctx.Err()
+}
+
+// moveLast moves a column to the end of the first `rank`, and rotates R back to
+// triangular form.
+func (f *QR) moveLast(column, rank int) {
+	cycle(f.order[column:rank])
+	for i := range rank {
+		cycle(f.r.Row(i)[column:rank])
+	}
+	for i := column; i < rank-1; i++ {
+		above, below := f.r.At(i, i), f.r.At(i+1, i)
+		if below == 0 {
+			continue
+		}
+		length := math.Hypot(above, below)
+		g := rotation{row: i, cos: above / length, sin: below / length}
+		g.apply(kernel.AsIs, f.r.ColRange(i, f.r.Cols))
+		f.r.Set(i+1, i, 0)
+		f.rotations = append(f.rotations, g)
+	}
+}
+
+// cycle moves the first entry to the end.
+func cycle[T any](x []T) {
+	first := x[0]
+	copy(x, x[1:])
+	x[len(x)-1] = first
+}
