@@ -1,0 +1,146 @@
+package skills
+
+import (
+	"context"
+	"math"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/go-skills/lls/internal/kernel"
+	"github.com/go-skills/lls/internal/random"
+	"github.com/go-skills/lls/internal/rows"
+	"github.com/go-skills/lls/internal/vector"
+)
+
+// Rounding a Gram matrix hides singular values under about √ε, so its factor is
+// believed only after checks against the matrix itself.
+const (
+	// Under this condition number, rounding cannot have made the factor.
+	plainlySound = 1e4
+	// Over this one, it cannot be sound.
+	hopeless = 2e8
+	// Pivots under the floor may be rounding noise. The columns have norms near 1.
+	pivotFloor = 1e-12
+)
+
+var errCholesky = checkFailed("the matrix is too ill-conditioned for Cholesky")
+
+func (s *stage) byCholesky(ctx context.Context) (*factor, error) {
+	gram, err := s.summary.gram.get(ctx, func() (kernel.Dense, error) { return s.summary.formedOn.Gram(ctx) })
+	if err != nil {
+		return nil, err
+	}
+	k, order := s.kernels(), vector.Range(gram.Cols)
+	r := kernel.NewDense(gram.Rows, gram.Cols)
+	s.loadGram(r, gram)
+	if k.Cholesky(r) {
+		f := newFactor(k, r, order, r.Cols)
+		if err := s.checkCholesky(ctx, f); !failed(err) {
+			return f, err
+		}
+	}
+	if err := ctx.Err(); err != nil {
+		return nil, err
+	}
+	// That may have been a rank deficiency, which pivoting resolves if the gap is clear.
+	s.loadGram(r, gram)
+	rank := k.PivotedCholesky(r, order, pivotFloor)
+	if rank == r.Cols || rank > 0 && math.Pow(r.At(rank-1, rank-1), 2) < 100*pivotFloor {
+		return nil, errCholesky
+	}
+	f := newFactor(k, r, order, rank)
+	if err := s.checkCholesky(ctx, f); err != nil {
+		return nil, err
+	}
+	return f, s.refineRelations(ctx, f)
+}
+
+// loadGram sets dst to the Gram matrix of the reduced system.
+func (s *stage) loadGram(dst, gram kernel.Dense) {
+	rescale := s.rescaling()
+	for i := range gram.Rows {
+		row := dst.Row(i)[i:]
+		copy(row, gram.Row(i)[i:])
+		if rescale != nil {
+			floats.Mul(row, rescale[i:])
+			floats.Scale(rescale[i], row)
+		}
+		if ridge := s.system.ridge; ridge != nil {
+			row[0] += ridge[i] * ridge[i]
+		}
+	}
+}
+
+// checkCholesky tests that M = B·R⁻¹ has nearly orthonormal columns, for the
+// reduced system B. A null vector of B that rounding passed off as a column of R
+// makes ‖I − MᵀM‖ equal to 1. The power method looks for it, from a start that
+// favours the small singular values, where it would be.
+func (s *stage) checkCholesky(ctx context.Context, f *factor) error {
+	if condition := f.condition(); !(condition < min(hopeless, 1/s.RankTolerance)) {
+		return errCholesky
+	} else if condition < plainlySound {
+		return nil
+	}
+	const rounds, negligible, tolerable = 4, 1e-2, 0.6
+	reduced := s.reduced()
+	height, cols := reduced.dims()
+	z, x := random.Normal(make([]float64, len(f.Basic)), s.Seed, -1), make([]float64, len(f.Basic))
+	step := &rows.Step{V: make([]float64, cols), U: make([]float64, height), W: make([]float64, cols)}
+	f.r.Solve(kernel.Transposed, z)
+	vector.Normalize(z)
+	for round := range rounds {
+		copy(x, z)
+		f.r.Solve(kernel.AsIs, x)
+		vector.Scatter(step.V, x, f.Basic)
+		if err := reduced.steps(ctx, step); err != nil {
+			return err
+		}
+		f.r.Solve(kernel.Transposed, vector.Gather(x, step.W, f.Basic))
+		floats.Sub(z, x)
+		if defect := vector.Normalize(z); !(defect < tolerable) {
+			return errCholesky
+		} else if defect == 0 || round > 0 && defect < negligible {
+			break
+		}
+	}
+	return nil
+}
+
+// refineRelations corrects the relations against the reduced system. From the
+// Gram matrix their error is κ²ε, and each round multiplies it by that again, down
+// to the κε of QR.
+func (s *stage) refineRelations(ctx context.Context, f *factor) error {
+	const mostRounds, batch = 6, 256
+	if len(f.Basic) == 0 {
+		return nil
+	}
+	cols := len(s.system.scale)
+	vectors := kernel.NewDense(2*min(batch, len(f.Free)), cols)
+	for from := 0; from < len(f.Free); from += batch {
+		relations := f.Relations.RowRange(from, min(from+batch, len(f.Free)))
+		steps := make([]*rows.Step, relations.Rows)
+		for round, change := 0, math.Inf(1); !(change*f.condition() <= 1); round++ {
+			if round == mostRounds {
+				return errCholesky
+			}
+			vectors.Clear()
+			for j := range steps {
+				steps[j] = &rows.Step{V: vectors.Row(2 * j), W: vectors.Row(2*j + 1)}
+				vector.Scatter(steps[j].V, relations.Row(j), f.Basic)
+				steps[j].V[f.Free[from+j]] = -1
+			}
+			if err := s.reduced().steps(ctx, steps...); err != nil {
+				return err
+			}
+			excess := f.basicEntries(steps)
+			f.r.SolveColumns(kernel.Transposed, excess)
+			f.r.SolveColumns(kernel.AsIs, excess)
+			excess, change = excess.Transpose(), 0
+			for j, step := range steps {
+				floats.Sub(relations.Row(j), excess.Row(j))
+				change = max(change, vector.Norm(excess.Row(j))/vector.Norm(step.V))
+			}
+		}
+	}
+	return nil
+}

@@ -1,0 +1,226 @@
+package skills
+
+import (
+	"context"
+	"math"
+
+	"github.com/go-skills/lls/internal/rows"
+	"github.com/go-skills/lls/transform"
+)
+
+// costModel predicts the time and the memory of an attempt, from the size of the
+// problem and the nominal speeds of the backend. It never reads a clock, so that a
+// problem always takes the same route.
+type costModel struct {
+	long, short float64 // the rows and columns of the matrix that is factored
+	layout      rows.Layout
+	entries     float64
+	gramWork    float64 // multiply-adds in a sparse Gram matrix
+	hasRidge    bool
+	wide        bool
+	reused      bool
+	tolerance   float64
+	threads     float64
+
+	flop, word float64 // seconds for an operation of a matrix product, and to read 8 bytes
+}
+
+func (p *problem) newCostModel(ctx context.Context, transposed, reused bool) (c costModel, err error) {
+	source, k := p.weighted.Source, p.kernels()
+	if transposed {
+		source = source.Transposed()
+	}
+	shape, threads := source.Shape(), float64(k.Threads)
+	c = costModel{
+		long: float64(shape.Rows), short: float64(shape.Cols), layout: shape.Layout, entries: float64(shape.Entries),
+		hasRidge: p.Ridge > 0, wide: transposed, reused: reused, tolerance: p.Tolerance, threads: threads,
+		flop: 1 / (k.Backend.FlopsPerSecond * threads),
+		word: 8 / (k.Backend.BytesPerSecond * math.Pow(threads, 0.7)), // threads share the memory bus
+	}
+	// Weighing a sparse A's rows may transpose it, so not if even vectors will not fit.
+	if err := p.fits(c.vectorBytes()); err != nil {
+		return c, err
+	}
+	if c.layout == rows.Sparse && p.Method == Auto && !c.isSmall() {
+		c.gramWork, err = rows.GramWork(ctx, source)
+	}
+	return c, err
+}
+
+// isSmall says that QR of A takes about a millisecond at most.
+func (c costModel) isSmall() bool { return c.long*c.short*(c.short+16) < 4e6 }
+
+// Costs in units of reading one dense entry.
+const (
+	sparseEntry   = 3  // an entry of a sparse row, with its index and its scattered use
+	sparseRow     = 10 // starting a row, and its entry of the long vector
+	operatorEntry = 20 // a guess, for each entry that a matrix-free product reads or writes
+	hashedRow     = 40 // drawing and sorting one nonzero of a hashing matrix
+)
+
+// pass is the time for one product with A and one with Aᵀ.
+func (c costModel) pass() float64 {
+	words := c.entries + sparseRow*c.long
+	switch c.layout {
+	case rows.Sparse:
+		words = sparseEntry*c.entries + sparseRow*c.long
+	case rows.MatrixFree:
+		return 2 * operatorEntry * (c.long + c.short) * c.word
+	}
+	if c.wide || c.layout == rows.ColumnMajor {
+		words *= 2 // the products are not fused
+	}
+	return words * c.word
+}
+
+// iteration adds the two triangular solves, which run on one thread.
+func (c costModel) iteration() float64 {
+	return c.pass() + c.short*c.short*c.word*math.Pow(c.threads, 0.7)/2
+}
+
+// sketchIterations is how many LSQR needs, at a rate of 1/√γ each.
+func sketchIterations(gamma, tolerance float64) float64 {
+	return 2 * math.Log(1/max(tolerance, 1e-14)) / math.Log(max(gamma, 1.01))
+}
+
+// nonzeros is the s of the Sketch route. Each one costs a read of A. On a sparse
+// A that is nothing beside the factorization, and more of them cure coherence.
+func (c costModel) nonzeros() int {
+	if c.layout == rows.RowMajor || c.layout == rows.ColumnMajor {
+		return 4
+	}
+	return 8
+}
+
+func (c costModel) seconds(a attempt) float64 {
+	n, d, m := c.long, c.short, float64(a.sketchRows)
+	// Matrix products lose speed on few columns, and QR more so in its panels.
+	syrk := func(rows float64) float64 { return rows * d * (d + 40) * c.flop }
+	qr := func(rows float64) float64 { return (2*rows*d*(d+300) - 2*d*d*d/3) * 1.15 * c.flop }
+	cholesky := d * d * d / 3 * 1.3 * c.flop
+	const checks, gramPasses = 3, 8
+	switch a.method {
+	case Direct:
+		return qr(n) + 4*n*d*c.word + checks*c.iteration()
+	case Gram:
+		forming := syrk(n)
+		switch c.layout {
+		case rows.Sparse:
+			forming = (sparseEntry*c.gramWork + hashedRow*c.entries) * c.word
+		case rows.MatrixFree:
+			forming = d * c.pass()
+		}
+		return forming + cholesky + gramPasses*c.iteration()
+	}
+	s := float64(c.nonzeros())
+	forming := s*(c.pass()+hashedRow*n*c.word) + 3*m*d*c.word
+	if c.layout == rows.MatrixFree {
+		forming = d * (c.pass()/2 + s*n*c.word)
+	}
+	factoring := qr(m)
+	if a.cholesky {
+		factoring = syrk(m) + cholesky
+	}
+	return forming + factoring + (checks+sketchIterations(m/d, c.tolerance))*c.iteration()
+}
+
+// bestSketchRows trades the factorization against passes over A.
+func (pl planner) bestSketchRows(a attempt) int {
+	// Below 2 rows a column, or with few rows to spare, sketches are unreliable.
+	least := math.Ceil(max(2*pl.short, min(pl.short+100, pl.long/2)))
+	most := pl.long / 5 // so the sketch of a dense A adds a fifth to its memory at most
+	best, bestSeconds := least, math.Inf(1)
+	for m := least; m == least || m <= min(most, 1<<24); m = math.Ceil(1.1 * m) {
+		a.sketchRows = int(m)
+		if seconds := pl.seconds(a); seconds < bestSeconds && pl.fits(pl.bytes(a)) == nil {
+			best, bestSeconds = m, seconds
+		}
+	}
+	return int(best)
+}
+
+// trialIterations is how long to try the Iterative route before one that takes the
+// given time. It is 0 if so few iterations could hardly succeed.
+func (c costModel) trialIterations(seconds float64) int {
+	const share, leastIterations, leastSeconds = 0.15, 40, 0.1
+	iterations := share * seconds / c.pass()
+	if c.layout != rows.Sparse && c.layout != rows.MatrixFree || iterations < leastIterations || seconds < leastSeconds {
+		return 0
+	}
+	return int(min(iterations, 1e6))
+}
+
+// factoredRows is the largest dimension that an attempt gives to LAPACK.
+func (c costModel) factoredRows(a attempt) float64 {
+	height, width := c.dims(a)
+	switch a.method {
+	case Iterative:
+		return 0
+	case Gram:
+		return width
+	case Direct:
+	default:
+		height = float64(a.sketchRows)
+	}
+	if c.hasRidge {
+		height += width
+	}
+	return max(height, width)
+}
+
+// dims are those of the matrix that an attempt works on.
+func (c costModel) dims(a attempt) (rows, cols float64) {
+	if a.transposed != c.wide {
+		return c.short, c.long
+	}
+	return c.long, c.short
+}
+
+// vectorBytes is what one right-hand side needs.
+func (c costModel) vectorBytes() float64 {
+	perLong := 6.0
+	if c.wide {
+		perLong = 12
+	}
+	return 8 * (perLong*c.long + (20+2*c.threads)*c.short)
+}
+
+// bytes bounds the storage that an attempt holds at once.
+func (c costModel) bytes(a attempt) float64 {
+	if a.method == Iterative {
+		return c.vectorBytes() + 16*c.entries*indicator(c.layout == rows.Sparse) // Aᵀ, for the projection
+	}
+	n, d := c.dims(a)
+	height := n
+	if a.method != Direct {
+		height = float64(a.sketchRows)
+	}
+	// R, the Gram matrix or a second stage of QR, and the null space with its projector.
+	words := 4 * d * min(n+d*indicator(c.hasRidge), d)
+	if a.method != Gram {
+		height += d * indicator(c.hasRidge)
+		words += height * (d + 2*min(d, 128)) // the matrix that QR overwrites, and its panels
+	}
+	if a.sketchRows > 0 {
+		words += height * d * indicator(c.reused || c.hasRidge) // the sketch is kept
+		words += 4 * float64(c.nonzeros()) * min(n, max(1<<16, 8*height))
+		switch a.distribution.(type) {
+		case transform.HRDHT, transform.SRDHT, transform.HRHT, transform.SRHT:
+			words += 2 * n * (8 + 16*c.threads) // padded panels
+		}
+	}
+	switch c.layout {
+	case rows.Sparse:
+		words += 2 * c.entries * (indicator(a.method == Gram) + indicator(a.transposed))
+	case rows.MatrixFree:
+		words += 2 * n * min(d, 16)
+	}
+	return c.vectorBytes() + 8*words
+}
+
+func indicator(holds bool) float64 {
+	if holds {
+		return 1
+	}
+	return 0
+}

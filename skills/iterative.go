@@ -1,0 +1,81 @@
+package skills
+
+import (
+	"context"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/go-skills/lls/internal/random"
+	"github.com/go-skills/lls/internal/rows"
+	"github.com/go-skills/lls/internal/vector"
+	"github.com/go-skills/lls/lsqr"
+)
+
+// The Iterative route has no factor, and so no null space. LSQR finds the shortest
+// y, which is the shortest x only if all columns have one scale or the minimiser is
+// unique. Otherwise a second solve projects x on the row space of A.
+
+func (s *system) hasOneScale() bool { return slices.Min(s.scale) == slices.Max(s.scale) }
+
+// probeRank sets fullRank if LSQR recovers a random y from Ãy. It cannot recover a
+// component in the null space, and all but one y in 10⁷ have one above the target.
+func (s *stage) probeRank(ctx context.Context) error {
+	const target, mostRounds = 1e-7, 3
+	height, cols := s.system.dims()
+	if s.Solution != MinNorm || height < cols || s.system.hasOneScale() {
+		return nil
+	}
+	quiet := *s.problem
+	quiet.Progress = nil
+	probe := &solver{stage: &stage{problem: &quiet, attempt: s.attempt, system: s.system}, ctx: ctx, ask: s.alone(ctx), limit: s.MaxIterations}
+	form := probe.leastSquares(nil)
+	missed, found := random.Normal(make([]float64, cols), s.Seed, -1), make([]float64, cols)
+	for range mostRounds {
+		length := vector.Norm(missed)
+		clear(form.residual)
+		if err := form.subtract(missed); err != nil {
+			return err
+		}
+		err := probe.iterate(found, form, form.residual, nil, func(r lsqr.Result) float64 {
+			return ratio(r.ResidualNorm, 1e-13*s.system.size*length)
+		})
+		if failed(err) && s.MaxIterations > 0 {
+			return nil // the caller's limit is for the solve to report
+		} else if err != nil {
+			return err
+		}
+		floats.Add(missed, found)
+		if left := vector.Norm(missed); left <= target || left > length/2 {
+			s.fullRank = left <= target
+			break
+		}
+	}
+	return nil
+}
+
+// shorten replaces the minimiser y by the one of least ‖x‖, and certifies that.
+// If it fails early, y keeps its old certificate.
+func (s *solver) shorten(form *leastSquares, y []float64, old certificate) (certificate, error) {
+	byRows, err := s.newSystem(s.ctx, true, 0)
+	if err != nil {
+		return old, err
+	}
+	fitted := &rows.Step{V: y, U: make([]float64, s.rows)}
+	if err := s.system.Step(s.ctx, fitted); err != nil {
+		return old, err
+	}
+	wide := &stage{problem: s.problem, attempt: s.attempt, system: byRows}
+	second := &solver{stage: wide, ctx: s.ctx, ask: wide.alone(s.ctx), iterations: s.iterations, limit: s.limit}
+	x, _, err := second.solveWide(fitted.U)
+	if s.iterations = second.iterations; err != nil {
+		return old, err
+	}
+	c, err := s.refine(form, floats.DivTo(y, x, s.system.scale))
+	// That refinement may leave the row space, so it must be small.
+	const negligible = 1e-7
+	if moved := floats.MulTo(make([]float64, len(y)), y, s.system.scale); err == nil && floats.Distance(moved, x, 2) > negligible*vector.Norm(x) {
+		err = checkFailed("LSQR could not find the shortest solution")
+	}
+	return c, err
+}

@@ -1,0 +1,195 @@
+package skills
+
+import (
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+
+	"github.com/go-skills/lls/transform"
+)
+
+// Options tune a solve. Nil, and the zero value of each field, mean the defaults.
+type Options struct {
+	// Weights are the wᵢ, one for each row of A and none negative. Nil means ones.
+	Weights []float64
+	// Ridge is λ.
+	Ridge float64
+	// Solution says which minimiser to return when there are many.
+	Solution Solution
+
+	// Method is the route. A named route is still checked, and may retry or give way.
+	Method Method
+	// Tolerance stops the iteration once the fitted values are within about
+	// Tolerance·‖r‖ of the best ones, or for a wide A once x is within about
+	// Tolerance·‖x‖. It is the thesis's τ_r. Zero means full accuracy, except that
+	// SkiLLS, Blendenpik and LSRN take their published 1e-6. Iterative cannot bound
+	// that distance, and always runs to full accuracy.
+	Tolerance float64
+	// ResidualTolerance stops the iteration once ‖r‖ ≤ ResidualTolerance·min(1, ‖b‖).
+	// It is the thesis's τ_a, made safe for a tiny b. Zero means none, except that
+	// SkiLLS takes 1e-8 unless Tolerance is below that.
+	ResidualTolerance float64
+	// RankTolerance is the fraction of the largest singular value of the
+	// column-scaled A up to which others count as zero. Zero means 1e-12.
+	RankTolerance float64
+	// MaxIterations caps the LSQR iterations for one right-hand side, and a solve
+	// that falls short then tries no other route. Zero leaves limits to the solver.
+	MaxIterations int
+
+	// Sketch overrides the sketch of the routes that have one.
+	Sketch SketchOptions
+	// Seed picks the sketch. Zero is a seed like any other.
+	Seed uint64
+
+	// Threads bounds the threads of one call. Zero means GOMAXPROCS.
+	Threads int
+	// MaxMemory bounds, in bytes, the storage that a route may need beyond A and b.
+	// Zero means half of the machine's or the container's memory.
+	MaxMemory int64
+
+	// Progress is called at the start of each phase and after each iteration. An
+	// error from it ends the solve as a cancellation does. Solves that run at the
+	// same time on one Factorization call it at the same time.
+	Progress func(Progress) error
+}
+
+// SketchOptions override the first sketch that a route draws. Zero fields keep the
+// route's own choice.
+type SketchOptions struct {
+	// Oversampling is γ, the rows of the sketch for each column of A. It exceeds 1.
+	Oversampling float64
+	// Nonzeros is s, the nonzeros in a column of the route's hashing matrix: at most 64.
+	Nonzeros int
+	// Distribution replaces the route's embedding, and Nonzeros with it.
+	Distribution transform.Distribution
+	// NoPivoting gives the variant of SkiLLS for full rank, which pivots only
+	// after a condition estimate has shown that it must.
+	NoPivoting bool
+}
+
+// Method is a way to build the preconditioner.
+type Method int
+
+// The methods.
+const (
+	// Auto picks the cheapest of Sketch, Gram, Iterative and Direct by a cost model.
+	Auto Method = iota
+	// Sketch factors an s-hashing sketch of A. It suits a large, tall A.
+	Sketch
+	// SkiLLS is algorithm 1 of Shao's thesis, with its sketches and its defaults.
+	SkiLLS
+	// Gram takes the Cholesky factor of AᵀA. That only preconditions, so the
+	// accuracy is that of QR. It needs a scaled condition number under about 1e7.
+	Gram
+	// Iterative scales the columns and factors nothing. It suits a well-conditioned A.
+	Iterative
+	// Direct is rank-revealing QR of a copy of A. It suits a small or square A.
+	Direct
+	// Blendenpik is a baseline: a sampled Hartley sketch with 2.2 rows a column.
+	Blendenpik
+	// LSRN is a baseline: a Gaussian sketch with 1.1 rows a column.
+	LSRN
+)
+
+var methodNames = []string{"auto", "sketch", "ski-lls", "gram", "iterative", "direct", "blendenpik", "lsrn"}
+
+// String returns the name that the command line uses.
+func (m Method) String() string { return nameOf(methodNames, m) }
+
+// MarshalText returns the name.
+func (m Method) MarshalText() ([]byte, error) { return []byte(m.String()), nil }
+
+// UnmarshalText sets m from its name.
+func (m *Method) UnmarshalText(text []byte) error { return parseName(methodNames, m, "Method", text) }
+
+// Solution picks one of the minimisers of a rank-deficient problem.
+type Solution int
+
+// The kinds of solution.
+const (
+	// MinNorm is the minimiser of least 2-norm, in the caller's units.
+	MinNorm Solution = iota
+	// Basic has at most Rank nonzeros. Which they are depends on the route.
+	Basic
+	// Any is whichever minimiser is cheapest.
+	Any
+)
+
+var solutionNames = []string{"min-norm", "basic", "any"}
+
+// String returns the name that the command line uses.
+func (s Solution) String() string { return nameOf(solutionNames, s) }
+
+// MarshalText returns the name.
+func (s Solution) MarshalText() ([]byte, error) { return []byte(s.String()), nil }
+
+// UnmarshalText sets s from its name.
+func (s *Solution) UnmarshalText(text []byte) error {
+	return parseName(solutionNames, s, "Solution", text)
+}
+
+func nameOf[T ~int](names []string, value T) string {
+	if value < 0 || int(value) >= len(names) {
+		return fmt.Sprintf("unknown(%d)", int(value))
+	}
+	return names[value]
+}
+
+func parseName[T ~int](names []string, value *T, option string, text []byte) error {
+	index := slices.Index(names, strings.ToLower(string(text)))
+	if index < 0 {
+		return badInput(option, "%q is not one of %s", text, strings.Join(names, ", "))
+	}
+	*value = T(index)
+	return nil
+}
+
+// mostThreads is far above any machine, and keeps a typing error from starting
+// millions of goroutines.
+const mostThreads = 4096
+
+func (o *Options) validate() error {
+	inf := math.Inf(1)
+	for _, option := range [...]struct {
+		name         string
+		value, below float64
+	}{
+		{"Ridge", o.Ridge, inf},
+		{"Solution", float64(o.Solution), float64(len(solutionNames))},
+		{"Method", float64(o.Method), float64(len(methodNames))},
+		{"Tolerance", o.Tolerance, 1},
+		{"ResidualTolerance", o.ResidualTolerance, inf},
+		{"RankTolerance", o.RankTolerance, 1},
+		{"MaxIterations", float64(o.MaxIterations), inf},
+		{"Sketch.Oversampling", o.Sketch.Oversampling, inf},
+		{"Sketch.Nonzeros", float64(o.Sketch.Nonzeros), 65},
+		{"Threads", float64(o.Threads), mostThreads + 1},
+		{"MaxMemory", float64(o.MaxMemory), inf},
+	} {
+		if !(option.value >= 0 && option.value < option.below) {
+			return badInput(option.name, "is %v, and must be at least 0 and less than %v", option.value, option.below)
+		}
+	}
+	if gamma := o.Sketch.Oversampling; gamma != 0 && gamma <= 1 {
+		return badInput("Sketch.Oversampling", "is %v, and must exceed 1", gamma)
+	}
+	if o.Method == Iterative && o.Solution == Basic {
+		return badInput("Solution", "cannot be basic with the iterative method, which finds no independent columns")
+	}
+	return nil
+}
+
+// withDefaults fills in the tolerances.
+func (o Options) withDefaults() Options {
+	if o.RankTolerance == 0 {
+		o.RankTolerance = 1e-12
+	}
+	if o.Tolerance == 0 && (o.Method == SkiLLS || o.Method == Blendenpik || o.Method == LSRN) {
+		o.Tolerance = 1e-6
+	}
+	if o.ResidualTolerance == 0 && o.Method == SkiLLS && o.Tolerance >= 1e-8 {
+		o.ResidualTolerance = 1e-8
+	}
+	return o
+}

@@ -1,0 +1,188 @@
+package skills
+
+import (
+	"context"
+	"errors"
+	"math"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/go-skills/lls/cgo"
+	"github.com/go-skills/lls/internal/kernel"
+	"github.com/go-skills/lls/internal/memory"
+	"github.com/go-skills/lls/internal/rows"
+	"github.com/go-skills/lls/internal/vector"
+)
+
+// problem is the caller's input, checked.
+type problem struct {
+	Options
+	rows, cols int
+	// weighted is W^½·A/2^weightExponent. No weight in it exceeds √2, so weighting
+	// cannot overflow.
+	weighted       rows.Matrix
+	weightExponent int
+	// The norms of its columns and of its rows, which do not depend on the ridge.
+	columnNorms, rowNorms *lazy[[]float64]
+}
+
+// checkedOptions returns a valid copy of the options, with the defaults filled in.
+func checkedOptions(options *Options) (Options, error) {
+	var o Options
+	if options != nil {
+		o = *options
+	}
+	if err := o.validate(); err != nil {
+		return o, err
+	}
+	if o.MaxMemory == 0 {
+		o.MaxMemory = memory.Total() / 2
+	}
+	return o.withDefaults(), nil
+}
+
+// fits refuses a need that is past the memory budget.
+func (o *Options) fits(bytes float64) error {
+	if bytes > float64(o.MaxMemory) {
+		return &MemoryError{Need: int64(min(math.Ceil(bytes), 1<<62)), Budget: o.MaxMemory}
+	}
+	return nil
+}
+
+func (o *Options) report(p Progress) error {
+	if o.Progress == nil {
+		return nil
+	}
+	return o.Progress(p)
+}
+
+func newProblem(source rows.Source, o Options) (*problem, error) {
+	shape := source.Shape()
+	if shape.Rows < 1 || shape.Cols < 1 {
+		return nil, badInput("A", "is empty: %d×%d", shape.Rows, shape.Cols)
+	}
+	p := &problem{
+		Options: o, rows: shape.Rows, cols: shape.Cols,
+		weighted:    rows.Matrix{Source: source, Kernels: cgo.Kernels(o.Threads)},
+		columnNorms: newLazy[[]float64](), rowNorms: newLazy[[]float64](),
+	}
+	p.Weights = nil // the caller may reuse the slice
+	if o.Weights == nil {
+		return p, nil
+	}
+	if err := checkVector("Weights", o.Weights, p.rows, "rows"); err != nil {
+		return nil, err
+	}
+	roots := make([]float64, p.rows)
+	for i, w := range o.Weights {
+		if w < 0 {
+			return nil, &EntryError{Name: "Weights", Row: i, Col: -1, Value: w}
+		}
+		roots[i] = math.Sqrt(w)
+	}
+	p.weightExponent = vector.Exponent(floats.Max(roots))
+	vector.Ldexp(roots, -p.weightExponent)
+	p.weighted.Weight = roots
+	return p, nil
+}
+
+func (p *problem) kernels() kernel.Set { return p.weighted.Kernels }
+
+// system is a scaled matrix with its ridge rows: [M; diag(ridge)].
+//
+// M is W^½·A·D, and the unknown is y = D⁻¹x. Or, if transposed, M is (D·W^½·A)ᵀ,
+// and the problem is the shortest solution of [W^½·A, √λ·I]·[x; s] = W^½·b. Either
+// way D holds powers of two that bring the columns of the system near unit length.
+type system struct {
+	rows.Matrix
+	ridge []float64 // nil without a ridge
+
+	transposed bool
+	scale      []float64 // D
+	size       float64   // the Frobenius norm
+	rowNorms   []float64 // of M, if transposed: the units of x
+}
+
+// scaleLimit bounds the exponent of a column's norm. Scales are applied to vectors
+// rather than to A, and the rest of a float64's range is for those products.
+const scaleLimit = 900
+
+// newSystem checks A for NaN and Inf, and scales it.
+func (p *problem) newSystem(ctx context.Context, transposed bool, lambda float64) (*system, error) {
+	s, measured, line := &system{Matrix: p.weighted, transposed: transposed}, p.columnNorms, "column"
+	if transposed {
+		s.Matrix, measured, line = p.weighted.Transposed(), p.rowNorms, "row"
+	}
+	norms, err := measured.get(ctx, func() ([]float64, error) { return s.ColumnNorms(ctx) })
+	if bad, ok := errors.AsType[*rows.NonFiniteError](err); ok && transposed && bad.Col >= 0 {
+		bad.Row, bad.Col = bad.Col, bad.Row
+	}
+	if err != nil {
+		return nil, err
+	}
+	root := math.Ldexp(math.Sqrt(lambda), -p.weightExponent)
+	s.scale = make([]float64, len(norms))
+	for j, norm := range norms {
+		norm = math.Hypot(norm, root)
+		exponent := vector.Exponent(norm)
+		if math.IsInf(norm, 0) || exponent < -scaleLimit || exponent > scaleLimit {
+			return nil, badInput("A", "has a norm of %.3g in %s %d (from 0), outside the limit of 1e-270 to 1e270", norm, line, j)
+		}
+		s.scale[j] = math.Ldexp(1, -exponent)
+		s.size += (norm * s.scale[j]) * (norm * s.scale[j])
+	}
+	s.size = math.Sqrt(s.size)
+	if root > 0 {
+		s.ridge = floats.ScaleTo(make([]float64, len(norms)), root, s.scale)
+	}
+	if s.Scale == nil {
+		s.Scale = s.scale
+	} else {
+		s.Scale = floats.MulTo(make([]float64, len(norms)), s.Scale, s.scale)
+	}
+	if transposed {
+		s.rowNorms, err = s.Transposed().ColumnNorms(ctx)
+	}
+	return s, err
+}
+
+// dims counts the ridge rows too.
+func (s *system) dims() (rows, cols int) {
+	rows, cols = s.Dims()
+	return rows + len(s.ridge), cols
+}
+
+// steps is Matrix.Steps with the ridge rows, which are the end of each U.
+func (s *system) steps(ctx context.Context, steps ...*rows.Step) error {
+	if s.ridge == nil {
+		return s.Steps(ctx, steps)
+	}
+	height, _ := s.Dims()
+	tails := make([][]float64, len(steps))
+	for k, step := range steps {
+		if u := step.U; u != nil {
+			step.U, tails[k] = u[:height], u[height:]
+			defer func() { step.U = u }()
+		} else {
+			tails[k] = make([]float64, len(s.ridge))
+		}
+	}
+	if err := s.Steps(ctx, steps); err != nil {
+		return err
+	}
+	for k, step := range steps {
+		ridgeRows := kernel.Step{Weight: s.ridge, V: step.V, Alpha: step.Alpha, U: tails[k]}
+		for j := range s.ridge {
+			product := 0.0
+			if step.V != nil {
+				product = step.V[j]
+			}
+			u, multiple := ridgeRows.Advance(j, product)
+			step.Squares += u * u
+			if step.W != nil {
+				step.W[j] += multiple
+			}
+		}
+	}
+	return nil
+}

@@ -1,0 +1,73 @@
+package skills
+
+import "time"
+
+// Result is a solution, and the evidence for how far to trust it.
+type Result struct {
+	X []float64
+
+	// ResidualNorm is √Σwᵢ(Ax − b)ᵢ², computed from A. It leaves out the ridge term.
+	ResidualNorm float64
+	// BackwardError estimates the least relative change in the column-scaled A and
+	// in b that makes X exact. Householder QR gives about 1e-16. Below full rank it
+	// speaks of the columns that were kept.
+	BackwardError float64
+	// Condition estimates the condition number of the kept, scaled columns. The
+	// Iterative route gives only a lower bound. It is 0 if there is no estimate.
+	Condition float64
+
+	// Rank is the numerical rank, or −1 if the route cannot tell. A ridge counts as
+	// extra rows, so it is then the number of columns unless the ridge is negligible.
+	Rank int
+	// RankUncertain says that a singular value lies near the rank tolerance. There
+	// is then no clear gap, and another seed or route may give another rank and X.
+	RankUncertain bool
+
+	Method     Method // the route that gave X: never Auto
+	Backend    string // "cgo", "go" or "purego"
+	SketchRows int    // 0 on a route without a sketch
+	Iterations int    // of LSQR, over all passes and routes
+	// Escalations lists, in order, the attempts that were given up.
+	Escalations []Escalation
+	Time        Timing
+}
+
+// Escalation is an attempt that failed a check.
+type Escalation struct {
+	Method Method
+	Reason string // for people: the wording may change
+}
+
+// Timing is the time by phase, failed attempts included. Results from one
+// Factorization all repeat its Scale, Sketch and Factor.
+type Timing struct {
+	Scale   time.Duration // checking A and measuring its columns
+	Sketch  time.Duration // forming the sketch
+	Factor  time.Duration // the Gram matrix, the factorization and its checks
+	Iterate time.Duration // LSQR, the projection and the certificate
+}
+
+// Phase is a part of a solve, as in [Timing].
+type Phase int
+
+// The phases, in order.
+const (
+	Scaling Phase = iota
+	Sketching
+	Factoring
+	Iterating
+)
+
+// String returns the name in lower case.
+func (p Phase) String() string {
+	return nameOf([]string{"scaling", "sketching", "factoring", "iterating"}, p)
+}
+
+// Progress is the state of a running solve.
+type Progress struct {
+	Phase      Phase
+	Iterations int
+	// Fraction is the part, from 0 to 1, of the wanted digits that the current LSQR
+	// pass has gained.
+	Fraction float64
+}

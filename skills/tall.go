@@ -1,0 +1,189 @@
+package skills
+
+import (
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/go-skills/lls/internal/kernel"
+	"github.com/go-skills/lls/internal/rows"
+	"github.com/go-skills/lls/internal/triangle"
+	"github.com/go-skills/lls/internal/vector"
+	"github.com/go-skills/lls/lsqr"
+	"github.com/go-skills/lls/qr"
+)
+
+// leastSquares is the form min ‖Ãy − b‖ for the scaled system Ã.
+type leastSquares struct {
+	*solver
+	b     []float64 // without the ridge rows, where it is zero
+	bNorm float64
+
+	// Of the y that was measured last: r = b − Ãy, and Ãᵀr.
+	residual, gradient []float64
+	residualNorm       float64
+	sum                []float64 // workspace
+}
+
+func (s *solver) leastSquares(b []float64) *leastSquares {
+	height, cols := s.system.dims()
+	return &leastSquares{
+		solver: s, b: b, bNorm: vector.Norm(b),
+		residual: kernel.NewFloats(height), gradient: make([]float64, cols), sum: make([]float64, cols),
+	}
+}
+
+func (l *leastSquares) settle(y []float64) error {
+	if l.factor == nil || len(l.factor.Free) == 0 {
+		return nil
+	}
+	if l.Solution != MinNorm {
+		l.factor.Fold(y)
+		return nil
+	}
+	projector, err := l.projection(l.ctx)
+	if err == nil {
+		projector.Project(y)
+	}
+	return err
+}
+
+// subtract takes Ãy from the residual, and updates its norm and the gradient.
+func (l *leastSquares) subtract(y []float64) error {
+	step := &rows.Step{V: floats.ScaleTo(l.sum, -1, y), Alpha: -1, U: l.residual, W: l.gradient}
+	err := l.ask(request{step: step})
+	l.residualNorm = math.Sqrt(step.Squares)
+	if err == nil && !(l.residualNorm+vector.Norm(l.gradient) <= math.MaxFloat64) {
+		return errOverflow
+	}
+	return err
+}
+
+// The certificate is the Karlson-Walden estimate of the backward error:
+//
+//	η = ‖(ÃᵀÃ + ω²I)^(−1/2) Ãᵀr‖ / scale,    ω = ‖r‖·‖Ã‖_F / scale,
+//
+// with RᵀR in place of ÃᵀÃ, and scale = √(‖b‖² + ‖Ã‖_F²‖y‖²).
+func (l *leastSquares) scaleOf(yNorm float64) float64 {
+	return math.Hypot(l.bNorm, l.system.size*yNorm)
+}
+
+func (l *leastSquares) measure(y []float64) (certificate, error) {
+	return l.certify(y, func(g []float64, omega float64) (float64, error) { return l.factor.r.DampedNormBound(g, omega), nil })
+}
+
+func (l *leastSquares) remeasure(y []float64) (certificate, error) { return l.certify(y, l.dampedNorm) }
+
+// certify takes the function for ‖(RᵀR + ω²I)^(−1/2) g‖, or a bound on it.
+func (l *leastSquares) certify(y []float64, dampedNorm func(g []float64, omega float64) (float64, error)) (c certificate, err error) {
+	clear(l.residual[copy(l.residual, l.b):])
+	if err := l.subtract(y); err != nil {
+		return c, err
+	}
+	c.residualNorm = l.residualNorm
+	if l.system.ridge != nil || l.residualNorm < 0x1p-450 {
+		c.residualNorm = vector.Norm(l.residual[:len(l.b)])
+	}
+	c.withinOptions = l.residualNorm <= l.smallEnough
+	scale := l.scaleOf(vector.Norm(y))
+	omega, g := l.residualNorm*l.system.size/scale, l.gradient
+	if l.factor != nil {
+		g = vector.Gather(make([]float64, len(l.factor.Basic)), g, l.factor.Basic)
+	}
+	// The numerator has two bounds that need no R.
+	numerator := min(l.residualNorm, ratio(vector.Norm(g), omega))
+	if l.factor != nil && numerator > 0 {
+		undamped := slices.Clone(g)
+		if err := l.ask(request{op: kernel.Transposed, x: undamped}); err != nil {
+			return c, err
+		}
+		fitError := vector.Norm(undamped) // about ‖Ã(y − y*)‖
+		c.withinOptions = c.withinOptions || fitError <= l.Tolerance*l.residualNorm
+		numerator = min(numerator, fitError)
+		// The sharper figure is worth a solve only if it might end the refinement.
+		if numerator <= goal*scale*max(1, omega/l.factor.smallest)*1e3 || c.withinOptions {
+			damped, err := dampedNorm(g, omega)
+			if err != nil {
+				return c, err
+			}
+			if damped < numerator {
+				numerator = damped
+			}
+		}
+	}
+	c.backwardError = ratio(numerator, scale)
+	return c, nil
+}
+
+// dampedNorm is exact, at the cost of factoring [R; ωI].
+func (l *leastSquares) dampedNorm(g []float64, omega float64) (float64, error) {
+	stacked := kernel.NewDense(2*len(g), len(g))
+	l.factor.r.CopyTo(stacked)
+	for j := range g {
+		stacked.Set(len(g)+j, j, omega)
+	}
+	damped, err := qr.Factorize(l.ctx, l.onKernels(stacked), &qr.Options{RankTolerance: 1e-300, PivotOnlyIfNeeded: true, Overwrite: true})
+	if err != nil {
+		return 0, err
+	}
+	z := vector.Gather(make([]float64, len(g)), g, damped.Pivots())
+	triangle.New(l.kernels(), kernel.ViewOf(damped.R())).Solve(kernel.Transposed, z)
+	return vector.Norm(z), nil
+}
+
+func (l *leastSquares) correct(delta, y []float64, c *certificate) error {
+	// A pass cannot be more exact than the rounding of its own correction.
+	target := func() float64 {
+		return aim * l.scaleOf(max(vector.Norm(floats.AddTo(l.sum, y, delta)), vector.Norm(delta)))
+	}
+	if l.factor != nil {
+		return l.iterate(delta, l, l.residual, l.inverse(), func(r lsqr.Result) float64 {
+			// With a good preconditioner, the gradient is the error in the fit.
+			return min(ratio(r.GradientNorm, max(target(), 0.9*l.Tolerance*r.ResidualNorm)), ratio(r.ResidualNorm, l.smallEnough))
+		})
+	}
+	err := l.iterate(delta, l, l.residual, nil, func(r lsqr.Result) float64 {
+		return min(ratio(r.GradientNorm, aim*l.system.size*r.ResidualNorm), ratio(r.ResidualNorm, max(target(), l.smallEnough)))
+	})
+	if err != nil {
+		return err
+	}
+	return l.witness(delta, y, c)
+}
+
+// witness bounds the backward error of y where there is no R. For any δ, the square
+// of η's numerator is at most ‖Ãδ‖² + ‖Ãᵀ(r − Ãδ)‖²/ω², and LSQR has just found a δ
+// that makes the second term small. If y was already good, so is the first.
+func (l *leastSquares) witness(delta, y []float64, c *certificate) error {
+	scale, before := l.scaleOf(vector.Norm(y)), slices.Clone(l.residual)
+	omega := l.residualNorm * l.system.size / scale
+	if err := l.subtract(delta); err != nil {
+		return err
+	}
+	floats.Sub(before, l.residual)
+	bound := math.Hypot(vector.Norm(before), ratio(vector.Norm(l.gradient), omega)) / scale
+	c.backwardError = min(c.backwardError, bound)
+	return nil
+}
+
+// The rest makes leastSquares the operator of an LSQR pass on its own residual.
+
+func (l *leastSquares) Dims() (rows, cols int) { return l.system.dims() }
+
+func (l *leastSquares) Step(w, u, v []float64, alpha float64) (float64, error) {
+	step := &rows.Step{V: v, Alpha: alpha, U: u, W: w}
+	err := l.ask(request{step: step})
+	return math.Sqrt(step.Squares), err
+}
+
+func (l *leastSquares) MulVec(dst, x []float64) error {
+	return l.ask(request{step: &rows.Step{V: x, U: dst}})
+}
+
+// MulTransVec saves a pass over A. Since the iterations use Step, LSQR calls it
+// only on its right-hand side, and measure has formed that product.
+func (l *leastSquares) MulTransVec(dst, _ []float64) error {
+	copy(dst, l.gradient)
+	return nil
+}
