@@ -1,0 +1,86 @@
+package bench
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"math"
+	"math/rand/v2"
+
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/go-skills/lls/csr"
+	"github.com/go-skills/lls/internal/memory"
+	"github.com/go-skills/lls/internal/random"
+)
+
+// sparse spreads a diagonal matrix by random plane rotations until it is dense
+// enough, which keeps its singular values. MATLAB's sprandn, which the thesis uses,
+// is documented to work that way.
+func (p Problem) sparse(ctx context.Context) (mat.Matrix, error) {
+	n, d := max(p.Rows, p.Cols), min(p.Rows, p.Cols)
+	wanted := cmp.Or(p.Density, 0.01) * float64(n) * float64(d)
+	const bytesWhileBuilding = 100
+	if bytes := bytesWhileBuilding * (wanted + float64(n)); bytes > float64(memory.Total()) {
+		return nil, fmt.Errorf("generating %v needs %s, more than the machine has", p, memory.Format(bytes))
+	}
+	rng, diagonal := random.Rand(p.Seed, 0), csr.NewBuilder(n, d)
+	for j, sigma := range spectrum(d, func(t float64) float64 { return math.Pow(1e-6, t) }) {
+		diagonal.Add(j, j, sigma)
+	}
+	a, err := diagonal.Build()
+	// Rows are rotated more often than columns, since there are more of them to fill.
+	for round := 0; err == nil && float64(a.NNZ()) < 0.98*wanted; round++ {
+		share := wanted/float64(a.NNZ()) - 1 // a rotation at most doubles the entries that it touches
+		if round%3 == 1 {
+			if a, err = rotateRows(ctx, a.Transpose(), share, rng); err == nil {
+				a = a.Transpose()
+			}
+		} else {
+			a, err = rotateRows(ctx, a, share, rng)
+		}
+	}
+	if err != nil {
+		return nil, err
+	}
+	power := map[string]float64{"sparse-semi-coherent": 5, "sparse-coherent": 20}[p.Family]
+	rowStart, _, values := a.Raw()
+	for i := range n {
+		multiple := math.Pow(rng.NormFloat64(), power)
+		for k := rowStart[i]; k < rowStart[i+1]; k++ {
+			values[k] *= multiple
+		}
+	}
+	if p.Rows < p.Cols {
+		a = a.Transpose()
+	}
+	return a, nil
+}
+
+// rotateRows pairs the rows at random, and rotates the given share of the pairs.
+func rotateRows(ctx context.Context, a *csr.Matrix, share float64, rng *rand.Rand) (*csr.Matrix, error) {
+	n, d := a.Dims()
+	type turn struct {
+		partner  int
+		cos, sin float64
+	}
+	turns, order := make([]turn, n), rng.Perm(n)
+	for k := 0; k+1 < n && float64(k) < share*float64(n); k += 2 {
+		sin, cos := math.Sincos(2 * math.Pi * rng.Float64())
+		turns[order[k]], turns[order[k+1]] = turn{order[k+1], cos, sin}, turn{order[k], cos, -sin}
+	}
+	rotated := csr.NewBuilder(n, d)
+	rotated.Grow(2 * a.NNZ())
+	a.DoNonZero(func(i, j int, v float64) {
+		if t := turns[i]; t == (turn{}) {
+			rotated.Add(i, j, v)
+		} else {
+			rotated.Add(i, j, t.cos*v)
+			rotated.Add(t.partner, j, t.sin*v)
+		}
+	})
+	if err := ctx.Err(); err != nil {
+		return nil, err
+	}
+	return rotated.Build()
+}

@@ -1,0 +1,87 @@
+package main
+
+import (
+	"fmt"
+	"path/filepath"
+
+	"github.com/spf13/cobra"
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/go-skills/lls/internal/memory"
+	"github.com/go-skills/lls/skills/matio"
+)
+
+// reader reads the matrix files of one command.
+type reader struct {
+	decimal, header string
+	notes           []string // what it decided, for people
+}
+
+func (r *reader) addFlags(cmd *cobra.Command) {
+	cmd.Flags().StringVar(&r.decimal, "decimal", "auto", "decimal mark of a table: auto, point or comma")
+	cmd.Flags().StringVar(&r.header, "header", "auto", "whether a table starts with column names: auto, yes or no")
+}
+
+// read reads a file, or standard input if the path is "-".
+func (r *reader) read(cmd *cobra.Command, path string, progress *progressBar) (*matio.File, error) {
+	decimal, knownMark := map[string]rune{"auto": 0, "point": '.', ".": '.', "comma": ',', ",": ','}[r.decimal]
+	header, knownAnswer := map[string]matio.Header{"auto": matio.HeaderAuto, "yes": matio.HeaderPresent, "no": matio.HeaderAbsent}[r.header]
+	if !knownMark {
+		return nil, fmt.Errorf("--decimal is %q, and must be auto, point or comma", r.decimal)
+	}
+	if !knownAnswer {
+		return nil, fmt.Errorf("--header is %q, and must be auto, yes or no", r.header)
+	}
+	options := &matio.Options{Decimal: decimal, Header: header, Progress: func(done, total int64) {
+		progress.show("reading "+filepath.Base(path), float64(done)/float64(total))
+	}}
+	var file *matio.File
+	var err error
+	if path == "-" {
+		file, err = matio.Read(cmd.Context(), cmd.InOrStdin(), "standard input", options)
+	} else {
+		file, err = matio.ReadFile(cmd.Context(), path, options)
+	}
+	if err != nil {
+		return nil, err
+	}
+	for _, note := range file.Notes {
+		r.notes = append(r.notes, path+": "+note)
+	}
+	return file, nil
+}
+
+// readColumns reads vectors of the given length. One written as a row is turned.
+func (r *reader) readColumns(cmd *cobra.Command, path string, length int, progress *progressBar) (mat.Matrix, error) {
+	file, err := r.read(cmd, path, progress)
+	if err != nil {
+		return nil, err
+	}
+	if rows, cols := file.A.Dims(); rows == 1 && cols == length {
+		return file.A.T(), nil
+	}
+	return file.A, nil
+}
+
+// readVector reads one vector, or nothing if the path is empty.
+func (r *reader) readVector(cmd *cobra.Command, path string, length int, progress *progressBar) ([]float64, error) {
+	if path == "" {
+		return nil, nil
+	}
+	columns, err := r.readColumns(cmd, path, length, progress)
+	if err != nil {
+		return nil, err
+	}
+	if rows, cols := columns.Dims(); cols != 1 {
+		return nil, fmt.Errorf("%s is %d×%d, and must be one column", path, rows, cols)
+	}
+	return firstColumn(columns)
+}
+
+func firstColumn(a mat.Matrix) ([]float64, error) {
+	rows, _ := a.Dims()
+	if err := memory.CheckDense(rows, 1); err != nil {
+		return nil, err
+	}
+	return mat.Col(nil, 0, a), nil
+}

@@ -1,0 +1,83 @@
+// Skills solves linear least squares problems from files. docs/cli.md describes it.
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"os/signal"
+	"strings"
+	"syscall"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/go-skills/lls/skills"
+)
+
+// The exit statuses.
+const (
+	exitSolved       = 0
+	exitNotConverged = 1
+	exitBadInput     = 2
+	exitInterrupted  = 130
+)
+
+func main() {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	context.AfterFunc(ctx, func() {
+		// A call into LAPACK cannot be cancelled, so do not wait for one.
+		stop()
+		time.Sleep(500 * time.Millisecond)
+		fmt.Fprintln(os.Stderr, "skills: interrupted")
+		os.Exit(exitInterrupted)
+	})
+	os.Exit(run(ctx, os.Args[1:], os.Stdin, os.Stdout, os.Stderr))
+}
+
+func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.Writer) int {
+	root := &cobra.Command{
+		Use:           "skills",
+		Short:         "Fast, backward-stable linear least squares",
+		SilenceUsage:  true,
+		SilenceErrors: true,
+	}
+	root.AddCommand(solveCommand(), convertCommand(), genCommand(), benchCommand(), versionCommand())
+	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error { return usageError(cmd, err.Error()) })
+	root.SetArgs(args)
+	root.SetIn(stdin)
+	root.SetOut(stdout)
+	root.SetErr(stderr)
+	err := root.ExecuteContext(ctx)
+	if err == nil {
+		return exitSolved
+	}
+	status, message := exitBadInput, strings.TrimPrefix(err.Error(), "skills: ")
+	switch {
+	case ctx.Err() != nil:
+		status, message = exitInterrupted, "interrupted"
+	case errors.Is(err, skills.ErrNotConverged), errors.Is(err, errWrongAnswers):
+		status = exitNotConverged
+	}
+	_, _ = fmt.Fprintln(stderr, "skills:", message) // nowhere is left to report a failure
+	return status
+}
+
+func usageError(cmd *cobra.Command, problem string) error {
+	return fmt.Errorf("%s\nUsage: %s\nSee '%s --help'", problem, cmd.UseLine(), cmd.CommandPath())
+}
+
+// arguments accepts from least to most positional arguments.
+func arguments(least, most int) cobra.PositionalArgs {
+	return func(cmd *cobra.Command, args []string) error {
+		switch {
+		case len(args) < least:
+			return usageError(cmd, "an argument is missing")
+		case len(args) > most:
+			return usageError(cmd, fmt.Sprintf("unexpected argument %q", args[most]))
+		}
+		return nil
+	}
+}

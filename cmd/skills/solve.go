@@ -1,0 +1,232 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/spf13/cobra"
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/go-skills/lls/internal/memory"
+	"github.com/go-skills/lls/skills"
+	"github.com/go-skills/lls/skills/matio"
+)
+
+// solveJob is one run of `skills solve`.
+type solveJob struct {
+	reader
+	options                skills.Options
+	output, nullOutput     string
+	weightsPath, startPath string
+	tall, asJSON           bool
+
+	paths      map[string]string // the file behind each of the library's names
+	a, b       mat.Matrix
+	start      []float64
+	transposed bool
+	bSource    string
+	nullSpace  *mat.Dense
+}
+
+func solveCommand() *cobra.Command {
+	var job solveJob
+	cmd := &cobra.Command{
+		Use:   "solve A [b]",
+		Short: "Solve a least squares problem",
+		Long: `Minimise Σ wᵢ(Ax−b)ᵢ² + L‖x‖² for a dense or sparse A of any shape and rank.
+
+Without b, it takes the one that A's file carries, or else ones. A b with k columns
+gives an x with k columns. A file named - is standard input.
+
+The exit status is 0 when solved, 1 when not converged (x is still written), and 2
+for bad usage or input.`,
+		Example: "  skills solve A.mtx.gz b.mtx -o x.npy\n  skills solve A.npy --method ski-lls --json",
+		Args:    arguments(1, 2),
+		RunE:    job.run,
+	}
+	flags, o := cmd.Flags(), &job.options
+	flags.SortFlags = false
+	flags.StringVarP(&job.output, "output", "o", "", "write x to this `file` (.npy, .mtx, .csv, .txt)")
+	flags.BoolVar(&job.asJSON, "json", false, "print the report as JSON")
+	flags.Var(named{&o.Method}, "method", "auto, sketch, ski-lls, gram, iterative, direct, blendenpik or lsrn")
+	flags.Var(named{&o.Solution}, "solution", "min-norm, basic or any, when there are many")
+	flags.Float64Var(&o.Tolerance, "tol", 0, "stop when the fit is within about `T`‖r‖ of the best (default: full accuracy)")
+	flags.Float64Var(&o.RankTolerance, "rank-tol", 0, "singular values up to `T` times the largest count as zero (default 1e-12)")
+	flags.Float64Var(&o.Ridge, "ridge", 0, "the ridge parameter `L`")
+	flags.StringVar(&job.weightsPath, "weights", "", "read a weight for each row from this `file`")
+	flags.StringVar(&job.startPath, "start", "", "read a guess at x from this `file`")
+	flags.StringVar(&job.nullOutput, "null-space", "", "write an orthonormal basis of the null space to this `file`")
+	flags.BoolVar(&job.tall, "tall", false, "transpose A if it is wide")
+	flags.IntVar(&o.MaxIterations, "max-iter", 0, "cap the LSQR iterations at `N`, and do not escalate after them")
+	flags.Float64Var(&o.ResidualTolerance, "abs-tol", 0, "stop when ‖r‖ ≤ `T`·min(1, ‖b‖) (ski-lls: 1e-8)")
+	flags.Float64Var(&o.Sketch.Oversampling, "oversampling", 0, "`rows` of the sketch for each column of A (ski-lls: 1.7 dense, 1.4 sparse)")
+	flags.IntVar(&o.Sketch.Nonzeros, "nonzeros", 0, "`s`, the nonzeros in a column of the hashing matrix (ski-lls: 1 dense, 2 sparse)")
+	flags.BoolVar(&o.Sketch.NoPivoting, "no-pivoting", false, "ski-lls: pivot only if A proves rank deficient")
+	flags.Uint64Var(&o.Seed, "seed", 0, "seed of the sketch")
+	flags.IntVar(&o.Threads, "threads", 0, "use at most `N` threads (default: all processors)")
+	flags.Var((*byteSize)(&o.MaxMemory), "max-memory", "memory to use beyond A and b, such as 2GiB (default: half of the machine's)")
+	job.addFlags(cmd)
+	return cmd
+}
+
+func (job *solveJob) run(cmd *cobra.Command, args []string) error {
+	if cmd.Flags().Changed("max-iter") && job.options.MaxIterations < 1 {
+		return fmt.Errorf("--max-iter is %d, and must be at least 1", job.options.MaxIterations)
+	}
+	for _, path := range []string{job.output, job.nullOutput} {
+		if path != "" {
+			if err := matio.CheckWritable(path); err != nil {
+				return err
+			}
+		}
+	}
+	progress := newProgressBar(cmd.ErrOrStderr())
+	defer progress.close()
+	job.options.Progress = func(p skills.Progress) error {
+		label := p.Phase.String()
+		if p.Iterations > 0 {
+			label = fmt.Sprintf("iteration %d", p.Iterations)
+		}
+		progress.show(label, p.Fraction)
+		return nil
+	}
+
+	began := time.Now()
+	if err := job.load(cmd, args, progress); err != nil {
+		return err
+	}
+	loaded := time.Now()
+	results, solveErr := job.solve(cmd.Context())
+	if solveErr != nil && (!errors.Is(solveErr, skills.ErrNotConverged) || len(results) == 0 || slices.Contains(results, nil)) {
+		return job.inUsersTerms(solveErr)
+	}
+	report := job.newReport(results, solveErr, loaded.Sub(began), time.Since(loaded))
+	progress.show("writing", 0)
+	if err := job.write(report.x); err != nil {
+		return err
+	}
+	progress.close()
+	if job.asJSON {
+		return errors.Join(solveErr, printJSON(cmd.OutOrStdout(), report))
+	}
+	return errors.Join(solveErr, job.summary(report).print(cmd.OutOrStdout()))
+}
+
+func (job *solveJob) load(cmd *cobra.Command, args []string, progress *progressBar) error {
+	file, err := job.read(cmd, args[0], progress)
+	if err != nil {
+		return err
+	}
+	job.a, job.paths = file.A, map[string]string{"A": args[0], "b": args[0], "Weights": job.weightsPath, "start": job.startPath}
+	rows, cols := job.a.Dims()
+	if job.transposed = job.tall && rows < cols; job.transposed {
+		job.a, rows, cols = job.a.T(), cols, rows
+	}
+	if rows == 0 || cols == 0 {
+		return fmt.Errorf("%s: the matrix is empty: %d×%d", args[0], rows, cols)
+	}
+	switch {
+	case len(args) == 2:
+		job.bSource, job.paths["b"] = args[1], args[1]
+		if job.b, err = job.readColumns(cmd, args[1], rows, progress); err != nil {
+			return err
+		}
+		if height, width := job.b.Dims(); height != rows || width == 0 {
+			return fmt.Errorf("%s: b is %d×%d, and A has %d rows", args[1], height, width, rows)
+		}
+	case file.B != nil && !job.transposed:
+		job.b, job.bSource = file.B, "carried by "+args[0]
+	default:
+		if err := memory.CheckDense(rows, 8); err != nil { // a solve needs several such vectors
+			return err
+		}
+		job.b, job.bSource = mat.NewVecDense(rows, slices.Repeat([]float64{1}, rows)), "ones"
+	}
+	if job.options.Weights, err = job.readVector(cmd, job.weightsPath, rows, progress); err != nil {
+		return err
+	}
+	job.start, err = job.readVector(cmd, job.startPath, cols, progress)
+	return err
+}
+
+func (job *solveJob) solve(ctx context.Context) ([]*skills.Result, error) {
+	_, count := job.b.Dims()
+	if count > 1 && job.start != nil {
+		return nil, fmt.Errorf("--start needs a b of one column, and this one has %d", count)
+	}
+	b, err := firstColumn(job.b)
+	if err != nil {
+		return nil, err
+	}
+	if count == 1 && job.start == nil && job.nullOutput == "" {
+		result, err := skills.Solve(ctx, job.a, b, &job.options)
+		return []*skills.Result{result}, err
+	}
+	f, err := skills.Factorize(ctx, job.a, &job.options)
+	if err != nil {
+		return nil, err
+	}
+	if job.nullOutput != "" {
+		if job.nullSpace, err = f.NullSpace(ctx); err != nil {
+			return nil, err
+		}
+	}
+	if count > 1 {
+		return f.SolveMany(ctx, job.b)
+	}
+	result, err := f.SolveFrom(ctx, b, job.start)
+	return []*skills.Result{result}, err
+}
+
+func (job *solveJob) write(x mat.Matrix) error {
+	if job.output != "" {
+		if err := matio.WriteFile(job.output, x); err != nil {
+			return err
+		}
+	}
+	if job.nullSpace == nil {
+		return nil
+	}
+	if job.nullSpace.IsEmpty() {
+		_, cols := job.a.Dims()
+		return matio.WriteFile(job.nullOutput, noColumns(cols))
+	}
+	return matio.WriteFile(job.nullOutput, job.nullSpace)
+}
+
+// noColumns is a matrix with so many rows and no entries, which mat.Dense cannot be.
+type noColumns int
+
+func (n noColumns) Dims() (rows, cols int) { return int(n), 0 }
+func (n noColumns) At(_, _ int) float64    { return 0 }
+func (n noColumns) T() mat.Matrix          { return mat.Transpose{Matrix: n} }
+
+var flagOfOption = map[string]string{
+	"Ridge": "--ridge", "Solution": "--solution", "Tolerance": "--tol", "ResidualTolerance": "--abs-tol",
+	"RankTolerance": "--rank-tol", "Sketch.Oversampling": "--oversampling", "Sketch.Nonzeros": "--nonzeros",
+	"Threads": "--threads", "Weights": "--weights", "start": "--start",
+}
+
+// inUsersTerms speaks of files and flags, and counts from 1 as files do.
+func (job *solveJob) inUsersTerms(err error) error {
+	if bad, ok := errors.AsType[*skills.EntryError](err); ok {
+		row, col, fault := bad.Row+1, max(bad.Col, 0)+1, "must be finite"
+		if bad.Name == "A" && job.transposed {
+			row, col = col, row
+		}
+		if bad.Name == "Weights" {
+			fault += " and not negative"
+		}
+		return fmt.Errorf("%s: %s has %v in row %d, column %d; entries %s", job.paths[bad.Name], bad.Name, bad.Value, row, col, fault)
+	}
+	if bad, ok := errors.AsType[*skills.InputError](err); ok && flagOfOption[bad.Name] != "" {
+		return errors.New(flagOfOption[bad.Name] + " " + bad.Reason)
+	}
+	if _, ok := errors.AsType[*skills.MemoryError](err); ok {
+		return fmt.Errorf("%w (see --max-memory and --method)", err)
+	}
+	return err
+}
