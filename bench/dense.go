@@ -3,7 +3,6 @@ package bench
 import (
 	"context"
 	"errors"
-	"math"
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
@@ -13,6 +12,7 @@ import (
 	"github.com/go-skills/lls/internal/memory"
 	"github.com/go-skills/lls/internal/random"
 	"github.com/go-skills/lls/internal/rows"
+	"github.com/go-skills/lls/internal/testmat"
 	"github.com/go-skills/lls/qr"
 )
 
@@ -22,19 +22,18 @@ func (p Problem) dense(ctx context.Context) (mat.Matrix, error) {
 	}
 	n, d := max(p.Rows, p.Cols), min(p.Rows, p.Cols)
 	a := kernel.NewDense(n, d)
-	evenly := func(t float64) float64 { return 1 + t*(1e6-1) }
 	var err error
 	switch p.Family {
 	case "incoherent":
-		err = withSingularValues(ctx, a, spectrum(d, evenly), p.Seed)
+		err = withSingularValues(ctx, a, evenlySpaced(d), p.Seed)
 	case "ill":
-		err = withSingularValues(ctx, a, spectrum(d, func(t float64) float64 { return math.Pow(1e-10, t) }), p.Seed)
+		err = withSingularValues(ctx, a, testmat.Graded(d, 1e10), p.Seed)
 	case "deficient":
-		err = withSingularValues(ctx, a, spectrum(max(1, d*9/10), func(float64) float64 { return 1 }), p.Seed)
+		err = withSingularValues(ctx, a, testmat.Graded(max(1, d*9/10), 1), p.Seed)
 	case "semi-coherent":
 		half, rest := d/2, d-d/2
 		if half > 0 {
-			err = withSingularValues(ctx, a.Slice(0, n-rest, 0, half), spectrum(half, evenly), p.Seed)
+			err = withSingularValues(ctx, a.Slice(0, n-rest, 0, half), evenlySpaced(half), p.Seed)
 		}
 		finishCoherent(a, a.Slice(n-rest, n, half, d))
 	case "coherent":
@@ -54,13 +53,9 @@ func finishCoherent(a, identity kernel.Dense) {
 	floats.AddConst(1e-8, a.Data)
 }
 
-// spectrum samples a function at evenly spaced points from 0 to 1.
-func spectrum(count int, at func(t float64) float64) []float64 {
-	values := make([]float64, count)
-	for k := range values {
-		values[k] = at(float64(k) / float64(max(count-1, 1)))
-	}
-	return values
+// evenlySpaced returns the singular values of equation 3.4.1.
+func evenlySpaced(count int) []float64 {
+	return floats.Span(make([]float64, max(count, 2)), 1, 1e6)[:count]
 }
 
 func gaussian(ctx context.Context, a kernel.Dense, seed uint64) error {

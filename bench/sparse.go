@@ -12,6 +12,7 @@ import (
 	"github.com/go-skills/lls/csr"
 	"github.com/go-skills/lls/internal/memory"
 	"github.com/go-skills/lls/internal/random"
+	"github.com/go-skills/lls/internal/testmat"
 )
 
 // sparse spreads a diagonal matrix by random plane rotations until it is dense
@@ -25,7 +26,7 @@ func (p Problem) sparse(ctx context.Context) (mat.Matrix, error) {
 		return nil, fmt.Errorf("generating %v needs %s, more than the machine has", p, memory.Format(bytes))
 	}
 	rng, diagonal := random.Rand(p.Seed, 0), csr.NewBuilder(n, d)
-	for j, sigma := range spectrum(d, func(t float64) float64 { return math.Pow(1e-6, t) }) {
+	for j, sigma := range testmat.Graded(d, 1e6) {
 		diagonal.Add(j, j, sigma)
 	}
 	a, err := diagonal.Build()

@@ -37,11 +37,8 @@ func (p *problem) newCostModel(ctx context.Context, transposed, reused bool) (c 
 		flop: 1 / (k.Backend.FlopsPerSecond * threads),
 		word: 8 / (k.Backend.BytesPerSecond * math.Pow(threads, 0.7)), // threads share the memory bus
 	}
-	// Weighing a sparse A's rows may transpose it, so not if even vectors will not fit.
-	if err := p.fits(c.vectorBytes()); err != nil {
-		return c, err
-	}
-	if c.layout == rows.Sparse && p.Method == Auto && !c.isSmall() {
+	// Weighing the rows may transpose A, so not if there is no room for that.
+	if c.layout == rows.Sparse && p.Method == Auto && !c.isSmall() && p.fits(c.bytes(attempt{method: Iterative})) == nil {
 		c.gramWork, err = rows.GramWork(ctx, source)
 	}
 	return c, err

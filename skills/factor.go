@@ -5,8 +5,6 @@ import (
 	"errors"
 	"slices"
 
-	"gonum.org/v1/gonum/floats"
-
 	"github.com/go-skills/lls/internal/kernel"
 	"github.com/go-skills/lls/internal/nullspace"
 	"github.com/go-skills/lls/internal/rows"
@@ -25,7 +23,7 @@ type factor struct {
 	largest, smallest float64 // singular values: of the system, and of R
 	dropped           float64 // the norm of the system on its null space
 
-	projector *lazy[*nullspace.Projector]
+	projectors [asFactored + 1]*lazy[*nullspace.Projector] // by shortening
 }
 
 // newFactor takes the first `rank` rows of an upper trapezoidal r, whose columns
@@ -42,7 +40,10 @@ func newFactor(k kernel.Set, r kernel.Dense, order []int, rank int) *factor {
 	if len(f.Free) > 0 {
 		relations := r.Slice(0, rank, rank, r.Cols).Clone()
 		f.r.SolveColumns(kernel.AsIs, relations)
-		f.Relations, f.projector = relations.Transpose(), newLazy[*nullspace.Projector]()
+		f.Relations = relations.Transpose()
+		for how := range f.projectors {
+			f.projectors[how] = newLazy[*nullspace.Projector]()
+		}
 	}
 	return f
 }
@@ -173,22 +174,4 @@ func (f *factor) basicEntries(steps []*rows.Step) kernel.Dense {
 		vector.Gather(entries.Row(k), step.W, f.Basic)
 	}
 	return entries.Transpose()
-}
-
-// projection returns the map to the shortest solution, for a rank-deficient factor.
-func (s *stage) projection(ctx context.Context) (*nullspace.Projector, error) {
-	f := s.factor
-	return f.projector.get(ctx, func() (*nullspace.Projector, error) {
-		// A relation is a least squares fit of one column by the basic ones, and R⁻¹
-		// magnifies its errors: those of rounding, and what was dropped.
-		level := max(64*vector.Roundoff, 4*f.dropped)
-		noise := slices.Repeat([]float64{1}, len(s.system.scale))
-		vector.Scatter(noise, f.r.InverseRowNorms(), f.Basic)
-		floats.Scale(level, noise)
-		p, err := nullspace.NewProjector(ctx, s.kernels(), f.Basis, s.system.scale, noise)
-		if errors.Is(err, nullspace.ErrUnsettled) {
-			err = checkFailed(err.Error())
-		}
-		return p, err
-	})
 }

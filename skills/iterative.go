@@ -18,16 +18,39 @@ import (
 
 func (s *system) hasOneScale() bool { return slices.Min(s.scale) == slices.Max(s.scale) }
 
+// noiseFloor guards an LSQR pass that has no factor to remove the null space. Once
+// such a pass has converged, it goes on to fit rounding errors as if they were
+// singular values of 1e-16, and the iterate grows without bound.
+type noiseFloor struct {
+	rankTolerance float64
+	least         float64   // of the errors so far, as multiples of the target
+	best          []float64 // the iterate that had it; nil is zero
+}
+
+// passed reports whether that has begun, and then sets delta back to the best iterate.
+func (n *noiseFloor) passed(delta []float64, r lsqr.Result, left float64) bool {
+	const rebound = 1e4 // LSQR's gradient swings widely even while it converges
+	belowTolerance := r.Condition/r.MatrixNorm*n.rankTolerance > 1 // the system has a norm of about 1 or more
+	if belowTolerance || n.least <= acceptable/aim && left > rebound*n.least {
+		clear(delta[copy(delta, n.best):])
+		return true
+	}
+	if left < n.least {
+		n.least, n.best = left, append(n.best[:0], delta...)
+	}
+	return false
+}
+
 // probeRank sets fullRank if LSQR recovers a random y from Ãy. It cannot recover a
 // component in the null space, and all but one y in 10⁷ have one above the target.
 func (s *stage) probeRank(ctx context.Context) error {
 	const target, mostRounds = 1e-7, 3
 	height, cols := s.system.dims()
-	if s.Solution != MinNorm || height < cols || s.system.hasOneScale() {
+	if s.Solution != MinNorm || s.transposed || height < cols || s.system.hasOneScale() {
 		return nil
 	}
 	quiet := *s.problem
-	quiet.Progress = nil
+	quiet.Progress, quiet.RankTolerance = nil, max(1e-9, 100*s.RankTolerance) // vouch only for a clear case
 	probe := &solver{stage: &stage{problem: &quiet, attempt: s.attempt, system: s.system}, ctx: ctx, ask: s.alone(ctx), limit: s.MaxIterations}
 	form := probe.leastSquares(nil)
 	missed, found := random.Normal(make([]float64, cols), s.Seed, -1), make([]float64, cols)
@@ -37,8 +60,8 @@ func (s *stage) probeRank(ctx context.Context) error {
 		if err := form.subtract(missed); err != nil {
 			return err
 		}
-		err := probe.iterate(found, form, form.residual, nil, func(r lsqr.Result) float64 {
-			return ratio(r.ResidualNorm, 1e-13*s.system.size*length)
+		err := probe.iterate(found, form, form.residual, nil, lsqr.Result{ResidualNorm: form.residualNorm}, func(r lsqr.Result) float64 {
+			return ratio(r.ResidualNorm, acceptable/4*s.system.size*length)
 		})
 		if failed(err) && s.MaxIterations > 0 {
 			return nil // the caller's limit is for the solve to report
@@ -57,7 +80,13 @@ func (s *stage) probeRank(ctx context.Context) error {
 // shorten replaces the minimiser y by the one of least ‖x‖, and certifies that.
 // If it fails early, y keeps its old certificate.
 func (s *solver) shorten(form *leastSquares, y []float64, old certificate) (certificate, error) {
-	byRows, err := s.newSystem(s.ctx, true, 0)
+	// The second solve cannot scale columns, and errs by the roundoff times their spread.
+	const widestSpread = 1 << 20
+	if slices.Max(s.system.scale) > widestSpread*slices.Min(s.system.scale) {
+		return old, checkFailed("the columns differ too much in scale for LSQR to find the shortest solution")
+	}
+	// Nor does it scale rows, which would revive those that the first found negligible.
+	byRows, err := s.newSystem(s.ctx, true, true, 0)
 	if err != nil {
 		return old, err
 	}
@@ -73,7 +102,7 @@ func (s *solver) shorten(form *leastSquares, y []float64, old certificate) (cert
 	}
 	c, err := s.refine(form, floats.DivTo(y, x, s.system.scale))
 	// That refinement may leave the row space, so it must be small.
-	const negligible = 1e-7
+	const negligible = 1e-8
 	if moved := floats.MulTo(make([]float64, len(y)), y, s.system.scale); err == nil && floats.Distance(moved, x, 2) > negligible*vector.Norm(x) {
 		err = checkFailed("LSQR could not find the shortest solution")
 	}

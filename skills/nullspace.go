@@ -34,7 +34,7 @@ func (f *Factorization) NullSpace(ctx context.Context) (*mat.Dense, error) {
 	if err := s.fits(8 * nullity * (2*float64(s.cols) + nullity)); err != nil {
 		return nil, err
 	}
-	projector, err := s.projection(ctx)
+	projector, err := s.projection(ctx, s.firstShortening())
 	if err != nil {
 		return nil, public(err)
 	}

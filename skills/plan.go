@@ -49,7 +49,7 @@ func (p *problem) plan(ctx context.Context, reused bool) ([]attempt, error) {
 	case Gram:
 		wanted = []attempt{pl.gram()}
 	case Iterative:
-		wanted = []attempt{pl.iterative()}
+		wanted = pl.iterative()
 	case Direct:
 	default:
 		wanted = pl.withRetries(pl.sketch(p.Method, true))
@@ -65,7 +65,7 @@ func (p *problem) plan(ctx context.Context, reused bool) ([]attempt, error) {
 		wanted = append(wanted, pl.direct(false)) // for a rank that hangs on the units of x
 	}
 	if p.Method == Auto && p.Solution != Basic && pl.admits(pl.direct(false)) != nil {
-		wanted = append(wanted, pl.iterative())
+		wanted = append(wanted, pl.iterative()...)
 	}
 	leanest := slices.MinFunc(wanted, func(a, b attempt) int { return cmp.Compare(pl.bytes(a), pl.bytes(b)) })
 	if plan := slices.DeleteFunc(wanted, func(a attempt) bool { return pl.admits(a) != nil }); len(plan) > 0 {
@@ -113,7 +113,7 @@ func (pl planner) cheapestFirst() []attempt {
 	// Iteration alone often wins on a large sparse problem, and only a trial can tell.
 	factoring := min(cost(plan...), cost(direct))
 	if !pl.reused && pl.Solution != Basic && pl.MaxIterations == 0 && !math.IsInf(factoring, 1) {
-		trial := pl.iterative()
+		trial := pl.iterative()[0]
 		if trial.patience = min(trial.patience, pl.trialIterations(factoring)); trial.patience > 0 {
 			plan = append([]attempt{trial}, plan...)
 		}
@@ -132,8 +132,14 @@ func (pl planner) gram() attempt {
 	return attempt{method: Gram, transposed: pl.transposed, cholesky: true, patience: factorPatience}
 }
 
-func (pl planner) iterative() attempt {
-	return attempt{method: Iterative, patience: 1000 + 20*min(pl.rows, pl.cols, 10000)}
+// iterative first takes a wide system to be consistent, which saves a projection.
+func (pl planner) iterative() []attempt {
+	patience := 1000 + 20*min(pl.rows, pl.cols, 10000)
+	plan := []attempt{{method: Iterative, transposed: true, patience: patience}, {method: Iterative, patience: patience}}
+	if !pl.transposed || pl.MaxIterations > 0 {
+		return plan[1:]
+	}
+	return plan
 }
 
 // sketch returns the first attempt of a route that sketches.
@@ -143,7 +149,7 @@ func (pl planner) sketch(method Method, cholesky bool) attempt {
 		return transform.Hashing{Nonzeros: min(cmp.Or(pl.Sketch.Nonzeros, usual), a.sketchRows)}
 	}
 	oversample := func(usual float64) {
-		a.sketchRows = int(min(math.Ceil(cmp.Or(pl.Sketch.Oversampling, usual)*pl.short), kernel.MaxDim))
+		a.sketchRows = int(min(math.Ceil(cmp.Or(pl.Sketch.Oversampling, usual)*pl.short*(1-1e-12)), kernel.MaxDim))
 	}
 	switch {
 	case method == Sketch:

@@ -107,8 +107,9 @@ type system struct {
 // rather than to A, and the rest of a float64's range is for those products.
 const scaleLimit = 900
 
-// newSystem checks A for NaN and Inf, and scales it.
-func (p *problem) newSystem(ctx context.Context, transposed bool, lambda float64) (*system, error) {
+// newSystem checks A for NaN and Inf, and scales its columns: each by itself, or
+// all by one factor.
+func (p *problem) newSystem(ctx context.Context, transposed, oneScale bool, lambda float64) (*system, error) {
 	s, measured, line := &system{Matrix: p.weighted, transposed: transposed}, p.columnNorms, "column"
 	if transposed {
 		s.Matrix, measured, line = p.weighted.Transposed(), p.rowNorms, "row"
@@ -122,9 +123,13 @@ func (p *problem) newSystem(ctx context.Context, transposed bool, lambda float64
 	}
 	root := math.Ldexp(math.Sqrt(lambda), -p.weightExponent)
 	s.scale = make([]float64, len(norms))
+	largest := floats.Max(norms) // stands in for an empty column, whose scale is arbitrary
 	for j, norm := range norms {
 		norm = math.Hypot(norm, root)
 		exponent := vector.Exponent(norm)
+		if norm == 0 || oneScale {
+			exponent = min(max(vector.Exponent(largest), -scaleLimit), scaleLimit)
+		}
 		if math.IsInf(norm, 0) || exponent < -scaleLimit || exponent > scaleLimit {
 			return nil, badInput("A", "has a norm of %.3g in %s %d (from 0), outside the limit of 1e-270 to 1e270", norm, line, j)
 		}

@@ -122,8 +122,8 @@ func (s *solver) refine(form refinable, x []float64) (certificate, error) {
 var errReached = errors.New("the pass reached its target")
 
 // iterate runs one LSQR pass. remaining returns the factor by which an iterate's
-// error still exceeds the target.
-func (s *solver) iterate(delta []float64, a lsqr.Operator, b []float64, preconditioner lsqr.Operator, remaining func(lsqr.Result) float64) error {
+// error still exceeds the target, and `start` describes the iterate 0.
+func (s *solver) iterate(delta []float64, a lsqr.Operator, b []float64, preconditioner lsqr.Operator, start lsqr.Result, remaining func(lsqr.Result) float64) error {
 	allowed, exhausted := s.patience, "LSQR converged too slowly"
 	if s.limit > 0 {
 		allowed, exhausted = s.limit-s.iterations, "the iteration limit was reached"
@@ -133,20 +133,23 @@ func (s *solver) iterate(delta []float64, a lsqr.Operator, b []float64, precondi
 		return checkFailed(exhausted)
 	}
 	const never = 1e-300 // the stopping rule is ours
-	first := 0.0
+	first := remaining(start)
+	floor := noiseFloor{least: first, rankTolerance: s.RankTolerance}
 	settings := lsqr.Settings{Preconditioner: preconditioner, ATol: never, BTol: never, MaxIterations: allowed}
 	settings.Progress = func(r lsqr.Result) error {
 		s.iterations++
-		s.seenCondition = max(s.seenCondition, r.Condition/float64(r.Iterations))
-		digits := math.Log10(max(remaining(r), 1))
-		first = max(first, digits)
-		if err := s.report(Progress{Phase: Iterating, Iterations: s.iterations, Fraction: 1 - digits/max(first, 1)}); err != nil {
-			return err
-		}
-		if digits == 0 {
+		left := remaining(r)
+		if s.factor == nil && floor.passed(delta, r, left) {
 			return errReached
 		}
-		return nil
+		if left > acceptable/aim { // later iterations see rounding errors, and not A
+			s.seenCondition = max(s.seenCondition, r.Condition/float64(r.Iterations))
+		}
+		fraction := 1 - math.Log(max(left, 1))/math.Log(max(first, left, 2))
+		if err := s.report(Progress{Phase: Iterating, Iterations: s.iterations, Fraction: fraction}); err != nil || left > 1 {
+			return err
+		}
+		return errReached
 	}
 	_, err := s.workspace.Solve(s.ctx, delta, a, b, &settings)
 	switch {

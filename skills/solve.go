@@ -63,9 +63,6 @@ func FactorizeOperator(ctx context.Context, a lsqr.Operator, options *Options) (
 	if err != nil {
 		return nil, err
 	}
-	if err := p.checkAdjoint(ctx); err != nil {
-		return nil, public(err)
-	}
 	return p.factorization(ctx, true)
 }
 
@@ -93,6 +90,11 @@ func (p *problem) factorization(ctx context.Context, reused bool) (*Factorizatio
 	plan, err := p.plan(ctx, reused)
 	if err != nil {
 		return nil, err
+	}
+	if p.weighted.Source.Shape().Layout == rows.MatrixFree {
+		if err := p.checkAdjoint(ctx); err != nil {
+			return nil, public(err)
+		}
 	}
 	return factorizationFrom(ctx, stage{problem: p, reused: reused}, plan)
 }

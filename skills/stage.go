@@ -101,7 +101,7 @@ func (s *stage) during(ctx context.Context, phase Phase, total *time.Duration, w
 func (s *stage) build(ctx context.Context) error {
 	if s.system == nil || s.system.transposed != s.transposed {
 		err := s.during(ctx, Scaling, &s.time.Scale, func(ctx context.Context) (err error) {
-			s.system, err = s.newSystem(ctx, s.transposed, s.Ridge)
+			s.system, err = s.newSystem(ctx, s.transposed, false, s.Ridge)
 			return err
 		})
 		if err != nil {

@@ -23,7 +23,10 @@ type leastSquares struct {
 	// Of the y that was measured last: r = b − Ãy, and Ãᵀr.
 	residual, gradient []float64
 	residualNorm       float64
+	fitError           float64   // ‖R⁻ᵀÃᵀr‖, which is about ‖Ã(y − y*)‖
 	sum                []float64 // workspace
+
+	shortening shortening
 }
 
 func (s *solver) leastSquares(b []float64) *leastSquares {
@@ -32,21 +35,6 @@ func (s *solver) leastSquares(b []float64) *leastSquares {
 		solver: s, b: b, bNorm: vector.Norm(b),
 		residual: kernel.NewFloats(height), gradient: make([]float64, cols), sum: make([]float64, cols),
 	}
-}
-
-func (l *leastSquares) settle(y []float64) error {
-	if l.factor == nil || len(l.factor.Free) == 0 {
-		return nil
-	}
-	if l.Solution != MinNorm {
-		l.factor.Fold(y)
-		return nil
-	}
-	projector, err := l.projection(l.ctx)
-	if err == nil {
-		projector.Project(y)
-	}
-	return err
 }
 
 // subtract takes Ãy from the residual, and updates its norm and the gradient.
@@ -98,9 +86,9 @@ func (l *leastSquares) certify(y []float64, dampedNorm func(g []float64, omega f
 		if err := l.ask(request{op: kernel.Transposed, x: undamped}); err != nil {
 			return c, err
 		}
-		fitError := vector.Norm(undamped) // about ‖Ã(y − y*)‖
-		c.withinOptions = c.withinOptions || fitError <= l.Tolerance*l.residualNorm
-		numerator = min(numerator, fitError)
+		l.fitError = vector.Norm(undamped)
+		c.withinOptions = c.withinOptions || l.fitError <= l.Tolerance*l.residualNorm
+		numerator = min(numerator, l.fitError)
 		// The sharper figure is worth a solve only if it might end the refinement.
 		if numerator <= goal*scale*max(1, omega/l.factor.smallest)*1e3 || c.withinOptions {
 			damped, err := dampedNorm(g, omega)
@@ -137,13 +125,15 @@ func (l *leastSquares) correct(delta, y []float64, c *certificate) error {
 	target := func() float64 {
 		return aim * l.scaleOf(max(vector.Norm(floats.AddTo(l.sum, y, delta)), vector.Norm(delta)))
 	}
+	start := lsqr.Result{ResidualNorm: l.residualNorm, GradientNorm: vector.Norm(l.gradient)}
 	if l.factor != nil {
-		return l.iterate(delta, l, l.residual, l.inverse(), func(r lsqr.Result) float64 {
+		start.GradientNorm = l.fitError
+		return l.iterate(delta, l, l.residual, l.inverse(), start, func(r lsqr.Result) float64 {
 			// With a good preconditioner, the gradient is the error in the fit.
 			return min(ratio(r.GradientNorm, max(target(), 0.9*l.Tolerance*r.ResidualNorm)), ratio(r.ResidualNorm, l.smallEnough))
 		})
 	}
-	err := l.iterate(delta, l, l.residual, nil, func(r lsqr.Result) float64 {
+	err := l.iterate(delta, l, l.residual, nil, start, func(r lsqr.Result) float64 {
 		return min(ratio(r.GradientNorm, aim*l.system.size*r.ResidualNorm), ratio(r.ResidualNorm, max(target(), l.smallEnough)))
 	})
 	if err != nil {

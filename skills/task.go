@@ -22,6 +22,7 @@ type task struct {
 	iterations int
 	result     *Result // the best so far
 	err        error   // of the last stage
+	caveat     *Escalation
 }
 
 func (p *problem) newTask(b, start []float64) *task {
@@ -51,6 +52,9 @@ func (s *stage) complete(ctx context.Context, tasks []*task) {
 			if t.result != nil {
 				t.result.Iterations, t.result.Escalations, t.result.Time = t.iterations, slices.Clone(s.escalations), s.time
 				t.result.Time.Iterate = iterating
+				if t.caveat != nil {
+					t.result.Escalations, t.caveat = append(t.result.Escalations, *t.caveat), nil
+				}
 			}
 			if failed(t.err) && s.MaxIterations == 0 && len(s.fallbacks) > 0 {
 				pending = append(pending, t)
@@ -117,9 +121,12 @@ func (s *solver) solveTall(t *task, y []float64) ([]float64, certificate, error)
 			y = own
 		}
 	}
-	c, err := s.refine(form, y)
+	c, err := form.solve(y)
 	if err == nil && s.factor == nil && s.Solution == MinNorm && !s.fullRank && (warm || !s.system.hasOneScale()) {
 		c, err = s.shorten(form, y, c)
+	}
+	if form.shortening == givenUp {
+		t.caveat = &Escalation{Method: s.method, Reason: "with no gap in the rank, the shortest x would fit badly, so x is a basic solution"}
 	}
 	floats.Mul(y, s.system.scale)
 	return y, c, err

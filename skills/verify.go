@@ -80,9 +80,6 @@ func (s *stage) negligibleInAnyUnits(combination []float64, bound float64) bool 
 // checkAdjoint tests that an operator's two products belong to one matrix, by
 // comparing uᵀ(Av) with (Aᵀu)ᵀv. If they did not, the certificate would be void.
 func (p *problem) checkAdjoint(ctx context.Context) error {
-	if err := p.fits(16 * (float64(p.rows) + float64(p.cols))); err != nil {
-		return err
-	}
 	forward := rows.Step{V: random.Normal(make([]float64, p.cols), p.Seed, -1), U: make([]float64, p.rows)}
 	backward := rows.Step{U: random.Normal(make([]float64, p.rows), p.Seed, -2), W: make([]float64, p.cols)}
 	for _, step := range []*rows.Step{&forward, &backward} {

@@ -35,7 +35,7 @@ func (s *solver) solveWide(b []float64) ([]float64, certificate, error) {
 		if len(f.Free) > 0 {
 			// Scaling rows changes the objective unless the system is consistent. The part
 			// of b in the range of A is the shortest vector in b + null(Aᵀ).
-			projector, err := s.projection(s.ctx)
+			projector, err := s.projection(s.ctx, s.firstShortening())
 			if err != nil {
 				return nil, certificate{}, err
 			}
@@ -113,14 +113,15 @@ func (l *leastNorm) correct(delta, x []float64, _ *certificate) error {
 	if length > 0 {
 		strictness = l.scaleOf(x) / math.Hypot(vector.Norm(l.c), l.system.size*length)
 	}
-	return l.iterate(delta, l, l.rhs, nil, func(r lsqr.Result) float64 {
+	start := lsqr.Result{ResidualNorm: vector.Norm(l.rhs), GradientNorm: math.Inf(1)}
+	return l.iterate(delta, l, l.rhs, nil, start, func(r lsqr.Result) float64 {
 		size := max(length*strictness, vector.Norm(delta))
 		if l.left != nil { // the residual of R⁻ᵀBᵀ is the error in x
 			loose := 0.9 * l.Tolerance * max(vector.Norm(x[:l.cols]), vector.Norm(delta[:l.cols]))
 			return ratio(r.ResidualNorm, max(vector.Roundoff*size, loose))
 		}
-		// Rounding leaves c a little outside the range, and then the gradient ends the pass.
-		return min(ratio(r.ResidualNorm, aim*l.system.size*size), ratio(r.GradientNorm, goal*l.system.size*r.ResidualNorm))
+		// If c is outside the range, even by rounding, the gradient ends the pass.
+		return min(ratio(r.ResidualNorm, aim*l.system.size*size), ratio(r.GradientNorm, l.RankTolerance*l.system.size*r.ResidualNorm))
 	})
 }
 

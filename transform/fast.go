@@ -4,98 +4,81 @@ import (
 	"context"
 	"math"
 	"math/bits"
+
+	"github.com/go-skills/lls/internal/kernel"
 )
 
 // panelWidth columns are transformed together: two cache lines a row.
 const panelWidth = 16
 
-// A fastTransform is √n times an orthogonal matrix of order n, a power of two.
-type fastTransform interface {
-	// apply transforms the first `used` columns of an n×panelWidth panel in place.
-	// It stops early, with no meaningful result, if ctx ends.
-	apply(ctx context.Context, panel []float64, used int)
-	// place returns the row of the panel that holds row k of the result.
-	place(k int) int
+// fastTransform is √n times an orthogonal matrix of order n, a power of two.
+//
+// The Hadamard matrix has the entries (−1)^⟨i,j⟩, on the bits of i and j (equation
+// 1.2.2), and the Hartley matrix cos(2πij/n) + sin(2πij/n). Both are applied by
+// decimation in frequency, in real arithmetic, so no column's rounding errors reach
+// another. Hartley's adds one step, and leaves its result in bit-reversed order.
+type fastTransform struct {
+	order int
+	turns []turn // by the angles 2πk/n for k < n/4; nil for Hadamard
 }
 
-type panelRow = [panelWidth]float64
+type turn struct{ sin, cos float64 }
 
-func rowOf(panel []float64, i int) *panelRow { return (*panelRow)(panel[i*panelWidth:]) }
-
-// halve runs a decimation-in-frequency transform: `butterflies` on the two halves
-// of the panel, then the same within each. Going depth first brings the work into
-// each level of cache in turn.
-func halve(ctx context.Context, panel []float64, butterflies func(top, bottom []float64)) {
-	const worthChecking = 1 << 18
-	if len(panel) == panelWidth || len(panel) >= worthChecking && ctx.Err() != nil {
-		return
-	}
-	top, bottom := panel[:len(panel)/2], panel[len(panel)/2:]
-	butterflies(top, bottom)
-	if len(top) > panelWidth {
-		halve(ctx, top, butterflies)
-		halve(ctx, bottom, butterflies)
-	}
-}
-
-// hadamard has the entries (−1)^⟨i,j⟩, on the bits of i and j (equation 1.2.2).
-type hadamard struct{}
-
-func newHadamard(int) fastTransform { return hadamard{} }
-
-func (hadamard) place(k int) int { return k }
-
-func (hadamard) apply(ctx context.Context, panel []float64, _ int) {
-	halve(ctx, panel, func(top, bottom []float64) {
-		bottom = bottom[:len(top)]
-		for i, x := range top {
-			top[i], bottom[i] = x+bottom[i], x-bottom[i]
-		}
-	})
-}
-
-// hartley has the entries cos(2πij/n) + sin(2πij/n). It treats each pair of
-// columns as one complex column, takes its Fourier transform, and parts them again.
-type hartley struct{ twiddle []complex128 } // exp(−2πik/n) for k < n/2
+func newHadamard(n int) fastTransform { return fastTransform{order: n} }
 
 func newHartley(n int) fastTransform {
-	h := hartley{make([]complex128, n/2)}
-	for k := range h.twiddle {
-		sin, cos := math.Sincos(-2 * math.Pi * float64(k) / float64(n))
-		h.twiddle[k] = complex(cos, sin)
+	f := fastTransform{order: n, turns: make([]turn, n/4)}
+	for k := range f.turns {
+		f.turns[k].sin, f.turns[k].cos = math.Sincos(2 * math.Pi * float64(k) / float64(n))
 	}
-	return h
+	return f
 }
 
-// place reverses the bits of k.
-func (h hartley) place(k int) int {
-	return int(bits.Reverse(uint(k)) >> (bits.UintSize - bits.Len(uint(len(h.twiddle)))))
+// place returns the row of the panel that holds row k of the result.
+func (f fastTransform) place(k int) int {
+	if f.turns == nil {
+		return k
+	}
+	return int(bits.Reverse(uint(k)) >> (bits.UintSize - bits.Len(uint(f.order-1))))
 }
 
-func (h hartley) apply(ctx context.Context, panel []float64, used int) {
-	pairs := min((used+1)/2, panelWidth/2)
-	halve(ctx, panel, func(top, bottom []float64) {
-		count := len(top) / panelWidth
-		stride := len(h.twiddle) / count
-		for i := range count {
-			x, y, w := rowOf(top, i), rowOf(bottom, i), h.twiddle[i*stride]
-			for j := 0; j < panelWidth-1 && j < 2*pairs; j += 2 {
-				re, im := x[j]-y[j], x[j+1]-y[j+1]
-				x[j], x[j+1] = x[j]+y[j], x[j+1]+y[j+1]
-				y[j], y[j+1] = re*real(w)-im*imag(w), re*imag(w)+im*real(w)
+// apply transforms the columns of a compact panel in place. Going depth first brings
+// the work into each level of cache in turn. If ctx ends, it stops with no
+// meaningful result.
+func (f fastTransform) apply(ctx context.Context, panel kernel.Dense) {
+	const worthChecking = 1 << 14
+	if panel.Rows < worthChecking {
+		f.halve(panel.Data, panel.Cols, panel.Rows/2, true)
+	} else if half := panel.Rows / 2; ctx.Err() == nil {
+		f.halve(panel.Data, panel.Cols, half, false)
+		f.apply(ctx, panel.RowRange(0, half))
+		f.apply(ctx, panel.RowRange(half, panel.Rows))
+	}
+}
+
+// halve turns 2·half rows into two halves whose own transforms are the even and
+// the odd rows of the result, and then does those transforms if asked.
+func (f fastTransform) halve(data []float64, width, half int, recurse bool) {
+	if half == 0 {
+		return
+	}
+	top := data[:half*width]
+	bottom := data[half*width:][:len(top)]
+	for i, x := range top {
+		top[i], bottom[i] = x+bottom[i], x-bottom[i]
+	}
+	if f.turns != nil && half > 2 {
+		stride := f.order / (2 * half)
+		for k := 1; k < half/2; k++ {
+			t, x := f.turns[k*stride], bottom[k*width:][:width]
+			y := bottom[(half-k)*width:][:len(x)]
+			for j := range x {
+				x[j], y[j] = t.cos*x[j]+t.sin*y[j], t.sin*x[j]-t.cos*y[j]
 			}
 		}
-	})
-	// With Z the Fourier transform of a + ib, the Hartley transforms of a and b are
-	// the real and imaginary parts of ((1+i)·Z[k] + (1−i)·Z[n−k])/2. Where k = n−k
-	// that is Z[k] itself.
-	for k, n := 1, 2*len(h.twiddle); k < n/2; k++ {
-		x, y := rowOf(panel, h.place(k)), rowOf(panel, h.place(n-k))
-		for j := 0; j < 2*pairs; j += 2 {
-			sumRe, sumIm := (x[j]+y[j])/2, (x[j+1]+y[j+1])/2
-			diffRe, diffIm := (x[j]-y[j])/2, (x[j+1]-y[j+1])/2
-			x[j], x[j+1] = sumRe-diffIm, sumIm+diffRe
-			y[j], y[j+1] = sumRe+diffIm, sumIm-diffRe
-		}
+	}
+	if recurse && half > 1 {
+		f.halve(top, width, half/2, true)
+		f.halve(bottom, width, half/2, true)
 	}
 }

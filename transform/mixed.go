@@ -54,19 +54,19 @@ func (m mixedOperator) apply(ctx context.Context, dst kernel.Dense, a rows.Matri
 	} else {
 		a.Weight = floats.MulTo(make([]float64, len(m.signs)), m.signs, a.Weight)
 	}
-	buffers, failures := make([]kernel.Dense, workers), make([]error, workers)
+	buffers, failures := make([][]float64, workers), make([]error, workers)
 	err := kernel.EachChunk(ctx, workers, dst.Cols, panelWidth, func(worker, from, to int) {
 		if failures[worker] != nil {
 			return
 		}
-		if buffers[worker].Empty() {
-			buffers[worker] = kernel.NewDense(padded, panelWidth)
+		if buffers[worker] == nil {
+			buffers[worker] = kernel.NewFloats(padded * min(panelWidth, dst.Cols))
 		}
-		panel := buffers[worker]
-		clear(panel.Data)
-		failures[worker] = a.CopyTo(ctx, panel.Slice(0, len(m.signs), 0, to-from), from)
-		m.transform.apply(ctx, panel.Data, to-from)
-		a.Kernels.MixDense(dst.ColRange(from, to), m.reduce, panel.ColRange(0, to-from))
+		panel := kernel.Shaped(buffers[worker], padded, to-from)
+		failures[worker] = a.CopyTo(ctx, panel.RowRange(0, len(m.signs)), from)
+		clear(panel.RowRange(len(m.signs), padded).Data)
+		m.transform.apply(ctx, panel)
+		a.Kernels.MixDense(dst.ColRange(from, to), m.reduce, panel)
 	})
 	if err != nil {
 		return err

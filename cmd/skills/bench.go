@@ -2,10 +2,118 @@ package main
 
 import (
 	"errors"
+	"fmt"
 
 	"github.com/spf13/cobra"
+
+	"github.com/go-skills/lls/bench"
 )
 
-var errWrongAnswers = errors.New("x")
+var errWrongAnswers = errors.New("some answers were wrong")
 
-func benchCommand() *cobra.Command { return &cobra.Command{Use: "bench"} }
+// benchFlags are those of every benchmark.
+type benchFlags struct {
+	asJSON           bool
+	seed             uint64
+	threads, repeats int
+}
+
+func benchCommand() *cobra.Command {
+	var shared benchFlags
+	cmd := &cobra.Command{
+		Use: "bench", Short: "Measure speed and reliability",
+		Args: arguments(0, 0), RunE: func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
+	}
+	flags := cmd.PersistentFlags()
+	flags.BoolVar(&shared.asJSON, "json", false, "print the results as JSON")
+	flags.Uint64Var(&shared.seed, "seed", 0, "seed of the problems")
+	flags.IntVar(&shared.threads, "threads", 0, "use at most `N` threads (default: all processors)")
+	flags.IntVar(&shared.repeats, "repeats", 3, "take the best of `N` runs")
+	cmd.PersistentPreRunE = func(*cobra.Command, []string) error {
+		if shared.threads < 0 || shared.threads > 4096 || shared.repeats < 1 {
+			return errors.New("--threads must be from 0 to 4096, and --repeats at least 1")
+		}
+		return nil
+	}
+	cmd.AddCommand(denseBenchCommand(&shared), sparseBenchCommand(&shared), sweepCommand(&shared), kernelsCommand(&shared), reliabilityCommand(&shared))
+	return cmd
+}
+
+// print writes the results as JSON, or else the table under a line on the build.
+func (f *benchFlags) print(cmd *cobra.Command, results any, t *table) error {
+	b := thisBuild()
+	if f.threads > 0 {
+		b.Threads = f.threads
+	}
+	if f.asJSON {
+		return printJSON(cmd.OutOrStdout(), map[string]any{"build": b, "results": results})
+	}
+	t.add("\n%s backend, SIMD %s, BLAS %s, %d threads, %s", b.Backend, b.SIMD, b.BLAS, b.Threads, b.Platform)
+	return t.print(cmd.OutOrStdout())
+}
+
+func kernelsCommand(shared *benchFlags) *cobra.Command {
+	var size string
+	cmd := &cobra.Command{
+		Use: "kernels", Short: "Time the building blocks, beside the memory bandwidth", Args: arguments(0, 0),
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			rows, cols, err := parseShape(size)
+			if err != nil {
+				return err
+			}
+			progress := newProgressBar(cmd.ErrOrStderr())
+			progress.show("timing kernels", 0)
+			rates, err := bench.Kernels(cmd.Context(), rows, cols, shared.threads, shared.repeats)
+			if progress.close(); err != nil {
+				return err
+			}
+			t := new(table)
+			t.add("kernel\tms\trate\tof bandwidth")
+			for _, r := range rates {
+				share := ""
+				if r.Unit == rates[0].Unit {
+					share = fmt.Sprintf("%.0f%%", 100*r.Rate/rates[0].Rate)
+				}
+				t.add("%s\t%.1f\t%.1f %s\t%s", r.Kernel, 1000*r.Seconds, r.Rate, r.Unit, share)
+			}
+			return shared.print(cmd, rates, t)
+		},
+	}
+	cmd.Flags().StringVar(&size, "size", "50000x2000", "`ROWSxCOLS` of the matrix")
+	return cmd
+}
+
+func reliabilityCommand(shared *benchFlags) *cobra.Command {
+	var count int
+	cmd := &cobra.Command{
+		Use: "reliability", Short: "Solve many hard problems, and judge each answer by the SVD", Args: arguments(0, 0),
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			if count < 1 {
+				return fmt.Errorf("--count is %d, and must be at least 1", count)
+			}
+			progress := newProgressBar(cmd.ErrOrStderr())
+			tallies, err := bench.Reliability(cmd.Context(), count, shared.seed, func(done int) {
+				progress.show(fmt.Sprintf("problem %d", done), float64(done)/float64(count))
+			})
+			if progress.close(); err != nil {
+				return err
+			}
+			t, wrong, refused := new(table), []string{}, []string{}
+			t.add("kind\tproblems\twrong\terrors\tescalated\trank uncertain\tworst backward error")
+			for _, k := range tallies {
+				t.add("%s\t%d\t%d\t%d\t%d\t%d\t%.1e", k.Kind, k.Problems, len(k.Wrong), len(k.Errors), k.Escalated, k.Uncertain, k.WorstBackwardError)
+				wrong, refused = append(wrong, k.Wrong...), append(refused, k.Errors...)
+			}
+			t.add("\n%d problems: %d wrong answers without an error, %d errors", count, len(wrong), len(refused))
+			for _, line := range append(wrong, refused...) {
+				t.add("  %s", line)
+			}
+			if err := shared.print(cmd, tallies, t); err != nil || len(wrong) == 0 {
+				return err
+			}
+			return errWrongAnswers
+		},
+	}
+	cmd.Flags().IntVar(&count, "count", 10000, "the number of problems")
+	return cmd
+}

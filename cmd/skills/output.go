@@ -34,7 +34,9 @@ func printJSON(w io.Writer, report any) error {
 // table collects lines of tab-separated cells, and prints them aligned.
 type table struct{ text strings.Builder }
 
-func (t *table) add(format string, args ...any) { t.text.WriteString(fmt.Sprintf(format, args...) + "\n") }
+func (t *table) add(format string, args ...any) {
+	t.text.WriteString(fmt.Sprintf(format, args...) + "\n")
+}
 
 func (t *table) print(w io.Writer) error {
 	aligned := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)

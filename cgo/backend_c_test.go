@@ -1,0 +1,54 @@
+//go:build cgo && !purego
+
+package cgo
+
+import (
+	"math"
+	"slices"
+	"testing"
+
+	"github.com/go-skills/lls/internal/kernel"
+	"github.com/go-skills/lls/internal/kernel/kerneltest"
+	"github.com/go-skills/lls/internal/random"
+)
+
+func TestEveryInstructionSet(t *testing.T) {
+	for _, backend := range supported() {
+		t.Run(backend.SIMD, func(t *testing.T) { kerneltest.Run(t, backend) })
+	}
+}
+
+// Unguarded, this many threaded calls crash OpenBLAS, and a thread count set by one
+// caller would change the bits of another.
+func TestManyCallersWithDifferentThreadCounts(t *testing.T) {
+	const callers, n = 200, 170
+	a := kernel.NewDense(2*n, n)
+	random.Normal(a.Data, 1, 0)
+	factor := func(threads int) []float64 {
+		k, gram := Kernels(threads), kernel.NewDense(n, n)
+		k.Syrk(1, a, gram)
+		k.Cholesky(gram)
+		return gram.Data
+	}
+	want := [][]float64{factor(1), factor(2)}
+	kernel.Parallel(callers, func(caller int) {
+		if !slices.Equal(factor(1+caller%2), want[caller%2]) {
+			t.Errorf("caller %d got other bits than a lone caller", caller)
+		}
+	})
+	if gate.running != 0 || gate.original != mostThreads {
+		t.Errorf("%d calls are left running, and OpenBLAS has %d threads, not %d", gate.running, gate.original, mostThreads)
+	}
+}
+
+func TestDrivers(t *testing.T) {
+	drivers := Kernels(1).Algebra.(kernel.Drivers)
+	line := []float64{1, 2, 2}
+	if !drivers.Gels(kernel.Shaped([]float64{1, 1, 1, 0, 1, 2}, 2, 3), line) || math.Hypot(line[0]-7.0/6, line[1]-0.5) > 1e-14 {
+		t.Errorf("dgels gives %v", line[:2])
+	}
+	twins := []float64{1, 2, 3}
+	if rank, ok := drivers.Gelsd(kernel.Shaped([]float64{1, 1, 1, 1, 1, 1}, 2, 3), twins, 1e-12); !ok || rank != 1 || math.Hypot(twins[0]-1, twins[1]-1) > 1e-14 {
+		t.Errorf("dgelsd gives rank %d and %v", rank, twins[:2])
+	}
+}

@@ -1,0 +1,58 @@
+package skills_test
+
+import (
+	"math/rand/v2"
+	"testing"
+
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/go-skills/lls/internal/testmat"
+	"github.com/go-skills/lls/skills"
+)
+
+func check(b *testing.B, err error) {
+	if err != nil {
+		b.Fatal(err)
+	}
+}
+
+func BenchmarkSmall(b *testing.B) {
+	rng := rand.New(rand.NewPCG(1, 1))
+	a, rhs := testmat.Normal(rng, 100, 10), testmat.Vector(rng, 100)
+	b.Run("skills", func(b *testing.B) {
+		b.ReportAllocs()
+		for b.Loop() {
+			_, err := skills.Solve(b.Context(), a, rhs, nil)
+			check(b, err)
+		}
+	})
+	b.Run("gonum", func(b *testing.B) {
+		b.ReportAllocs()
+		for b.Loop() {
+			var x mat.VecDense
+			check(b, x.SolveVec(a, mat.NewVecDense(100, rhs)))
+		}
+	})
+}
+
+func BenchmarkRightHandSides(b *testing.B) {
+	const count = 32
+	rng := rand.New(rand.NewPCG(1, 1))
+	rhs := testmat.Normal(rng, 40000, count)
+	f, err := skills.Factorize(b.Context(), testmat.Normal(rng, 40000, 1000), nil)
+	check(b, err)
+	b.Run("together", func(b *testing.B) {
+		for b.Loop() {
+			_, err := f.SolveMany(b.Context(), rhs)
+			check(b, err)
+		}
+	})
+	b.Run("in turn", func(b *testing.B) {
+		for b.Loop() {
+			for k := range count {
+				_, err := f.Solve(b.Context(), mat.Col(nil, k, rhs))
+				check(b, err)
+			}
+		}
+	})
+}

@@ -1,0 +1,103 @@
+package skills
+
+import (
+	"context"
+	"errors"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/go-skills/lls/internal/nullspace"
+	"github.com/go-skills/lls/internal/vector"
+)
+
+// shortening is a way to get the minimiser of least norm from a rank-deficient factor.
+type shortening int
+
+// They are tried in this order.
+const (
+	// cleaned first zeroes what may be noise in the null vectors. That is what makes
+	// exact dependencies come out right in any units.
+	cleaned shortening = iota
+	// asFactored is for null vectors so ill determined that cleaning would spoil them.
+	asFactored
+	// givenUp leaves a basic solution. It is only for a rank with no clear gap, where
+	// the null space, and so the shortest solution, is not well defined.
+	givenUp
+)
+
+func (s *stage) firstShortening() shortening {
+	if s.factor.uncertain(s.RankTolerance) {
+		return asFactored
+	}
+	return cleaned
+}
+
+// projection returns the map to the shortest solution.
+func (s *stage) projection(ctx context.Context, how shortening) (*nullspace.Projector, error) {
+	f := s.factor
+	return f.projectors[how].get(ctx, func() (*nullspace.Projector, error) {
+		noise := make([]float64, len(s.system.scale))
+		if how == cleaned {
+			// A relation is a least squares fit of one column by the basic ones, and R⁻¹
+			// magnifies its errors: those of rounding, and what was dropped.
+			floats.AddConst(1, noise)
+			vector.Scatter(noise, f.r.InverseRowNorms(), f.Basic)
+			floats.Scale(max(64*vector.Roundoff, 4*f.dropped), noise)
+		}
+		p, err := nullspace.NewProjector(ctx, s.kernels(), f.Basis, s.system.scale, noise)
+		if errors.Is(err, nullspace.ErrUnsettled) {
+			err = checkFailed(err.Error())
+		}
+		return p, err
+	})
+}
+
+func (l *leastSquares) projects() bool {
+	return l.factor != nil && len(l.factor.Free) > 0 && l.Solution == MinNorm
+}
+
+// solve refines y, with each shortening in turn until one works.
+func (l *leastSquares) solve(y []float64) (certificate, error) {
+	if !l.projects() {
+		return l.refine(l, y)
+	}
+	start := slices.Clone(y)
+	for l.shortening = l.firstShortening(); ; l.shortening++ {
+		c, err := l.refine(l, y)
+		if last := l.firstShortening() + 1; !failed(err) || l.shortening == last || l.limit > 0 && l.iterations >= l.limit {
+			return c, err
+		}
+		copy(y, start)
+	}
+}
+
+var errShortestFitsBadly = checkFailed("the null space is too inexact, in these units, to find the shortest solution")
+
+func (l *leastSquares) settle(y []float64) error {
+	if l.factor == nil || len(l.factor.Free) == 0 {
+		return nil
+	}
+	if !l.projects() || l.shortening == givenUp {
+		l.factor.Fold(y)
+		return nil
+	}
+	projector, err := l.projection(l.ctx, l.shortening)
+	if err != nil {
+		return err
+	}
+	projector.Project(y)
+	if l.shortening == cleaned {
+		return nil
+	}
+	// A short x can be a long y. A·y then has an error of that length times what the
+	// factor dropped, which no backward error relative to y would show.
+	const harmlessGrowth, harmlessError = 100, 1e-10
+	basic := slices.Clone(y)
+	l.factor.Fold(basic)
+	length := vector.Norm(y)
+	if !(length <= harmlessGrowth*vector.Norm(basic) || length*max(l.factor.dropped, vector.Roundoff) <= harmlessError*l.bNorm) {
+		return errShortestFitsBadly
+	}
+	return nil
+}
