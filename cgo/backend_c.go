@@ -12,6 +12,7 @@ import "C"
 import (
 	"sync"
 
+	"github.com/go-skills/lls/cgo/internal/assembly"
 	"github.com/go-skills/lls/internal/kernel"
 )
 
@@ -24,15 +25,19 @@ var best = sync.OnceValue(func() *kernel.Backend {
 // the widest last.
 func supported() []*kernel.Backend {
 	var all []*kernel.Backend
+	blas, own := describeBLAS(), assembly.Backend()
+	if ownProductsWin {
+		blas += ", with our " + own.SIMD + " matrix product"
+	}
 	for level, simd := range []string{C.SIMD_PLAIN: "none", C.SIMD_AVX2: "avx2", C.SIMD_AVX512: "avx512"} {
 		table := C.skills_loops(C.int(level))
 		if table == nil {
 			continue
 		}
 		all = append(all, &kernel.Backend{
-			Name: "cgo", SIMD: simd, BLAS: describeBLAS(),
-			FlopsPerSecond: 45e9, BytesPerSecond: 20e9,
-			Loops: cLoops{table}, Algebra: newOpenBLAS,
+			Name: "cgo", SIMD: simd, BLAS: blas,
+			FlopsPerSecond: max(36e9, own.FlopsPerSecond), BytesPerSecond: 16e9,
+			Loops: cLoops{table}, Algebra: newHybrid,
 		})
 	}
 	return all

@@ -14,7 +14,21 @@ import (
 
 func TestEveryInstructionSet(t *testing.T) {
 	for _, backend := range supported() {
+		if backend.SIMD == "none" { // this round takes all its algebra from OpenBLAS
+			backend.Algebra = func(threads int) kernel.Algebra { return newOpenBLAS(threads) }
+		}
 		t.Run(backend.SIMD, func(t *testing.T) { kerneltest.Run(t, backend) })
+	}
+}
+
+func TestOnlyKnownNarrowKernelsAreReplaced(t *testing.T) {
+	for pair, want := range map[[2]string]bool{
+		{"Haswell", "avx512"}: true, {"Prescott", "avx2"}: true, {"Haswell", "avx2"}: false,
+		{"SkylakeX", "avx512"}: false, {"Future", "avx512"}: false, {"Prescott", "none"}: false,
+	} {
+		if isNarrower(pair[0], pair[1]) != want {
+			t.Errorf("%v: want %v", pair, want)
+		}
 	}
 }
 
@@ -25,7 +39,7 @@ func TestManyCallersWithDifferentThreadCounts(t *testing.T) {
 	a := kernel.NewDense(2*n, n)
 	random.Normal(a.Data, 1, 0)
 	factor := func(threads int) []float64 {
-		k, gram := Kernels(threads), kernel.NewDense(n, n)
+		k, gram := newOpenBLAS(threads), kernel.NewDense(n, n)
 		k.Syrk(1, a, gram)
 		k.Cholesky(gram)
 		return gram.Data

@@ -5,7 +5,7 @@ package cgo
 import (
 	"sync"
 
-	"github.com/go-skills/lls/cgo/internal/avx2"
+	"github.com/go-skills/lls/cgo/internal/assembly"
 )
 
-var best = sync.OnceValue(avx2.Backend)
+var best = sync.OnceValue(assembly.Backend)

@@ -12,7 +12,7 @@ import (
 // openBLAS implements kernel.Algebra and kernel.Drivers.
 type openBLAS struct{ threads int }
 
-func newOpenBLAS(threads int) kernel.Algebra { return openBLAS{min(threads, mostThreads)} }
+func newOpenBLAS(threads int) openBLAS { return openBLAS{min(threads, mostThreads)} }
 
 // enter waits for the turn of a call on matrices of these sizes, which leave must
 // end. A small call takes one thread, so that many can run at once.

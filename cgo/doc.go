@@ -2,8 +2,11 @@
 // line of C and assembly, and the only build tags that choose a backend:
 //
 //	default         C loops chosen at run time (AVX-512, AVX2 or plain), and OpenBLAS
-//	CGO_ENABLED=0   Go, with AVX2 assembly where the processor has it
+//	CGO_ENABLED=0   Go, with AVX2 or AVX-512 assembly where the processor has it
 //	-tags purego    Go alone
+//
+// The default build uses the assembly for matrix products too, if OpenBLAS has chosen
+// narrower vectors than the processor has.
 //
 // The solver calls this package itself. Programs need it only for [Describe].
 //

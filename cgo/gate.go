@@ -68,5 +68,7 @@ func leave() {
 // describeBLAS returns, for example, "OpenBLAS 0.3.21 (Haswell)".
 func describeBLAS() string {
 	config := strings.Fields(C.GoString(C.openblas_get_config()))
-	return strings.Join(config[:min(2, len(config))], " ") + " (" + C.GoString(C.openblas_get_corename()) + ")"
+	return strings.Join(config[:min(2, len(config))], " ") + " (" + blasKernel() + ")"
 }
+
+func blasKernel() string { return C.GoString(C.openblas_get_corename()) }

@@ -12,7 +12,10 @@ struct loop_table {
     void (*add_column_squares)(double *, dense_view, const double *);
     void (*mix_dense)(dense_view, csr_view, dense_view);
     void (*scatter_dense)(dense_view, csr_view, dense_view);
+    void (*halve_rows)(double *, go_int, go_int, const turn *, go_int, go_int);
 };
+
+enum { LINE = 8 };  // doubles in a cache line
 
 #define ALWAYS_INLINE static inline __attribute__((always_inline))
 
@@ -73,10 +76,14 @@ void skills_scatter_dense(const loop_table *loops, dense_view dst, csr_view s, d
     loops->scatter_dense(dst, s, a);
 }
 
+void skills_butterflies(const loop_table *loops, dense_view panel, const turn *turns, go_int count, go_int levels) {
+    loops->halve_rows(panel.data, panel.cols, panel.rows / 2, turns, count, levels);
+}
+
 // The sparse products jump between short rows of A, and wait on memory rather than
 // on arithmetic. So they have no vector form, and ask for each row ahead of its turn.
 ALWAYS_INLINE void prefetch_row(csr_view s, go_int k, csr_view a) {
-    enum { AHEAD = 4, LINE = 8, MOST = 8 * LINE };
+    enum { AHEAD = 4, MOST = 8 * LINE };
     if (k + 2 * AHEAD >= s.row_start[s.rows]) return;
     __builtin_prefetch(&a.row_start[s.col[k + 2 * AHEAD]]);
     go_int from = a.row_start[s.col[k + AHEAD]], to = a.row_start[s.col[k + AHEAD] + 1];

@@ -62,3 +62,9 @@ func (cLoops) MixCSR(dst kernel.Dense, s, a kernel.CSR) {
 func (cLoops) MixCSRUpper(dst kernel.Dense, s, a kernel.CSR, diagonal int) {
 	C.skills_mix_csr_upper(denseView(dst), csrView(s), csrView(a), C.go_int(diagonal))
 }
+
+func (l cLoops) Butterflies(panel kernel.Dense, turns []kernel.Turn, levels int) {
+	if !panel.Empty() {
+		C.skills_butterflies(l.table, denseView(panel), (*C.turn)(unsafe.Pointer(unsafe.SliceData(turns))), C.go_int(len(turns)), C.go_int(levels))
+	}
+}

@@ -25,6 +25,10 @@ typedef struct {
     double *u, *w;
 } step_vectors;
 
+typedef struct {
+    double sin, cos;
+} turn;
+
 enum { SIMD_PLAIN, SIMD_AVX2, SIMD_AVX512 };
 
 // The loops compiled for one instruction set.
@@ -38,6 +42,7 @@ double skills_step_csr(const loop_table *loops, csr_view a, step_vectors s);
 void skills_add_column_squares(const loop_table *loops, double *sums, dense_view a, const double *weight);
 void skills_mix_dense(const loop_table *loops, dense_view dst, csr_view s, dense_view a);
 void skills_scatter_dense(const loop_table *loops, dense_view dst, csr_view s, dense_view a);
+void skills_butterflies(const loop_table *loops, dense_view panel, const turn *turns, go_int count, go_int levels);
 void skills_mix_csr(dense_view dst, csr_view s, csr_view a);
 void skills_mix_csr_upper(dense_view dst, csr_view s, csr_view a, go_int diagonal);
 

@@ -16,31 +16,40 @@ TARGET ALWAYS_INLINE double NAMED(sum_lanes)(const vector *x) {
 #endif
 }
 
-// product[k] = row[k]·v for k < count, a constant, so the loops over k unroll.
-// The memory `ahead` doubles past each row is requested meanwhile.
+// Asks for the next `entries` of a stream, a constant, unless there is no stream.
+TARGET ALWAYS_INLINE void NAMED(prefetch)(const double **stream, int entries) {
+    if (entries == 0) return;
+    for (int k = 0; k < entries; k += LINE) __builtin_prefetch(*stream + k);
+    *stream += entries;
+}
+
+// product[k] = row[k]·v for k < count. As it goes, it prefetches `pace` entries of
+// the stream for each vector of a row. count and pace are constants, so their loops unroll.
 TARGET ALWAYS_INLINE void NAMED(dot_rows)(int count, double *product, const double *const *row, const double *v,
-                                          go_int cols, go_int ahead) {
+                                          go_int cols, const double **stream, int pace) {
     vector sum[4] = {0};
     go_int j = 0;
-    for (; j + LANES <= cols; j += LANES)
-        for (int k = 0; k < count; k++) {
-            __builtin_prefetch(row[k] + j + ahead, 0, 2);
-            sum[k] += AT(row[k] + j) * AT(v + j);
-        }
+    for (; j + LANES <= cols; j += LANES) {
+        NAMED(prefetch)(stream, pace);
+        for (int k = 0; k < count; k++) sum[k] += AT(row[k] + j) * AT(v + j);
+    }
+    NAMED(prefetch)(stream, pace);
     for (int k = 0; k < count; k++) product[k] = NAMED(sum_lanes)(&sum[k]);
     for (; j < cols; j++)
         for (int k = 0; k < count; k++) product[k] += row[k][j] * v[j];
 }
 
-// out += Σ multiple[k]·row[k] for k < count, a constant.
+// out += Σ multiple[k]·row[k] for k < count, prefetching as dot_rows does.
 TARGET ALWAYS_INLINE void NAMED(add_rows)(int count, double *restrict out, const double *multiple,
-                                          const double *const *row, go_int cols) {
+                                          const double *const *row, go_int cols, const double **stream, int pace) {
     go_int j = 0;
     for (; j + LANES <= cols; j += LANES) {
+        NAMED(prefetch)(stream, pace);
         vector sum = multiple[0] * AT(row[0] + j);
         for (int k = 1; k < count; k++) sum += multiple[k] * AT(row[k] + j);
         AT(out + j) += sum;
     }
+    NAMED(prefetch)(stream, pace);
     for (; j < cols; j++) {
         double sum = multiple[0] * row[0][j];
         for (int k = 1; k < count; k++) sum += multiple[k] * row[k][j];
@@ -49,23 +58,30 @@ TARGET ALWAYS_INLINE void NAMED(add_rows)(int count, double *restrict out, const
 }
 
 // The step on `count` rows from row i. They are still in cache when they are added
-// into w, so both products cost one read of A.
-TARGET ALWAYS_INLINE void NAMED(step_rows)(int count, dense_view a, go_int i, step_vectors s, double *squares) {
-    enum { LEAST_AHEAD = 512 };
+// into w, so both products cost one read of A. Later rows are prefetched meanwhile in
+// the order of their addresses, which memory serves fastest, and evenly through both
+// products, so that it is never idle.
+TARGET ALWAYS_INLINE void NAMED(step_rows)(int count, int pace, dense_view a, go_int i, step_vectors s, double *squares) {
+    enum { LEAST_AHEAD = 1024 };
     const double *row[4];
     double product[4] = {0}, multiple[4];
-    go_int ahead = 4 * a.stride < LEAST_AHEAD ? LEAST_AHEAD : 4 * a.stride;
     for (int k = 0; k < count; k++) row[k] = a.data + (i + k) * a.stride;
-    if (s.v) NAMED(dot_rows)(count, product, row, s.v, a.cols, ahead);
+    const double *stream = row[0] + (4 * a.stride < LEAST_AHEAD ? LEAST_AHEAD : 4 * a.stride);
+    if (s.v) NAMED(dot_rows)(count, product, row, s.v, a.cols, &stream, pace);
     for (int k = 0; k < count; k++) multiple[k] = advance(s, i + k, product[k], squares);
-    if (s.w) NAMED(add_rows)(count, s.w, multiple, row, a.cols);
+    if (s.w) NAMED(add_rows)(count, s.w, multiple, row, a.cols, &stream, pace);
 }
 
 TARGET static double NAMED(step_dense)(dense_view a, step_vectors s) {
     double squares = 0;
     go_int i = 0;
-    for (; i + 4 <= a.rows; i += 4) NAMED(step_rows)(4, a, i, s, &squares);
-    for (; i < a.rows; i++) NAMED(step_rows)(1, a, i, s, &squares);
+    if (a.stride > a.cols + LINE)  // the rows are not one run of memory
+        for (; i + 4 <= a.rows; i += 4) NAMED(step_rows)(4, 0, a, i, s, &squares);
+    else if (s.v && s.w)
+        for (; i + 4 <= a.rows; i += 4) NAMED(step_rows)(4, 2 * LANES, a, i, s, &squares);
+    else
+        for (; i + 4 <= a.rows; i += 4) NAMED(step_rows)(4, 4 * LANES, a, i, s, &squares);
+    for (; i < a.rows; i++) NAMED(step_rows)(1, 0, a, i, s, &squares);
     return squares;
 }
 
@@ -96,7 +112,7 @@ TARGET static void NAMED(add_column_squares)(double *restrict sums, dense_view a
         double w = weight ? weight[i] : 1;
         go_int j = 0;
         for (; j + LANES <= a.cols; j += LANES) {
-            __builtin_prefetch(row + j + 512, 0, 2);
+            __builtin_prefetch(row + j + 1024);
             vector x = w * AT(row + j);
             AT(sums + j) += x * x;
         }
@@ -111,11 +127,11 @@ TARGET static void NAMED(mix_dense)(dense_view dst, csr_view s, dense_view a) {
         go_int k = s.row_start[i], end = s.row_start[i + 1];
         for (; k + 4 <= end; k += 4) {
             for (int p = 0; p < 4; p++) row[p] = a.data + s.col[k + p] * a.stride;
-            NAMED(add_rows)(4, out, s.value + k, row, a.cols);
+            NAMED(add_rows)(4, out, s.value + k, row, a.cols, NULL, 0);
         }
         for (; k < end; k++) {
             row[0] = a.data + s.col[k] * a.stride;
-            NAMED(add_rows)(1, out, s.value + k, row, a.cols);
+            NAMED(add_rows)(1, out, s.value + k, row, a.cols, NULL, 0);
         }
     }
 }
@@ -124,12 +140,36 @@ TARGET static void NAMED(scatter_dense)(dense_view dst, csr_view s, dense_view a
     for (go_int i = 0; i < s.rows; i++) {
         const double *row = a.data + i * a.stride;
         for (go_int k = s.row_start[i]; k < s.row_start[i + 1]; k++)
-            NAMED(add_rows)(1, dst.data + s.col[k] * dst.stride, s.value + k, &row, a.cols);
+            NAMED(add_rows)(1, dst.data + s.col[k] * dst.stride, s.value + k, &row, a.cols, NULL, 0);
     }
 }
 
+// Plain loops, which the compiler turns into vectors of this instruction set.
+TARGET static void NAMED(halve_rows)(double *data, go_int width, go_int half, const turn *turns, go_int count,
+                                     go_int levels) {
+    if (half == 0 || levels == 0) return;
+    double *top = data, *bottom = data + half * width;
+    for (go_int i = 0; i < half * width; i++) {
+        double x = top[i], y = bottom[i];
+        top[i] = x + y;
+        bottom[i] = x - y;
+    }
+    for (go_int k = 1; k < half / 2 && count > 0; k++) {
+        turn t = turns[k * (2 * count / half)];
+        double *restrict upper = bottom + k * width, *restrict lower = bottom + (half - k) * width;
+        for (go_int j = 0; j < width; j++) {
+            double x = upper[j], y = lower[j];
+            upper[j] = t.cos * x + t.sin * y;
+            lower[j] = t.sin * x - t.cos * y;
+        }
+    }
+    NAMED(halve_rows)(top, width, half / 2, turns, count, levels - 1);
+    NAMED(halve_rows)(bottom, width, half / 2, turns, count, levels - 1);
+}
+
 static const loop_table NAMED(table) = {
-    NAMED(step_dense), NAMED(step_csr), NAMED(add_column_squares), NAMED(mix_dense), NAMED(scatter_dense),
+    NAMED(step_dense), NAMED(step_csr),      NAMED(add_column_squares),
+    NAMED(mix_dense),  NAMED(scatter_dense), NAMED(halve_rows),
 };
 
 #undef AT

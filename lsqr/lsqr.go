@@ -5,10 +5,10 @@ import (
 	"context"
 	"errors"
 	"math"
-	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/go-skills/lls/internal/kernel"
 	"github.com/go-skills/lls/internal/vector"
 )
 
@@ -71,7 +71,10 @@ func (w *Workspace) prepare(a Operator, s *Settings) {
 	if g.fused == nil {
 		unfused = rows
 	}
-	w.storage = slices.Grow(w.storage[:0], rows+unfused+damped+3*cols+4*unknowns)
+	if size := rows + unfused + damped + 3*cols + 4*unknowns; cap(w.storage) < size {
+		w.storage = kernel.NewFloats(size)
+	}
+	w.storage = w.storage[:0]
 	take := func(n int) []float64 {
 		w.storage = w.storage[:len(w.storage)+n]
 		return w.storage[len(w.storage)-n:]

@@ -26,7 +26,9 @@ const (
 var errCholesky = checkFailed("the matrix is too ill-conditioned for Cholesky")
 
 func (s *stage) byCholesky(ctx context.Context) (*factor, error) {
-	gram, err := s.summary.gram.get(ctx, func() (kernel.Dense, error) { return s.summary.formedOn.Gram(ctx) })
+	gram, err := s.summary.gram.get(ctx, func() (kernel.Dense, error) {
+		return s.summary.formedOn.GramWithPreview(ctx, s.previewRows, s.preview)
+	})
 	if err != nil {
 		return nil, err
 	}
@@ -44,8 +46,8 @@ func (s *stage) byCholesky(ctx context.Context) (*factor, error) {
 	}
 	// That may have been a rank deficiency, which pivoting resolves if the gap is clear.
 	s.loadGram(r, gram)
-	rank := k.PivotedCholesky(r, order, pivotFloor)
-	if rank == r.Cols || rank > 0 && math.Pow(r.At(rank-1, rank-1), 2) < 100*pivotFloor {
+	rank, gap := pivotedCholesky(k, r, order)
+	if rank == r.Cols || !gap {
 		return nil, errCholesky
 	}
 	f := newFactor(k, r, order, rank)
@@ -53,6 +55,25 @@ func (s *stage) byCholesky(ctx context.Context) (*factor, error) {
 		return nil, err
 	}
 	return f, s.refineRelations(ctx, f)
+}
+
+// pivotedCholesky reports whether the pivots end in a clear gap, rather than fade
+// into the noise.
+func pivotedCholesky(k kernel.Set, gram kernel.Dense, order []int) (rank int, gap bool) {
+	rank = k.PivotedCholesky(gram, order, pivotFloor)
+	return rank, rank == 0 || math.Pow(gram.At(rank-1, rank-1), 2) >= 100*pivotFloor
+}
+
+// preview gives up on a costly Gram matrix if the pivots of its first rows fade. That
+// proves nothing about the whole, but a wrong guess only costs the time of a sketch.
+func (s *stage) preview(partial kernel.Dense) error {
+	for j, root := range s.system.ridge {
+		partial.Set(j, j, partial.At(j, j)+root*root)
+	}
+	if rank, gap := pivotedCholesky(s.kernels(), partial, make([]int, partial.Cols)); rank < partial.Cols && !gap {
+		return checkFailed("the first rows of A look too ill-conditioned for Cholesky")
+	}
+	return nil
 }
 
 // loadGram sets dst to the Gram matrix of the reduced system.

@@ -24,19 +24,22 @@ func (s *system) hasOneScale() bool { return slices.Min(s.scale) == slices.Max(s
 type noiseFloor struct {
 	rankTolerance float64
 	least         float64   // of the errors so far, as multiples of the target
+	rebound       float64   // how far the gradient may yet swing up while LSQR converges
 	best          []float64 // the iterate that had it; nil is zero
 }
 
+const leastRebound = 10
+
 // passed reports whether that has begun, and then sets delta back to the best iterate.
 func (n *noiseFloor) passed(delta []float64, r lsqr.Result, left float64) bool {
-	const rebound = 1e4 // LSQR's gradient swings widely even while it converges
 	belowTolerance := r.Condition/r.MatrixNorm*n.rankTolerance > 1 // the system has a norm of about 1 or more
-	if belowTolerance || n.least <= acceptable/aim && left > rebound*n.least {
+	if belowTolerance || n.least <= acceptable/aim && left > n.rebound*n.least {
 		clear(delta[copy(delta, n.best):])
 		return true
 	}
 	if left < n.least {
 		n.least, n.best = left, append(n.best[:0], delta...)
+		n.rebound = leastRebound * r.Condition
 	}
 	return false
 }

@@ -20,6 +20,7 @@ type attempt struct {
 	sketchRows   int
 
 	cholesky    bool // try Cholesky, on the sketch before QR
+	previewRows int  // if not 0, judge a Gram matrix by so many rows before forming the rest
 	alwaysPivot bool
 	coldStart   bool // start from zero, as the baselines do, and not from the sketched solution
 
@@ -108,7 +109,11 @@ func (pl planner) cheapestFirst() []attempt {
 	plan := ifCheaper(pl.withRetries(pl.sketch(Sketch, true)))
 	if gram := pl.gram(); cost(gram) < min(cost(plan...), cost(direct)) {
 		// If Cholesky fails on A it will on a sketch, so the fallback goes straight to QR.
-		plan = append([]attempt{gram}, ifCheaper(pl.withRetries(pl.sketch(Sketch, false)))...)
+		plan = ifCheaper(pl.withRetries(pl.sketch(Sketch, false)))
+		if pl.long >= 10*pl.short && 2*cost(gram) > cost(plan...) { // a failure would waste much
+			gram.previewRows = 2 * int(pl.short)
+		}
+		plan = append([]attempt{gram}, plan...)
 	}
 	// Iteration alone often wins on a large sparse problem, and only a trial can tell.
 	factoring := min(cost(plan...), cost(direct))

@@ -134,7 +134,7 @@ func (s *solver) iterate(delta []float64, a lsqr.Operator, b []float64, precondi
 	}
 	const never = 1e-300 // the stopping rule is ours
 	first := remaining(start)
-	floor := noiseFloor{least: first, rankTolerance: s.RankTolerance}
+	floor := noiseFloor{least: first, rebound: leastRebound * max(1, s.seenCondition), rankTolerance: s.RankTolerance}
 	settings := lsqr.Settings{Preconditioner: preconditioner, ATol: never, BTol: never, MaxIterations: allowed}
 	settings.Progress = func(r lsqr.Result) error {
 		s.iterations++

@@ -5,6 +5,7 @@ import (
 	"math/bits"
 	"testing"
 
+	"github.com/go-skills/lls/cgo"
 	"github.com/go-skills/lls/internal/kernel"
 	"github.com/go-skills/lls/internal/random"
 )
@@ -24,7 +25,7 @@ func TestFastTransformsMatchTheirDefinitions(t *testing.T) {
 			for _, used := range []int{1, 3} {
 				input := kernel.Shaped(random.Normal(make([]float64, n*used), 1, n), n, used)
 				panel := input.Clone()
-				c.transform.apply(t.Context(), panel)
+				c.transform.apply(t.Context(), cgo.Kernels(1), panel)
 				for i := 0; i < n; i += 1 + n/300*7 {
 					for col := range used {
 						want := 0.0

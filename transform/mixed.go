@@ -65,7 +65,7 @@ func (m mixedOperator) apply(ctx context.Context, dst kernel.Dense, a rows.Matri
 		panel := kernel.Shaped(buffers[worker], padded, to-from)
 		failures[worker] = a.CopyTo(ctx, panel.RowRange(0, len(m.signs)), from)
 		clear(panel.RowRange(len(m.signs), padded).Data)
-		m.transform.apply(ctx, panel)
+		m.transform.apply(ctx, a.Kernels, panel)
 		a.Kernels.MixDense(dst.ColRange(from, to), m.reduce, panel)
 	})
 	if err != nil {

@@ -22,8 +22,13 @@ func (g *goAlgebra) workers(rows, cols, depth int) int {
 	return int(max(1, min(float64(g.threads), terms/termsPerWorker)))
 }
 
-// leafSize is the order at which recursion ends.
-const leafSize = TileCols
+// leafSize is the order at which recursion ends: three vectors of four lanes.
+const leafSize = 12
 
 // halve splits n > leafSize near its middle, so that the first part is whole tiles.
-func halve(n int) int { return roundUp(n/2, TileCols) }
+func (g *goAlgebra) halve(n int) int {
+	if n <= g.tile.Cols {
+		return leafSize
+	}
+	return roundUp(n/2, g.tile.Cols)
+}

@@ -12,7 +12,7 @@ func (g *goAlgebra) Cholesky(a Dense) bool {
 	if n <= leafSize {
 		return unblockedCholesky(a)
 	}
-	h := halve(n)
+	h := g.halve(n)
 	a11, a12, a22 := a.Slice(0, h, 0, h), a.Slice(0, h, h, n), a.Slice(h, n, h, n)
 	if !g.Cholesky(a11) {
 		return false
@@ -41,7 +41,7 @@ func unblockedCholesky(a Dense) bool {
 // Choosing a pivot takes only the diagonal of the Schur complement, so the rest
 // of it is brought up to date once a panel of rows.
 func (g *goAlgebra) PivotedCholesky(a Dense, order []int, floor float64) (rank int) {
-	const panelRows = 4 * TileCols
+	const panelRows = 8 * leafSize
 	n := a.Rows
 	work := borrow(2, n)
 	defer work.release()

@@ -33,7 +33,7 @@ func (g *goAlgebra) multiply(p *product) {
 		return
 	}
 	const smallResult = 1 << 18 // entries: little enough for each worker to have a copy
-	switch workers := g.workers(rows, max(cols, TileCols), depth); {
+	switch workers := g.workers(rows, max(cols, g.tile.Cols), depth); {
 	case workers == 1:
 		g.multiplyAlone(p)
 	case depth > max(rows, cols) && rows*cols <= smallResult:
@@ -83,7 +83,7 @@ func (g *goAlgebra) splitResult(p product, workers int) {
 		if p.symmetric {
 			fraction = 1 - math.Sqrt(1-fraction) // the first rows of a triangle are the longest
 		}
-		return min(n, roundUp(int(fraction*float64(n)), TileCols))
+		return min(n, roundUp(int(fraction*float64(n)), g.tile.Cols))
 	}
 	Parallel(workers, func(worker int) {
 		var part product

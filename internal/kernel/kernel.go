@@ -75,6 +75,12 @@ type Loops interface {
 	MixCSRUpper(dst Dense, s, a CSR, diagonal int)
 	// ScatterDense adds Sᵀ·A to dst.
 	ScatterDense(dst Dense, s CSR, a Dense)
+
+	// Butterflies does the first `levels` halvings of a fast transform, by decimation
+	// in frequency, on the columns of a compact panel of 2ᵏ rows. With no turns it is
+	// the Walsh-Hadamard transform. Hartley's takes the turns by the angles 2πj/n for
+	// j < n/4, where n is a multiple of the rows.
+	Butterflies(panel Dense, turns []Turn, levels int)
 }
 
 // Op says whether a matrix enters a product as it is or transposed.

@@ -1,45 +1,47 @@
 package kernel
 
-// pack lays op(src) out for a Tile: in slivers of TileCols columns, one after
+// pack lays op(src) out for a Tile: in slivers of Cols columns, one after
 // another, each of them compact and row-major. Zeros fill up the last sliver.
-func pack(dst []float64, op Op, src Dense) {
+func (t Tile) pack(dst []float64, op Op, src Dense) {
 	depth, width := op.shape(src)
-	if width%TileCols != 0 {
-		clear(dst[(width-width%TileCols)*depth:][:depth*TileCols])
+	if width%t.Cols != 0 {
+		clear(dst[(width-width%t.Cols)*depth:][:depth*t.Cols])
 	}
 	if op == AsIs {
-		packRows(dst, src)
+		t.packRows(dst, src)
 		return
 	}
 	for j := range width {
-		lane := dst[(j-j%TileCols)*depth+j%TileCols:]
+		lane := dst[(j-j%t.Cols)*depth+j%t.Cols:]
 		for k, v := range src.Row(j) {
-			lane[k*TileCols] = v
+			lane[k*t.Cols] = v
 		}
 	}
 }
 
 // packRows takes a few rows at a time, so that both reads and writes come in runs.
-func packRows(dst []float64, src Dense) {
+func (t Tile) packRows(dst []float64, src Dense) {
 	const run = 8
-	whole := src.Cols - src.Cols%TileCols
+	whole := src.Cols - src.Cols%t.Cols
 	for k0 := 0; k0 < src.Rows; k0 += run {
 		k1 := min(k0+run, src.Rows)
-		for j := 0; j < whole; j += TileCols {
-			to, from := j*src.Rows+k0*TileCols, k0*src.Stride+j
+		for j := 0; j < whole; j += t.Cols {
+			to, from := j*src.Rows+k0*t.Cols, k0*src.Stride+j
 			for range k1 - k0 {
-				copyTileRow((*[TileCols]float64)(dst[to:]), (*[TileCols]float64)(src.Data[from:]))
-				to, from = to+TileCols, from+src.Stride
+				for part := 0; part < t.Cols; part += leafSize {
+					copyLeaf((*[leafSize]float64)(dst[to+part:]), (*[leafSize]float64)(src.Data[from+part:]))
+				}
+				to, from = to+t.Cols, from+src.Stride
 			}
 		}
 		for k := k0; k < k1 && whole < src.Cols; k++ {
-			copy(dst[whole*src.Rows+k*TileCols:], src.Row(k)[whole:])
+			copy(dst[whole*src.Rows+k*t.Cols:], src.Row(k)[whole:])
 		}
 	}
 }
 
-// copyTileRow moves pairs, which compile to vector moves where a longer copy is a call.
-func copyTileRow(dst, src *[TileCols]float64) {
+// copyLeaf moves pairs, which compile to vector moves where a longer copy is a call.
+func copyLeaf(dst, src *[leafSize]float64) {
 	type pair = [2]float64
 	*(*pair)(dst[0:]) = pair(src[0:])
 	*(*pair)(dst[2:]) = pair(src[2:])
@@ -50,7 +52,7 @@ func copyTileRow(dst, src *[TileCols]float64) {
 }
 
 // packedSize returns the length that pack fills.
-func packedSize(depth, width int) int { return depth * roundUp(width, TileCols) }
+func (t Tile) packedSize(depth, width int) int { return depth * roundUp(width, t.Cols) }
 
 func roundUp(n, multiple int) int { return (n + multiple - 1) / multiple * multiple }
 

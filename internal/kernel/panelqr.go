@@ -10,7 +10,7 @@ func (g *goAlgebra) PanelQR(a, t Dense) {
 		g.unblockedQR(a, t)
 		return
 	}
-	h := halve(n)
+	h := g.halve(n)
 	left, right := a.ColRange(0, h), a.Slice(h, m, h, n)
 	t11, t12, t22 := t.Slice(0, h, 0, h), t.Slice(0, h, h, n), t.Slice(h, n, h, n)
 	g.PanelQR(left, t11)

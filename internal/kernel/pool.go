@@ -16,7 +16,7 @@ func Borrow(n int) *Scratch {
 	class := bits.Len(uint(max(n, 1) - 1))
 	s, ok := scratchPools[class].Get().(*Scratch)
 	if !ok {
-		s = &Scratch{whole: make([]float64, 1<<class)}
+		s = &Scratch{whole: NewFloats(1 << class)}
 	}
 	s.free = s.whole
 	return s

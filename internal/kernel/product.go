@@ -6,7 +6,7 @@ package kernel
 // past them from the second.
 const (
 	blockDepth = 256
-	blockCols  = 16 * TileCols
+	blockCols  = 16 * leafSize
 	blockRows  = 11 * blockCols // only bounds the memory for a packed A
 )
 
@@ -70,13 +70,13 @@ func (p *product) runBand(tile Tile) {
 	// a last, incomplete set needs packing.
 	inPlace := 0
 	if p.opA == AsIs {
-		inPlace = rows - rows%TileRows
+		inPlace = rows - rows%tile.Rows
 	}
-	left := borrow(1, packedSize(depth, rows-inPlace))
+	left := borrow(1, tile.packedSize(depth, rows-inPlace))
 	defer left.release()
-	pack(left.Data, !p.opA, p.opA.slice(p.a, inPlace, rows, 0, depth))
+	tile.pack(left.Data, !p.opA, p.opA.slice(p.a, inPlace, rows, 0, depth))
 
-	right, edge := borrow(1, packedSize(depth, min(cols, blockCols))), borrow(TileRows, TileCols)
+	right, edge := borrow(1, tile.packedSize(depth, min(cols, blockCols))), borrow(tile.Rows, tile.Cols)
 	defer right.release()
 	defer edge.release()
 	for j0 := 0; j0 < cols; j0 += blockCols {
@@ -85,24 +85,24 @@ func (p *product) runBand(tile Tile) {
 		if p.symmetric && j1 <= rows {
 			block = left.Data[j0*depth:]
 		} else {
-			pack(block, p.opB, p.opB.slice(p.b, 0, depth, j0, j1))
+			tile.pack(block, p.opB, p.opB.slice(p.b, 0, depth, j0, j1))
 		}
-		for i := 0; i < rows; i += TileRows {
+		for i := 0; i < rows; i += tile.Rows {
 			var a []float64
-			rowStep, depthStep := 1, TileCols
+			rowStep, depthStep := 1, tile.Cols
 			if packed := i - inPlace; packed >= 0 {
-				a = left.Data[(packed-packed%TileCols)*depth+packed%TileCols:]
+				a = left.Data[(packed-packed%tile.Cols)*depth+packed%tile.Cols:]
 			} else {
 				a, rowStep, depthStep = p.a.Data[i*p.a.Stride:], p.a.Stride, 1
 			}
-			for j := max(j0, p.firstCol(i-i%TileCols)); j < j1; j += TileCols {
+			for j := max(j0, p.firstCol(i-i%tile.Cols)); j < j1; j += tile.Cols {
 				b := block[(j-j0)*depth:]
-				if i+TileRows <= rows && j+TileCols <= cols && j >= p.firstCol(i+TileRows-1) {
-					tile(depth, p.alpha, a, rowStep, depthStep, b, p.c.Data[i*p.c.Stride+j:], p.c.Stride)
+				if i+tile.Rows <= rows && j+tile.Cols <= cols && j >= p.firstCol(i+tile.Rows-1) {
+					tile.Multiply(depth, p.alpha, a, rowStep, depthStep, b, p.c.Data[i*p.c.Stride+j:], p.c.Stride)
 					continue
 				}
 				clear(edge.Data)
-				tile(depth, p.alpha, a, rowStep, depthStep, b, edge.Data, TileCols)
+				tile.Multiply(depth, p.alpha, a, rowStep, depthStep, b, edge.Data, tile.Cols)
 				p.add(i, j, edge.Dense)
 			}
 		}

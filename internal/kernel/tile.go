@@ -1,24 +1,25 @@
 package kernel
 
-// The shape of a Tile: twelve accumulators of four lanes, which leaves just enough
-// of AVX2's sixteen registers for the operands.
-const (
-	TileRows = 4
-	TileCols = 12
-)
+// Tile is the innermost matrix product, on a block that fits in registers.
+type Tile struct {
+	// Rows divides Cols, and Cols is leafSize or twice that.
+	Rows, Cols int
+	// Multiply adds alpha·A·B to the Rows×Cols matrix C, for a positive inner
+	// dimension depth, where
+	//
+	//	A[i,k] = a[i·rowStep + k·depthStep]
+	//	B[k,j] = b[k·Cols + j]
+	//	C[i,j] = c[i·stride + j]
+	Multiply func(depth int, alpha float64, a []float64, rowStep, depthStep int, b, c []float64, stride int)
+}
 
-// Tile is the innermost matrix product. It adds alpha·A·B to the TileRows×TileCols
-// matrix C, for a positive inner dimension depth, where
-//
-//	A[i,k] = a[i·rowStep + k·depthStep]
-//	B[k,j] = b[k·TileCols + j]
-//	C[i,j] = c[i·stride + j]
-type Tile func(depth int, alpha float64, a []float64, rowStep, depthStep int, b, c []float64, stride int)
+// GoTile is the portable Tile.
+var GoTile = Tile{Rows: 4, Cols: leafSize, Multiply: multiplyInPieces}
 
-// GoTile is the portable Tile. It works on 2×4 pieces, whose sums fit in scalar registers.
-func GoTile(depth int, alpha float64, a []float64, rowStep, depthStep int, b, c []float64, stride int) {
-	for j := 0; j < TileCols; j += 4 {
-		for i := 0; i < TileRows; i += 2 {
+// multiplyInPieces works on 2×4 pieces, whose sums fit in scalar registers.
+func multiplyInPieces(depth int, alpha float64, a []float64, rowStep, depthStep int, b, c []float64, stride int) {
+	for j := 0; j < leafSize; j += 4 {
+		for i := 0; i < 4; i += 2 {
 			sums := twoByFour(depth, a[i*rowStep:], a[(i+1)*rowStep:], depthStep, b[j:])
 			upper, lower := c[i*stride+j:][:4], c[(i+1)*stride+j:][:4]
 			for k := range 4 {
@@ -34,7 +35,7 @@ func twoByFour(depth int, upper, lower []float64, depthStep int, b []float64) [2
 	var u0, u1, u2, u3, l0, l1, l2, l3 float64
 	for k := range depth {
 		u, l := upper[k*depthStep], lower[k*depthStep]
-		row := b[k*TileCols : k*TileCols+4 : k*TileCols+4]
+		row := b[k*leafSize : k*leafSize+4 : k*leafSize+4]
 		u0, l0 = u0+u*row[0], l0+l*row[0]
 		u1, l1 = u1+u*row[1], l1+l*row[1]
 		u2, l2 = u2+u*row[2], l2+l*row[2]

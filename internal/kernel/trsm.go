@@ -8,7 +8,7 @@ func (g *goAlgebra) Trsm(op Op, r, b Dense) {
 		return
 	}
 	// Columns are independent, so workers that take enough of them each never meet.
-	const colsPerWorker = 4 * TileCols
+	const colsPerWorker = 4 * leafSize
 	workers := g.workers(r.Rows, b.Cols, r.Rows/2)
 	if workers == 1 || b.Cols < workers*colsPerWorker {
 		g.solve(op, r, b)
@@ -27,7 +27,7 @@ func (g *goAlgebra) solve(op Op, r, b Dense) {
 		g.substitute(op, r, b)
 		return
 	}
-	h := halve(n)
+	h := g.halve(n)
 	r11, r12, r22 := r.Slice(0, h, 0, h), r.Slice(0, h, h, n), r.Slice(h, n, h, n)
 	top, bottom := b.RowRange(0, h), b.RowRange(h, n)
 	if op == Transposed {

@@ -10,7 +10,11 @@ import (
 )
 
 // Gram returns MᵀM in the upper triangle of a new matrix.
-func (m Matrix) Gram(ctx context.Context) (kernel.Dense, error) {
+func (m Matrix) Gram(ctx context.Context) (kernel.Dense, error) { return m.GramWithPreview(ctx, 0, nil) }
+
+// GramWithPreview is Gram, but when it has summed so many rows of a dense source, it
+// shows preview a copy of the sum, and gives up if that returns an error.
+func (m Matrix) GramWithPreview(ctx context.Context, rows int, preview func(kernel.Dense) error) (kernel.Dense, error) {
 	_, cols := m.Dims()
 	gram := kernel.NewDense(cols, cols)
 	switch m.Source.Shape().Layout {
@@ -24,11 +28,25 @@ func (m Matrix) Gram(ctx context.Context) (kernel.Dense, error) {
 	// BLAS can read A itself, and leave the scales for later, unless there are
 	// weights or the squares might leave the range of a float64.
 	asStored := m.Weight == nil && !slices.ContainsFunc(m.Scale, func(s float64) bool { return s < 0x1p-400 || s > 0x1p400 })
-	err := m.Blocks(ctx, 0, cols, func(b Block) error { return m.addDenseGram(ctx, gram, b, asStored) })
-	if asStored {
-		m.scaleGram(gram, true)
+	finished := func(sum kernel.Dense) kernel.Dense {
+		if asStored {
+			m.scaleGram(sum, true)
+		}
+		return sum
 	}
-	return gram, err
+	err := m.Blocks(ctx, 0, cols, func(b Block) error {
+		if head := rows - b.Offset; head > 0 && head <= b.Rows() {
+			if err := m.addDenseGram(ctx, gram, b.RowRange(0, head), asStored); err != nil {
+				return err
+			}
+			if err := preview(finished(gram.Clone())); err != nil {
+				return err
+			}
+			b = b.RowRange(head, b.Rows())
+		}
+		return m.addDenseGram(ctx, gram, b, asStored)
+	})
+	return finished(gram), err
 }
 
 // scaleGram applies Scale to the columns of gram, and to its rows if asked.

@@ -114,8 +114,10 @@ func (m Matrix) sumOverRows(ctx context.Context, b Block, total []float64, add f
 	if workers == 1 && height >= b.Rows() && b.Offset == 0 {
 		return add(b, total), ctx.Err()
 	}
-	const padding = 16 // holds the scalar sum, and keeps threads off each other's cache lines
-	width := len(total) + padding
+	// Each sum has its own pages, with the scalar after it. A processor prefetches
+	// within a page, and would take a neighbour's lines from it again and again.
+	const page = 512
+	width := (len(total)/page + 2) * page
 	scratch := kernel.Borrow(2 * workers * width)
 	defer scratch.Return()
 	sums, partial := scratch.Take(workers, width), scratch.Take(workers, width)

@@ -1,4 +1,4 @@
-package avx2
+package assembly
 
 import (
 	"testing"
@@ -7,7 +7,11 @@ import (
 	"github.com/go-skills/lls/internal/kernel/kerneltest"
 )
 
-func TestBackend(t *testing.T) { kerneltest.Run(t, Backend()) }
+func TestEveryInstructionSet(t *testing.T) {
+	for _, backend := range supported[1:] { // package kernel tests the first
+		t.Run(backend.SIMD, func(t *testing.T) { kerneltest.Run(t, backend) })
+	}
+}
 
 func TestStepDoesNotAllocate(t *testing.T) {
 	a := kernel.NewDense(100, 10)

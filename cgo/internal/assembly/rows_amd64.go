@@ -1,6 +1,6 @@
 //go:build !purego
 
-package avx2
+package assembly
 
 // addDots and addRows read rows of a matrix a with the given stride, groupRows of
 // them at a time, so that each load of the vector serves several rows.

@@ -1,6 +1,6 @@
 //go:build !purego
 
-package avx2
+package assembly
 
 import (
 	"testing"
@@ -11,7 +11,7 @@ import (
 func TestBackendFollowsTheProcessor(t *testing.T) {
 	want := "none"
 	if cpu.X86.HasAVX2 && cpu.X86.HasFMA {
-		want = "avx2"
+		want = map[bool]string{false: "avx2", true: "avx512"}[cpu.X86.HasAVX512F]
 	}
 	if got := Backend(); got.Name != "go" || got.SIMD != want {
 		t.Errorf("backend %q with SIMD %q, want \"go\" with %q", got.Name, got.SIMD, want)

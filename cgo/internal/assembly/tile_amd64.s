@@ -43,8 +43,8 @@
 	VMOVUPD     s2, 64(DX);     \
 	ADDQ        R11, DX
 
-// func tile(depth int, alpha float64, a []float64, rowStep, depthStep int, b, c []float64, stride int)
-TEXT ·tile(SB), NOSPLIT, $0-112
+// func multiply4x12(depth int, alpha float64, a []float64, rowStep, depthStep int, b, c []float64, stride int)
+TEXT ·multiply4x12(SB), NOSPLIT, $0-112
 	MOVQ depth+0(FP), CX
 	MOVQ a_base+16(FP), SI
 	MOVQ rowStep+40(FP), R8

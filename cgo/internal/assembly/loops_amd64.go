@@ -1,6 +1,6 @@
 //go:build !purego
 
-package avx2
+package assembly
 
 import "github.com/go-skills/lls/internal/kernel"
 
