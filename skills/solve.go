@@ -21,6 +21,9 @@ import (
 // If the error wraps [ErrNotConverged] or the context's error, the result holds
 // the best x so far, or is nil if there is none yet. With any other error it may be nil.
 func Solve(ctx context.Context, a mat.Matrix, b []float64, options *Options) (*Result, error) {
+	if result := solveSmall(a, b, options); result != nil && ctx.Err() == nil {
+		return result, nil
+	}
 	p, err := adapt(ctx, a, options)
 	if err != nil {
 		return nil, err

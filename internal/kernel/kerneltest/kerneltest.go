@@ -31,6 +31,7 @@ func Run(t *testing.T, backend *kernel.Backend) {
 		{"MixCSR", checkMixCSR},
 		{"MixCSRUpper", checkMixCSRUpper},
 		{"ScatterDense", checkScatterDense},
+		{"Butterflies", checkButterflies},
 	}
 	algebra := []check{
 		{"Gemm", checkGemm},

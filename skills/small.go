@@ -1,0 +1,100 @@
+package skills
+
+import (
+	"math"
+	"sync"
+	"time"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/go-skills/lls/cgo"
+	"github.com/go-skills/lls/internal/kernel"
+	"github.com/go-skills/lls/internal/triangle"
+	"github.com/go-skills/lls/internal/vector"
+)
+
+var oneThread = sync.OnceValue(func() kernel.Set { return cgo.Kernels(1) })
+
+// solveSmall is the Direct route for a plain, tall problem so small that planning
+// would cost more than solving. It returns nil at the first sign of anything that
+// needs care, bad input included, and the full pipeline then starts afresh.
+func solveSmall(matrix mat.Matrix, b []float64, o *Options) *Result {
+	const mostCols, mostEntries, mostCondition = 24, 8192, 1e6
+	dense, ok := matrix.(*mat.Dense)
+	if !ok || dense == nil || !o.isPlain() {
+		return nil
+	}
+	a := kernel.ViewOf(dense)
+	n, d := a.Rows, a.Cols
+	if d < 1 || d > mostCols || n <= d || n*d > mostEntries || len(b) != n {
+		return nil
+	}
+	began, k := time.Now(), oneThread()
+	scratch := kernel.Borrow((n+d+4)*(d+1) + n)
+	defer scratch.Return()
+	work, vectors := scratch.Take(n, d+1), scratch.Take(3, d+1)
+	work.ColRange(0, d).Copy(a)
+	for i, v := range b {
+		work.Set(i, d, v)
+	}
+	// R of [A b] has Qᵀb in its last column, and the norms of the columns of A and b.
+	k.PanelQR(work, scratch.Take(d+1, d+1))
+	scale, size := vectors.Row(0), 0.0
+	for j := range scale {
+		squares := 0.0
+		for i := range j + 1 {
+			squares += work.At(i, j) * work.At(i, j)
+		}
+		if !(squares > 0x1p-400 && squares < 0x1p400) {
+			return nil
+		}
+		if scale[j] = math.Sqrt(squares); j < d {
+			scale[j] = math.Ldexp(1, -vector.Exponent(scale[j]))
+			size += squares * scale[j] * scale[j]
+		}
+	}
+	scale, bNorm, size := scale[:d], scale[d], math.Sqrt(size)
+	y, z := vectors.Row(1)[:d], vectors.Row(2)[:d]
+	for i := range d {
+		floats.Mul(work.Row(i)[i:d], scale[i:])
+		y[i] = work.At(i, d)
+	}
+	r := triangle.New(k, work.Slice(0, d, 0, d))
+	condition := r.ConditionOfSmall()
+	if !(condition < mostCondition) {
+		return nil
+	}
+	r.Solve(kernel.AsIs, y)
+
+	x, residual, factored := make([]float64, d), scratch.Take(1, n).Data, time.Now()
+	for pass := range 2 {
+		copy(residual, b)
+		clear(z)
+		residualNorm := math.Sqrt(k.StepDense(a, kernel.Step{V: floats.MulTo(x, y, scale), Alpha: 1, U: residual, W: z}))
+		floats.Mul(z, scale)
+		// The bounds on the backward error of leastSquares.certify.
+		against := math.Hypot(bNorm, size*vector.Norm(y))
+		omega := residualNorm * size / against
+		numerator := min(residualNorm, ratio(vector.Norm(z), omega))
+		if pass > 0 {
+			numerator = min(numerator, r.DampedNormBound(z, omega))
+		}
+		r.Solve(kernel.Transposed, z)
+		if backwardError := min(numerator, vector.Norm(z)) / against; backwardError <= 2*goal {
+			return &Result{
+				X: x, ResidualNorm: residualNorm, BackwardError: backwardError, Condition: condition, Rank: d,
+				Method: Direct, Backend: k.Backend.Name, Time: Timing{Factor: factored.Sub(began), Iterate: time.Since(factored)},
+			}
+		}
+		r.Solve(kernel.AsIs, z)
+		floats.Sub(y, z)
+	}
+	return nil
+}
+
+// isPlain says that no option bears on a small problem of full rank.
+func (o *Options) isPlain() bool {
+	return o == nil || (o.Method == Auto || o.Method == Direct) && o.Weights == nil && o.Ridge == 0 &&
+		o.RankTolerance == 0 && o.MaxMemory == 0 && o.Progress == nil && o.validate() == nil
+}
