@@ -1,0 +1,8 @@
+version: "2"
+linters:
+  default: standard
+  enable:
+    - misspell
+    - nilerr
+    - unconvert
+    - wastedassign

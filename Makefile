@@ -1,0 +1,58 @@
+# `make demo` and `make test` work on a fresh machine that has Go.
+
+GO ?= go
+
+# Homebrew keeps OpenBLAS off the path of pkg-config.
+export PKG_CONFIG_PATH := $(PKG_CONFIG_PATH):/opt/homebrew/opt/openblas/lib/pkgconfig:/usr/local/opt/openblas/lib/pkgconfig
+
+# Expands to CGO_ENABLED=1 once a C compiler and OpenBLAS are there, else to 0.
+BACKEND = CGO_ENABLED=$$(.ci/setup)
+
+.PHONY: build demo test test-race test-spqr lint cross clean
+
+build:
+	$(BACKEND) $(GO) build -o bin/skills ./cmd/skills
+
+demo: build
+	bin/skills version
+	bin/skills gen deficient 40000x1000 -o bin/demo.npy
+	bin/skills solve bin/demo.npy --method sketch
+	rm bin/demo.npy
+
+# One suite on C and OpenBLAS, on Go with assembly, and on Go alone.
+test:
+	if [ "$$(.ci/setup)" = 1 ]; then CGO_ENABLED=1 $(GO) test ./...; fi
+	CGO_ENABLED=0 $(GO) test ./...
+	CGO_ENABLED=0 $(GO) test -tags purego ./...
+
+test-race:
+	$(GO) test -race -timeout 40m ./...
+
+# Needs SuiteSparse: libsuitesparse-dev on Debian.
+test-spqr:
+	$(GO) test -tags spqr ./cgo/spqr/... ./skills ./bench ./cmd/...
+
+GOLANGCI_LINT = $(GO) run github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
+
+lint:
+	test -z "$$(gofmt -l .)" || { gofmt -l .; exit 1; }
+	$(GO) mod tidy -diff
+	$(GO) vet ./...
+	$(GO) vet -tags purego ./...
+	$(GO) vet -tags spqr ./...
+	CGO_ENABLED=0 $(GO) vet ./...
+	$(GOLANGCI_LINT) run ./...
+	$(GOLANGCI_LINT) run --build-tags spqr ./cgo/...
+	$(GOLANGCI_LINT) run --build-tags purego ./cgo/...
+	for source in $$(find cgo -name '*.c'); do \
+		$(CC) -O3 -Wall -Wextra -Werror -I/usr/include/suitesparse -c $$source -o /dev/null || exit 1; \
+	done
+
+cross:
+	for target in linux/arm64 linux/386 darwin/arm64 windows/amd64; do \
+		CGO_ENABLED=0 GOOS=$${target%/*} GOARCH=$${target#*/} $(GO) vet ./... || exit 1; \
+	done
+	CGO_ENABLED=0 GOARCH=arm64 $(GO) build -o /dev/null ./cmd/skills
+
+clean:
+	rm -rf bin
