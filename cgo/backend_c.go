@@ -6,10 +6,13 @@ package cgo
 #cgo CFLAGS: -O3 -Wall -Wextra -Wno-unused-parameter
 #cgo pkg-config: openblas
 #include "loops.h"
+char *openblas_get_config(void);
+char *openblas_get_corename(void);
 */
 import "C"
 
 import (
+	"strings"
 	"sync"
 
 	"github.com/go-skills/lls/cgo/internal/assembly"
@@ -42,3 +45,11 @@ func supported() []*kernel.Backend {
 	}
 	return all
 }
+
+// describeBLAS returns, for example, "OpenBLAS 0.3.21 (Haswell)".
+func describeBLAS() string {
+	config := strings.Fields(C.GoString(C.openblas_get_config()))
+	return strings.Join(config[:min(2, len(config))], " ") + " (" + blasKernel() + ")"
+}
+
+func blasKernel() string { return C.GoString(C.openblas_get_corename()) }

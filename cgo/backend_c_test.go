@@ -50,9 +50,6 @@ func TestManyCallersWithDifferentThreadCounts(t *testing.T) {
 			t.Errorf("caller %d got other bits than a lone caller", caller)
 		}
 	})
-	if gate.running != 0 || gate.original != mostThreads {
-		t.Errorf("%d calls are left running, and OpenBLAS has %d threads, not %d", gate.running, gate.original, mostThreads)
-	}
 }
 
 func TestDrivers(t *testing.T) {

@@ -6,22 +6,23 @@ import (
 	"gonum.org/v1/gonum/blas"
 	"gonum.org/v1/netlib/blas/netlib"
 
+	"github.com/go-skills/lls/cgo/internal/gate"
 	"github.com/go-skills/lls/internal/kernel"
 )
 
 // openBLAS implements kernel.Algebra and kernel.Drivers.
 type openBLAS struct{ threads int }
 
-func newOpenBLAS(threads int) openBLAS { return openBLAS{min(threads, mostThreads)} }
+func newOpenBLAS(threads int) openBLAS { return openBLAS{threads} }
 
-// enter waits for the turn of a call on matrices of these sizes, which leave must
-// end. A small call takes one thread, so that many can run at once.
+// enter waits for the turn of a call on matrices of these sizes, which gate.Leave
+// must end. A small call takes one thread, so that many can run at once.
 func (o openBLAS) enter(m, n, k int) {
 	const worthThreads = 1 << 22 // multiply-adds
 	if float64(m)*float64(n)*float64(k) < worthThreads {
-		enter(1)
+		gate.Enter(1)
 	} else {
-		enter(o.threads)
+		gate.Enter(o.threads)
 	}
 }
 
@@ -45,7 +46,7 @@ func (o openBLAS) Gemm(opA, opB kernel.Op, alpha float64, a, b kernel.Dense, bet
 		return
 	}
 	o.enter(c.Rows, c.Cols, inner)
-	defer leave()
+	defer gate.Leave()
 	netlib.Implementation{}.Dgemm(transpose(opA), transpose(opB), size(c.Rows), size(c.Cols), size(inner),
 		alpha, a.Data, size(a.Stride), b.Data, size(b.Stride), beta, c.Data, size(c.Stride))
 }
@@ -55,7 +56,7 @@ func (o openBLAS) Syrk(alpha float64, a, c kernel.Dense) {
 		return
 	}
 	o.enter(a.Rows, a.Cols, a.Cols)
-	defer leave()
+	defer gate.Leave()
 	netlib.Implementation{}.Dsyrk(blas.Upper, blas.Trans, size(a.Cols), size(a.Rows),
 		alpha, a.Data, size(a.Stride), 1, c.Data, size(c.Stride))
 }
@@ -65,7 +66,7 @@ func (o openBLAS) Trsm(op kernel.Op, r, b kernel.Dense) {
 		return
 	}
 	o.enter(b.Rows, b.Rows, b.Cols)
-	defer leave()
+	defer gate.Leave()
 	netlib.Implementation{}.Dtrsm(blas.Left, blas.Upper, transpose(op), blas.NonUnit, size(b.Rows), size(b.Cols),
 		1, r.Data, size(r.Stride), b.Data, size(b.Stride))
 }

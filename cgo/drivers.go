@@ -14,6 +14,7 @@ import "C"
 import (
 	"math/bits"
 
+	"github.com/go-skills/lls/cgo/internal/gate"
 	"github.com/go-skills/lls/internal/kernel"
 )
 
@@ -21,7 +22,7 @@ func (o openBLAS) Gels(transposed kernel.Dense, b []float64) bool {
 	rows, cols := transposed.Cols, transposed.Rows
 	var info C.int
 	o.enter(rows, cols, cols)
-	defer leave()
+	defer gate.Leave()
 	withWorkspace(func(work *C.double, length *C.int) {
 		C.dgels_(letter('N'), integer(rows), integer(cols), integer(1), doubles(transposed.Data), integer(transposed.Stride),
 			doubles(b), integer(rows), work, length, &info, 1)
@@ -34,7 +35,7 @@ func (o openBLAS) Gelsd(transposed kernel.Dense, b []float64, rcond float64) (in
 	var rank, info C.int
 	values, integers := make([]float64, cols), make([]C.int, (3*bits.Len(uint(cols))+11)*cols)
 	o.enter(rows, cols, cols)
-	defer leave()
+	defer gate.Leave()
 	withWorkspace(func(work *C.double, length *C.int) {
 		C.dgelsd_(integer(rows), integer(cols), integer(1), doubles(transposed.Data), integer(transposed.Stride),
 			doubles(b), integer(rows), doubles(values), new(C.double(rcond)), &rank, work, length, &integers[0], &info)

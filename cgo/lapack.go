@@ -15,7 +15,10 @@ void dlarfb_(char *side, char *trans, char *direct, char *storev, int *m, int *n
 */
 import "C"
 
-import "github.com/go-skills/lls/internal/kernel"
+import (
+	"github.com/go-skills/lls/cgo/internal/gate"
+	"github.com/go-skills/lls/internal/kernel"
+)
 
 // LAPACK is column-major, so it sees the transpose of each of our matrices: our
 // upper triangle is its lower one.
@@ -45,7 +48,7 @@ func (o openBLAS) Cholesky(a kernel.Dense) bool {
 	}
 	var info C.int
 	o.enter(a.Rows, a.Rows, a.Rows/3)
-	defer leave()
+	defer gate.Leave()
 	C.dpotrf_(letter('L'), integer(a.Rows), doubles(a.Data), integer(a.Stride), &info, 1)
 	// OpenBLAS lets NaN through, and it spreads to the last pivot.
 	return info == 0 && a.At(a.Rows-1, a.Rows-1) > 0
@@ -62,7 +65,7 @@ func (o openBLAS) PivotedCholesky(a kernel.Dense, order []int, floor float64) in
 	var rank, info C.int
 	pivots := make([]C.int, a.Rows)
 	o.enter(a.Rows, a.Rows, a.Rows/3)
-	defer leave()
+	defer gate.Leave()
 	C.dpstrf_(letter('L'), integer(a.Rows), doubles(a.Data), integer(a.Stride), &pivots[0], &rank,
 		new(C.double(floor)), doubles(make([]float64, 2*a.Rows)), &info, 1)
 	zeroBased(order, pivots)
@@ -83,7 +86,7 @@ func (o openBLAS) PanelQR(a, t kernel.Dense) {
 	o.enter(a.Rows, n, n)
 	C.dgeqrt_(integer(a.Rows), integer(n), integer(n), doubles(columns.Data), integer(a.Rows),
 		doubles(block.Data), integer(n), doubles(work.Data), &info)
-	leave()
+	gate.Leave()
 	a.CopyTransposed(columns)
 	t.CopyTransposed(block)
 }
@@ -103,7 +106,7 @@ func (o openBLAS) Reflect(op kernel.Op, v, t, c kernel.Dense) {
 		trans = letter('N')
 	}
 	o.enter(c.Rows, c.Cols, k)
-	defer leave()
+	defer gate.Leave()
 	C.dlarfb_(letter('R'), trans, letter('F'), letter('R'), integer(c.Cols), integer(c.Rows), integer(k),
 		doubles(v.Data), integer(v.Stride), doubles(block.Data), integer(k), doubles(c.Data), integer(c.Stride),
 		doubles(work.Data), integer(c.Cols), 1, 1, 1, 1)
@@ -119,7 +122,7 @@ func (o openBLAS) Pivots(a kernel.Dense, order []int) {
 	columns, pivots, tau := a.Transpose(), make([]C.int, a.Cols), make([]float64, a.Cols)
 	var info C.int
 	o.enter(a.Rows, a.Cols, min(a.Rows, a.Cols)/8) // half is matrix-vector work, which threads help little
-	defer leave()
+	defer gate.Leave()
 	withWorkspace(func(work *C.double, length *C.int) {
 		C.dgeqp3_(integer(a.Rows), integer(a.Cols), doubles(columns.Data), integer(a.Rows), &pivots[0], doubles(tau), work, length, &info)
 	})

@@ -1,18 +1,18 @@
 //go:build cgo && !purego
 
-package cgo
+// Package gate keeps this module's calls to OpenBLAS, direct or through another
+// library, from crashing it or from changing each other's thread count.
+package gate
 
 /*
+#cgo pkg-config: openblas
 int openblas_get_num_threads(void);
 void openblas_set_num_threads(int);
-char *openblas_get_config(void);
-char *openblas_get_corename(void);
 */
 import "C"
 
 import (
 	"runtime"
-	"strings"
 	"sync"
 )
 
@@ -38,7 +38,9 @@ var mostThreads = int(C.openblas_get_num_threads())
 // mostCallers stays under the 50 buffers that the smallest OpenBLAS build has.
 var mostCallers = min(runtime.NumCPU(), 32)
 
-func enter(threads int) {
+// Enter waits for the turn of a call on at most so many threads. Leave must end it.
+func Enter(threads int) {
+	threads = min(threads, mostThreads)
 	gate.queue.Lock()
 	defer gate.queue.Unlock()
 	gate.state.Lock()
@@ -55,7 +57,8 @@ func enter(threads int) {
 	gate.running++
 }
 
-func leave() {
+// Leave ends a call.
+func Leave() {
 	gate.state.Lock()
 	defer gate.state.Unlock()
 	gate.running--
@@ -64,11 +67,3 @@ func leave() {
 	}
 	gate.left.Signal()
 }
-
-// describeBLAS returns, for example, "OpenBLAS 0.3.21 (Haswell)".
-func describeBLAS() string {
-	config := strings.Fields(C.GoString(C.openblas_get_config()))
-	return strings.Join(config[:min(2, len(config))], " ") + " (" + blasKernel() + ")"
-}
-
-func blasKernel() string { return C.GoString(C.openblas_get_corename()) }
