@@ -1,0 +1,76 @@
+package sparsechol
+
+import (
+	"context"
+
+	"github.com/go-skills/lls/internal/kernel"
+)
+
+// columns finds the entries of the sparse rows of A by column. It holds no values,
+// so it serves for any weights and scales.
+type columns struct {
+	start   []int32
+	entries []entry
+}
+
+// entry is the one at the given offset within a row of A.
+type entry struct{ row, offset int32 }
+
+func columnsBytes(s *System) float64 {
+	return 8*float64(s.A.Entries()) + 4*float64(s.A.Cols)*float64(1+s.workers(float64(s.A.Entries())))
+}
+
+// indexColumns is a counting sort, in which each worker takes a range of rows.
+func indexColumns(ctx context.Context, s *System, split rowSplit) (columns, error) {
+	a := s.A
+	workers := s.workers(float64(a.Entries()))
+	next := make([][]int32, workers)
+	eachRow := func(visit func(next []int32, row int32, cols []int)) error {
+		kernel.Parallel(workers, func(worker int) {
+			const pollEvery = 1 << 12
+			from, to := kernel.Share(a.Rows, worker, workers)
+			for i := from; i < to && (i%pollEvery != 0 || ctx.Err() == nil); i++ {
+				if cols := a.Col[a.RowStart[i]:a.RowStart[i+1]]; len(cols) <= split.longest {
+					visit(next[worker], int32(i), cols)
+				}
+			}
+		})
+		return ctx.Err()
+	}
+	for worker := range next {
+		next[worker] = make([]int32, a.Cols)
+	}
+	err := eachRow(func(count []int32, _ int32, cols []int) {
+		for _, j := range cols {
+			count[j]++
+		}
+	})
+	if err != nil {
+		return columns{}, err
+	}
+	start := make([]int32, a.Cols+1)
+	for j := range a.Cols {
+		at := start[j]
+		for _, own := range next {
+			own[j], at = at, at+own[j]
+		}
+		start[j+1] = at
+	}
+	entries := make([]entry, start[a.Cols])
+	err = eachRow(func(next []int32, row int32, cols []int) {
+		for offset, j := range cols {
+			entries[next[j]] = entry{row, int32(offset)}
+			next[j]++
+		}
+	})
+	return columns{start, entries}, err
+}
+
+func (c *columns) of(j int) []entry { return c.entries[c.start[j]:c.start[j+1]] }
+
+// multiple returns Ã[i, j]·Weight[i], given A[i, j] and Scale[j]. Its products with
+// row i of A are terms of the Gram matrix short of one scale, so they stay in range.
+func (s *System) multiple(i int32, value, scale float64) float64 {
+	weight := factorAt(s.Weight, int(i))
+	return value * weight * scale * weight
+}

@@ -1,0 +1,140 @@
+package sparsechol
+
+import (
+	"context"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/go-skills/lls/internal/kernel"
+)
+
+// band is how many rows of a panel go through the kernels at once. The triangle at
+// their left is solved in plain loops.
+const band = 16
+
+var minusOnes = slices.Repeat([]float64{-1}, band)
+
+// worthGathering reports whether the panel repays a dense copy of its part of a vector.
+func (s *supernode) worthGathering() bool {
+	return s.height > 2 && int(s.height)*int(s.length-s.height/2) >= 128
+}
+
+// solve sets x to R⁻¹x.
+func (f *Factor) solve(x, scratch []float64) {
+	for s := len(f.nodes) - 1; s >= 0; s-- {
+		node := &f.nodes[s]
+		cols := node.columns(f.col)
+		if node.worthGathering() {
+			own := gather(scratch, x, cols)
+			f.solvePanel(node, own)
+			copy(x[node.first:], own[:node.height])
+			continue
+		}
+		for i := int(node.height) - 1; i >= 0; i-- {
+			later := cols[i+1:]
+			row := f.value[node.valueAt+i*len(cols)+i+1:][:len(later)]
+			j := int(node.first) + i
+			sum := x[j]
+			// The nearest unknown was found last, so it is the last to be waited for.
+			for p := len(later) - 1; p >= 0; p-- {
+				sum -= row[p] * x[later[p]]
+			}
+			x[j] = sum * f.reciprocal[j]
+		}
+	}
+}
+
+func (f *Factor) solvePanel(node *supernode, x []float64) {
+	panel, reciprocal := node.panel(f.value), f.reciprocal[node.first:]
+	for to := panel.Rows; to > 0; to -= band {
+		from := max(0, to-band)
+		if to < panel.Cols {
+			f.kernels.StepDense(panel.Slice(from, to, to, panel.Cols), kernel.Step{Weight: minusOnes, V: x[to:], Alpha: -1, U: x[from:to]})
+		}
+		for i := to - 1; i >= from; i-- {
+			row, sum := panel.Row(i)[:to], x[i]
+			for p := to - 1; p > i; p-- {
+				sum -= row[p] * x[p]
+			}
+			x[i] = sum * reciprocal[i]
+		}
+	}
+}
+
+// solveTransposed sets x to R⁻ᵀx.
+func (f *Factor) solveTransposed(x, scratch []float64) {
+	for s := range f.nodes {
+		node := &f.nodes[s]
+		cols := node.columns(f.col)
+		if node.worthGathering() {
+			own := gather(scratch, x, cols)
+			f.solvePanelTransposed(node, own)
+			for p, k := range cols {
+				x[k] = own[p]
+			}
+			continue
+		}
+		for i := range int(node.height) {
+			j := int(node.first) + i
+			x[j] *= f.reciprocal[j]
+			subtractScattered(x, cols[i+1:], x[j], f.value[node.valueAt+i*len(cols)+i+1:])
+		}
+	}
+}
+
+func (f *Factor) solvePanelTransposed(node *supernode, x []float64) {
+	panel, reciprocal := node.panel(f.value), f.reciprocal[node.first:]
+	for from := 0; from < panel.Rows; from += band {
+		to := min(panel.Rows, from+band)
+		for i := from; i < to; i++ {
+			row, known := panel.Row(i)[:to], x[i]*reciprocal[i]
+			x[i] = known
+			for p := i + 1; p < to; p++ {
+				x[p] -= known * row[p]
+			}
+		}
+		if to < panel.Cols {
+			f.kernels.StepDense(panel.Slice(from, to, to, panel.Cols), kernel.Step{Weight: minusOnes, U: x[from:to], W: x[to:]})
+		}
+	}
+}
+
+func gather(scratch, x []float64, cols []int32) []float64 {
+	scratch = scratch[:len(cols)]
+	for p, k := range cols {
+		scratch[p] = x[k]
+	}
+	return scratch
+}
+
+// solveTransposedColumns sets x to R⁻ᵀx.
+func (f *Factor) solveTransposedColumns(ctx context.Context, x kernel.Dense) error {
+	var scratch []float64
+	for s := range f.nodes {
+		node := &f.nodes[s]
+		if err := ctx.Err(); err != nil {
+			return err
+		}
+		panel, cols, first := node.panel(f.value), node.columns(f.col), int(node.first)
+		own := x.RowRange(first, first+panel.Rows)
+		if !node.worthGathering() {
+			for i := range panel.Rows {
+				floats.Scale(f.reciprocal[first+i], own.Row(i))
+				for p := i + 1; p < len(cols); p++ {
+					floats.AddScaled(x.Row(int(cols[p])), -panel.At(i, p), own.Row(i))
+				}
+			}
+			continue
+		}
+		f.kernels.Trsm(kernel.Transposed, panel.ColRange(0, panel.Rows), own)
+		later := cols[panel.Rows:]
+		scratch = slices.Grow(scratch, len(later)*x.Cols)
+		product := kernel.Shaped(scratch, len(later), x.Cols)
+		f.kernels.Gemm(kernel.Transposed, kernel.AsIs, 1, panel.ColRange(panel.Rows, panel.Cols), own, 0, product)
+		for p, k := range later {
+			floats.Sub(x.Row(int(k)), product.Row(p))
+		}
+	}
+	return nil
+}
