@@ -37,7 +37,7 @@ func Describe() Description {
 
 // Kernels returns the kernels for the other packages of this module, on the given
 // number of threads, or on GOMAXPROCS if that is 0. The type of the result is
-// internal, and no promise is made about it.
+// internal, so it is of no use to other modules.
 func Kernels(threads int) kernel.Set {
 	if threads <= 0 {
 		threads = runtime.GOMAXPROCS(0)

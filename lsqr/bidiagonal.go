@@ -12,61 +12,83 @@ import (
 //
 //	β u ← M v − α u,    α v ← Mᵀu − β v.
 //
-// It stores βu rather than u, so the long vector is touched only inside the step.
+// It does not normalise u, so the long vector is touched only inside the step. Powers
+// of two keep its length near 1, so that Aᵀu is in range whenever A is.
 type bidiagonal struct {
 	a, preconditioner Operator
 	fused             FusedOperator
 	damp              float64
 
 	alpha, beta float64
-	u, uDamp    []float64 // βu, in the rows of A and of damp·I
+	length      float64   // of the stored u
+	norm        float64   // the largest α or β so far, not counting the first β
+	u, uDamp    []float64 // in the rows of A and of damp·I
 	v           []float64
 	nv          []float64 // N v, in the coordinates of x
-	w, nw, long []float64 // workspace for Aᵀ(βu), Nᵀw, and A·nv if A is not fused
+	w, nw, long []float64 // workspace for Aᵀu, Nᵀw, and A·nv if A is not fused
+	scaled      []float64 // a multiple of nv
 }
 
-// start sets βu to the residual of x, which is zero unless warm, and finds α and v.
+// start sets u to the residual of x, which is zero unless warm, and finds α and v.
 func (g *bidiagonal) start(b, x []float64, warm bool) (err error) {
+	exponent := vector.Exponent(vector.MaxAbs(b))
 	copy(g.u, b)
+	vector.Ldexp(g.u, -exponent)
 	clear(g.uDamp)
 	clear(g.v)
 	if warm {
 		floats.ScaleTo(g.nv, -1, x)
-		return g.step(-1)
+		err = g.step(-1, exponent)
+	} else {
+		g.length, err = vector.Norm(g.u), g.a.MulTransVec(g.w, g.u)
+		g.beta = math.Ldexp(g.length, exponent)
 	}
-	g.beta = vector.Norm(b)
-	if err := g.a.MulTransVec(g.w, g.u); err != nil {
+	if err != nil {
 		return err
 	}
 	return g.nextV()
 }
 
 // advance takes one step of the process. α and β are not zero.
-func (g *bidiagonal) advance() error { return g.step(g.alpha / g.beta) }
-
-// step sets u to [A; damp·I]·nv − multiple·u, and goes on to the next v.
-func (g *bidiagonal) step(multiple float64) (err error) {
-	if g.fused != nil {
-		g.beta, err = g.fused.Step(g.w, g.u, g.nv, multiple)
-	} else if err = g.a.MulVec(g.long, g.nv); err == nil {
-		floats.AddScaledTo(g.u, g.long, -multiple, g.u)
-		g.beta, err = vector.Norm(g.u), g.a.MulTransVec(g.w, g.u)
+func (g *bidiagonal) advance() error {
+	g.norm = max(g.norm, g.alpha)
+	exponent := vector.Exponent(g.norm) // β will be of that order
+	if exponent > -200 && exponent < 200 {
+		exponent = 0
 	}
-	if err != nil {
+	if err := g.step(math.Ldexp(g.alpha, -exponent)/g.length, exponent); err != nil {
 		return err
 	}
-	if g.damp > 0 {
-		for j, nv := range g.nv {
-			g.uDamp[j] = g.damp*nv - multiple*g.uDamp[j]
-			g.w[j] += g.damp * g.uDamp[j]
-		}
-		g.beta = math.Hypot(g.beta, vector.Norm(g.uDamp))
-	}
+	g.norm = max(g.norm, g.beta)
 	return g.nextV()
 }
 
+// step sets u to [A; damp·I]·nv/2^exponent − multiple·u, and w to the transposed product.
+func (g *bidiagonal) step(multiple float64, exponent int) (err error) {
+	v := g.nv
+	if exponent != 0 {
+		v = g.scaled[:copy(g.scaled, g.nv)]
+		vector.Ldexp(v, -exponent)
+	}
+	if g.fused != nil {
+		g.length, err = g.fused.Step(g.w, g.u, v, multiple)
+	} else if err = g.a.MulVec(g.long, v); err == nil {
+		floats.AddScaledTo(g.u, g.long, -multiple, g.u)
+		g.length, err = vector.Norm(g.u), g.a.MulTransVec(g.w, g.u)
+	}
+	if g.damp > 0 {
+		for j := range v {
+			g.uDamp[j] = g.damp*v[j] - multiple*g.uDamp[j]
+			g.w[j] += g.damp * g.uDamp[j]
+		}
+		g.length = math.Hypot(g.length, vector.Norm(g.uDamp))
+	}
+	g.beta = math.Ldexp(g.length, exponent)
+	return err
+}
+
 func (g *bidiagonal) nextV() error {
-	if g.beta == 0 {
+	if g.length == 0 {
 		g.alpha = 0
 		return nil
 	}
@@ -78,7 +100,7 @@ func (g *bidiagonal) nextV() error {
 		gradient = g.nw
 	}
 	floats.Scale(-g.beta, g.v)
-	floats.AddScaled(g.v, 1/g.beta, gradient)
+	floats.AddScaled(g.v, 1/g.length, gradient)
 	g.alpha = vector.Norm(g.v)
 	if !(g.alpha+g.beta <= math.MaxFloat64) {
 		return ErrNotFinite

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"math"
+	"reflect"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -32,7 +33,7 @@ func Solve(ctx context.Context, x []float64, a Operator, b []float64, settings *
 
 // Solve is the package's Solve, on this workspace.
 func (w *Workspace) Solve(ctx context.Context, x []float64, a Operator, b []float64, settings *Settings) (Result, error) {
-	if a == nil {
+	if v := reflect.ValueOf(a); a == nil || v.Kind() == reflect.Pointer && v.IsNil() {
 		return Result{}, errors.New("lsqr: the operator is nil")
 	}
 	var s Settings
@@ -71,7 +72,7 @@ func (w *Workspace) prepare(a Operator, s *Settings) {
 	if g.fused == nil {
 		unfused = rows
 	}
-	if size := rows + unfused + damped + 3*cols + 4*unknowns; cap(w.storage) < size {
+	if size := rows + unfused + damped + 4*cols + 4*unknowns; cap(w.storage) < size {
 		w.storage = kernel.NewFloats(size)
 	}
 	w.storage = w.storage[:0]
@@ -80,7 +81,7 @@ func (w *Workspace) prepare(a Operator, s *Settings) {
 		return w.storage[len(w.storage)-n:]
 	}
 	g.u, g.long, g.uDamp = take(rows), take(unfused), take(damped)
-	g.nv, g.w, w.xDirection = take(cols), take(cols), take(cols)
+	g.nv, g.scaled, g.w, w.xDirection = take(cols), take(cols), take(cols), take(cols)
 	g.v, g.nw, w.direction, w.y = take(unknowns), take(unknowns), take(unknowns), take(unknowns)
 }
 

@@ -105,7 +105,7 @@ func TestEveryWayToStopShortLeavesTheLastIterate(t *testing.T) {
 }
 
 func TestExtremeScales(t *testing.T) {
-	for _, scale := range []float64{1e-140, 1e140} {
+	for _, scale := range []float64{1e-200, 1e-140, 1e140, 1e200} {
 		a, x := testmat.Sparse(mat.NewDense(3, 2, []float64{scale, 0, 0, 2 * scale, scale, scale})), make([]float64, 2)
 		if _, err := lsqr.Solve(t.Context(), x, a, []float64{scale, 4 * scale, 3 * scale}, nil); err != nil || testmat.Distance(x, []float64{1, 2}) > 1e-14 {
 			t.Errorf("scale %v: %v, %v", scale, x, err)

@@ -32,7 +32,7 @@ type Settings struct {
 	// Preconditioner is a matrix N with as many rows as A has columns. LSQR
 	// iterates on A N, and x moves within the range of N.
 	Preconditioner Operator
-	// Damp is the weight of ‖x‖.
+	// Damp adds Damp²‖x‖² to the objective: it is the square root of a ridge.
 	Damp float64
 	// Start is the first x. Nil means zero.
 	Start []float64

@@ -45,6 +45,9 @@ func (f *QR) rightColumns(from, to int) *mat.Dense {
 // triangular of order Rank, and the columns of U and V are orthonormal bases of
 // the range of A and of Aᵀ. At rank 0 all three are empty.
 func (f *QR) CompleteOrthogonal() (u, l, v *mat.Dense) {
+	if f.rank == 0 {
+		return &mat.Dense{}, &mat.Dense{}, &mat.Dense{}
+	}
 	return f.leadingColumnsOfQ(f.rank).Mat(), f.complete().u.Transpose().Mat(), f.rightColumns(0, f.rank)
 }
 

@@ -28,6 +28,8 @@ type Options struct {
 	// Overwrite lets the factorization take over the storage of a *mat.Dense, in
 	// place of a copy. The caller must not use that matrix again.
 	Overwrite bool
+	// Threads bounds the threads of each call. Zero means GOMAXPROCS.
+	Threads int
 }
 
 // QR is a rank-revealing factorization. It is safe for concurrent use.
@@ -48,7 +50,7 @@ type QR struct {
 	largest, smallest float64        // singular values of A and of R₁₁
 }
 
-// Factorize factors a, on all processors. A NaN or an Inf in a is an error.
+// Factorize factors a. A NaN or an Inf in a is an error.
 func Factorize(ctx context.Context, a mat.Matrix, options *Options) (*QR, error) {
 	var o Options
 	if options != nil {
@@ -60,6 +62,9 @@ func Factorize(ctx context.Context, a mat.Matrix, options *Options) (*QR, error)
 	m, err := rows.Of(ctx, a)
 	if err != nil {
 		return nil, fmt.Errorf("qr: %w", err)
+	}
+	if o.Threads > 0 {
+		m.Kernels = m.Kernels.Backend.With(o.Threads)
 	}
 	work, err := workingCopy(ctx, m, o.Overwrite)
 	if err != nil {

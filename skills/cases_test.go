@@ -166,3 +166,46 @@ func TestRankToleranceAndTheGap(t *testing.T) {
 		}
 	}
 }
+
+func TestARidgeThatDwarfsA(t *testing.T) {
+	rng := rand.New(rand.NewPCG(4, 4))
+	a, b := testmat.Normal(rng, 300, 8), testmat.Vector(rng, 300)
+	for _, ridge := range []float64{1e20, 1e40, 1e200} {
+		for _, method := range allMethods[:6] {
+			options := exact(method)
+			options.Ridge, options.Tolerance = ridge, 1e-300
+			if got := solve(t, a, b, options); testmat.Distance(times(ridge, got.X), reference.Times(a.T(), b)) > 1e-13 {
+				t.Errorf("ridge %v, %v: λx is off Aᵀb by %.1e", ridge, method, testmat.Distance(times(ridge, got.X), reference.Times(a.T(), b)))
+			}
+		}
+	}
+}
+
+func TestARankThatRestsOnRoundingIsUncertain(t *testing.T) {
+	line, b := fromColumns([]float64{1, 1, 1, 1}, []float64{0, 1, 2, 3}), []float64{0, 1, 2, 3}
+	if got := solve(t, line, b, &skills.Options{Weights: []float64{1, 1e16, 1, 1}}); got.RankUncertain || testmat.Distance(got.X, []float64{0, 1}) > 1e-7 {
+		t.Errorf("a heavy weight gives %+v", got)
+	}
+	if got := solve(t, line, b, &skills.Options{Weights: []float64{1, 1e32, 1, 1}}); !got.RankUncertain {
+		t.Errorf("an overwhelming weight gives %+v", got)
+	}
+	if got := solve(t, dummies, dummiesB, &skills.Options{Weights: []float64{1, 1e-20, 1, 1, 1}}); got.RankUncertain {
+		t.Errorf("a harmless tiny weight gives %+v", got)
+	}
+	rng := rand.New(rand.NewPCG(5, 5))
+	got, err := skills.Solve(t.Context(), testmat.WithSpectrum(rng, 80, 8, testmat.Graded(5, 2)), testmat.Vector(rng, 80), &skills.Options{RankTolerance: 1e-20})
+	if err == nil && !got.RankUncertain {
+		t.Errorf("a tolerance under the roundoff gives %+v", got)
+	}
+}
+
+func TestAToleranceOnAWideProblemSeesLargeColumns(t *testing.T) {
+	rng := rand.New(rand.NewPCG(6, 6))
+	a, b := testmat.Normal(rng, 30, 300), testmat.Vector(rng, 30)
+	for j := range 3 {
+		a.SetCol(j, times(1e9, mat.Col(nil, j, a)))
+	}
+	if got := solve(t, a, b, &skills.Options{Method: skills.SkiLLS}); floats.Norm(reference.Residual(a, got.X, b), 2) > 1e-5*floats.Norm(b, 2) {
+		t.Errorf("the residual is %v", got.ResidualNorm)
+	}
+}

@@ -5,6 +5,7 @@ import (
 	"math"
 
 	"github.com/go-skills/lls/internal/rows"
+	"github.com/go-skills/lls/internal/sparsechol"
 	"github.com/go-skills/lls/transform"
 )
 
@@ -15,12 +16,13 @@ type costModel struct {
 	long, short float64 // the rows and columns of the matrix that is factored
 	layout      rows.Layout
 	entries     float64
-	gramWork    float64 // multiply-adds in a sparse Gram matrix
-	hasRidge    bool
-	wide        bool
-	reused      bool
-	tolerance   float64
-	threads     float64
+	// Multiply-adds in the Gram matrix of a sparse A, with and without its dense rows.
+	gramWork, sparseGramWork float64
+	hasRidge                 bool
+	wide                     bool
+	reused                   bool
+	tolerance                float64
+	threads                  float64
 
 	flop, word float64 // seconds for an operation of a matrix product, and to read 8 bytes
 }
@@ -38,9 +40,15 @@ func (p *problem) newCostModel(ctx context.Context, transposed, reused bool) (c 
 		word: 8 / (k.Backend.BytesPerSecond * math.Pow(threads, 0.7)), // threads share the memory bus
 	}
 	// Weighing the rows may transpose A, so not if there is no room for that.
-	if c.layout == rows.Sparse && p.Method == Auto && !c.isSmall() && p.fits(c.bytes(attempt{method: Iterative})) == nil {
-		c.gramWork, err = rows.GramWork(ctx, source)
+	if c.layout != rows.Sparse || c.isSmall() || p.fits(c.bytes(attempt{method: Iterative, transposed: transposed})) != nil {
+		return c, nil
 	}
+	a, err := wholeCSR(ctx, rows.Matrix{Source: source})
+	for i := range a.Rows {
+		length := float64(a.RowStart[i+1] - a.RowStart[i])
+		c.gramWork += length * (length + 1) / 2
+	}
+	c.sparseGramWork = sparsechol.GramWork(a)
 	return c, err
 }
 
@@ -53,6 +61,12 @@ const (
 	sparseRow     = 10 // starting a row, and its entry of the long vector
 	operatorEntry = 20 // a guess, for each entry that a matrix-free product reads or writes
 	hashedRow     = 40 // drawing and sorting one nonzero of a hashing matrix
+
+	vectorColumn     = 20   // an iteration's work on short vectors, for each column
+	incompleteColumn = 200  // the same with the solves of an incomplete factor
+	analysedTerm     = 10   // a multiply-add of a sparse Gram matrix, in its pattern and its values
+	analysedEntry    = 40   // an entry of A, transposed and permuted
+	orderedColumn    = 2000 // a column, in the ordering and the factor's bookkeeping
 )
 
 // pass is the time for one product with A and one with Aᵀ.
@@ -89,6 +103,11 @@ func (c costModel) nonzeros() int {
 	return 8
 }
 
+// sparseFlop is the time of an operation in a sparse factorization.
+func (c costModel) sparseFlop() float64 { return 4 * c.flop }
+
+// seconds is the time of an attempt. For a complete sparse factor it is the least
+// time, with no fill, and for the Iterative route that of one iteration.
 func (c costModel) seconds(a attempt) float64 {
 	n, d, m := c.long, c.short, float64(a.sketchRows)
 	// Matrix products lose speed on few columns, and QR more so in its panels.
@@ -96,10 +115,16 @@ func (c costModel) seconds(a attempt) float64 {
 	qr := func(rows float64) float64 { return (2*rows*d*(d+300) - 2*d*d*d/3) * 1.15 * c.flop }
 	cholesky := d * d * d / 3 * 1.3 * c.flop
 	const checks, gramPasses = 3, 8
-	switch a.method {
-	case Direct:
+	switch {
+	case a.sparse == completeCholesky:
+		return (analysedTerm*c.sparseGramWork+analysedEntry*c.entries+orderedColumn*d)*c.word + gramPasses*c.pass()
+	case a.sparse == incompleteCholesky:
+		return c.pass() + incompleteColumn*d*c.word
+	case a.method == Iterative:
+		return c.pass() + vectorColumn*d*c.word
+	case a.method == Direct:
 		return qr(n) + 4*n*d*c.word + checks*c.iteration()
-	case Gram:
+	case a.method == Gram:
 		forming := syrk(n)
 		switch c.layout {
 		case rows.Sparse:
@@ -136,27 +161,15 @@ func (pl planner) bestSketchRows(a attempt) int {
 	return int(best)
 }
 
-// trialIterations is how long to try the Iterative route before one that takes the
-// given time. It is 0 if so few iterations could hardly succeed.
-func (c costModel) trialIterations(seconds float64) int {
-	const share, leastIterations, leastSeconds = 0.15, 40, 0.1
-	iterations := share * seconds / c.pass()
-	if c.layout != rows.Sparse && c.layout != rows.MatrixFree || iterations < leastIterations || seconds < leastSeconds {
-		return 0
-	}
-	return int(min(iterations, 1e6))
-}
-
 // factoredRows is the largest dimension that an attempt gives to LAPACK.
 func (c costModel) factoredRows(a attempt) float64 {
 	height, width := c.dims(a)
-	switch a.method {
-	case Iterative:
+	switch {
+	case a.method == Iterative || a.sparse != noSparseFactor:
 		return 0
-	case Gram:
+	case a.method == Gram:
 		return width
-	case Direct:
-	default:
+	case a.method != Direct:
 		height = float64(a.sketchRows)
 	}
 	if c.hasRidge {
@@ -184,8 +197,13 @@ func (c costModel) vectorBytes() float64 {
 
 // bytes bounds the storage that an attempt holds at once.
 func (c costModel) bytes(a attempt) float64 {
-	if a.method == Iterative {
-		return c.vectorBytes() + 16*c.entries*indicator(c.layout == rows.Sparse) // Aᵀ, for the projection
+	if a.method == Iterative || a.sparse != noSparseFactor { // a sparse factor keeps to its spareBytes
+		// The input of SuiteSparseQR is built from triplets, and so is a sketch before it.
+		copies := indicator(a.sparse == suiteSparseQR)
+		if hashing, ok := a.distribution.(transform.Hashing); ok {
+			copies *= 2 * float64(hashing.Nonzeros)
+		}
+		return c.vectorBytes() + c.turningBytes(a.transposed) + 72*copies*c.entries
 	}
 	n, d := c.dims(a)
 	height := n
@@ -208,11 +226,22 @@ func (c costModel) bytes(a attempt) float64 {
 	}
 	switch c.layout {
 	case rows.Sparse:
-		words += 2 * c.entries * (indicator(a.method == Gram) + indicator(a.transposed))
+		words += 2 * c.entries * indicator(a.method == Gram)
 	case rows.MatrixFree:
 		words += 2 * n * min(d, 16)
 	}
-	return c.vectorBytes() + 8*words
+	// Each thread packs blocks for the matrix product, and sums a small Gram matrix apart.
+	words += c.threads * (2*min(n, 1024)*d + 4*min(d, 512)*min(d, 512)*indicator(a.cholesky))
+	return c.vectorBytes() + c.turningBytes(a.transposed) + 8*words
+}
+
+// turningBytes is for reading A by columns: a transposed copy if it is sparse, and
+// otherwise a block at a time. A dense A may be stored so that its rows need that.
+func (c costModel) turningBytes(transposed bool) float64 {
+	if c.layout == rows.Sparse {
+		return 16 * c.entries * indicator(transposed)
+	}
+	return 8 * min(c.entries, max(1<<18, 256*c.short)) * 2 * indicator(transposed || c.layout == rows.ColumnMajor)
 }
 
 func indicator(holds bool) float64 {

@@ -12,8 +12,8 @@
 //
 //   - x is backward stable, as the answer of Householder QR is. Its backward error
 //     was measured against A, is in [Result], and is at most 1.5e-14.
-//   - Among all minimisers, x has the least 2-norm, unless the result says that the
-//     rank has no clear gap and that x is a basic solution instead.
+//   - Among all minimisers, x has the least 2-norm, unless the rank has no clear gap
+//     and Result.Solution says otherwise.
 //   - The rank does not depend on the units of the columns. Rank deficiency is no error.
 //
 // A route that fails a check gives way to a safer one, and the result lists those

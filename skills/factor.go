@@ -22,6 +22,7 @@ type factor struct {
 
 	largest, smallest float64 // singular values: of the system, and of R
 	dropped           float64 // the norm of the system on its null space
+	drowned           bool    // rows of tiny weight would have given a higher rank
 
 	projectors [asFactored + 1]*lazy[*nullspace.Projector] // by shortening
 }
@@ -58,7 +59,7 @@ func (f *factor) condition() float64 {
 // uncertain reports whether a singular value lies near the threshold.
 func (f *factor) uncertain(tolerance float64) bool {
 	const margin = 30
-	threshold := tolerance * f.largest
+	threshold := max(tolerance, 4*vector.Roundoff) * f.largest
 	return f.smallest < margin*threshold || f.dropped > threshold/margin
 }
 
@@ -118,8 +119,12 @@ func (s *stage) reducedSolutions(ctx context.Context, b kernel.Dense) (kernel.De
 	f := s.factor
 	_, cols := s.system.dims()
 	solutions := kernel.NewDense(b.Cols, cols)
-	// On the Gram route, LSQR's first step from zero solves the normal equations.
-	if f == nil || len(f.Basic) == 0 || s.coldStart || s.method == Gram {
+	if s.sparseSketch != nil {
+		return solutions, s.sparseSketchSolutions(ctx, solutions, b)
+	}
+	// On the Gram route, LSQR's first step from zero solves the normal equations. Under
+	// an overwhelming ridge, zero is nearer the solution than the rounding errors of Qᵀb.
+	if f == nil || len(f.Basic) == 0 || s.coldStart || s.method == Gram || s.system.dataShare < 1e-8 {
 		return solutions, nil
 	}
 	if s.sketchRows > 0 {

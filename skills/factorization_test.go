@@ -169,3 +169,21 @@ func TestSolveManyNamesABadEntry(t *testing.T) {
 		t.Errorf("got %v", err)
 	}
 }
+
+func TestARidgeLeavesNoNullSpace(t *testing.T) {
+	for _, method := range allMethods[:6] {
+		if null, err := factorize(t, dummies.T(), &skills.Options{Method: method, Ridge: 1}).NullSpace(t.Context()); err != nil || !null.IsEmpty() {
+			t.Errorf("%v: %v, %v", method, null, err)
+		}
+	}
+}
+
+func TestAZeroFactorizationIsAnError(t *testing.T) {
+	var f skills.Factorization
+	second := func(_ any, err error) error { return err }
+	for _, err := range []error{second(f.Solve(t.Context(), nil)), second(f.SolveMany(t.Context(), dummies)), second(f.WithRidge(t.Context(), 1)), second(f.NullSpace(t.Context()))} {
+		if err == nil || f.Rank() != -1 {
+			t.Error("it was accepted")
+		}
+	}
+}

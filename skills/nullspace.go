@@ -15,13 +15,16 @@ import (
 // A is then factored again, by a route that does.
 func (f *Factorization) NullSpace(ctx context.Context) (*mat.Dense, error) {
 	s := f.first
+	if s == nil {
+		return nil, errNotFactorized
+	}
 	if s.rank() == s.cols {
 		return &mat.Dense{}, nil
 	}
-	if s.factor == nil || s.transposed {
+	if s.factor == nil && s.probed == nil || s.transposed {
 		p := *s.problem
 		p.Method, p.Solution = Auto, Basic
-		if s.transposed {
+		if s.transposed && s.factor != nil {
 			p.Ridge = 0 // it is negligible, or the rank would be full
 		}
 		again, err := p.factorization(ctx, true)
@@ -30,11 +33,11 @@ func (f *Factorization) NullSpace(ctx context.Context) (*mat.Dense, error) {
 		}
 		return again.NullSpace(ctx)
 	}
-	nullity := float64(len(s.factor.Free))
+	nullity := float64(s.cols - s.rank())
 	if err := s.fits(8 * nullity * (2*float64(s.cols) + nullity)); err != nil {
 		return nil, err
 	}
-	projector, err := s.projection(ctx, s.firstShortening())
+	projector, err := s.nullProjector(ctx)
 	if err != nil {
 		return nil, public(err)
 	}

@@ -21,10 +21,10 @@ type Options struct {
 	// Method is the route. A named route is still checked, and may retry or give way.
 	Method Method
 	// Tolerance stops the iteration once the fitted values are within about
-	// Tolerance·‖r‖ of the best ones, or for a wide A once x is within about
-	// Tolerance·‖x‖. It is the thesis's τ_r. Zero means full accuracy, except that
-	// SkiLLS, Blendenpik and LSRN take their published 1e-6. Iterative cannot bound
-	// that distance, and always runs to full accuracy.
+	// Tolerance·‖r‖ of the best ones, or for a wide A once both x and the fit are
+	// within about that fraction of theirs. It is the thesis's τ_r. Zero means full accuracy, except that
+	// the thesis's methods and baselines take their published 1e-6. Iterative, SPQR and
+	// a sparse Gram factor cannot bound that distance, and run to full accuracy.
 	Tolerance float64
 	// ResidualTolerance stops the iteration once ‖r‖ ≤ ResidualTolerance·min(1, ‖b‖).
 	// It is the thesis's τ_a, made safe for a tiny b. Zero means none, except that
@@ -39,6 +39,8 @@ type Options struct {
 
 	// Sketch overrides the sketch of the routes that have one.
 	Sketch SketchOptions
+	// SPQR tunes the methods SkiLLSSPQR and SPQR.
+	SPQR SPQROptions
 	// Seed picks the sketch. Zero is a seed like any other.
 	Seed uint64
 
@@ -63,9 +65,20 @@ type SketchOptions struct {
 	Nonzeros int
 	// Distribution replaces the route's embedding, and Nonzeros with it.
 	Distribution transform.Distribution
-	// NoPivoting gives the variant of SkiLLS for full rank, which pivots only
-	// after a condition estimate has shown that it must.
-	NoPivoting bool
+	// PivotOnlyIfNeeded gives the variant of SkiLLS without pivoting. It still pivots
+	// if a condition estimate shows that A is rank deficient.
+	PivotOnlyIfNeeded bool
+}
+
+// SPQROptions are the sparse parameters of section 3.3.1 of the thesis. Zero fields
+// mean its defaults.
+type SPQROptions struct {
+	// Ordering is "amd" (the default), "colamd", "metis", "natural", "best" of the
+	// first three, or SuiteSparseQR's own "default".
+	Ordering string
+	// Once the condition number of R₁₁ reaches 1/ConditionThreshold, back-solves add
+	// Perturbation to the magnitude of its diagonal. Both default to 1e-10.
+	ConditionThreshold, Perturbation float64
 }
 
 // Method is a way to build the preconditioner.
@@ -79,10 +92,11 @@ const (
 	Sketch
 	// SkiLLS is algorithm 1 of Shao's thesis, with its sketches and its defaults.
 	SkiLLS
-	// Gram takes the Cholesky factor of AᵀA. That only preconditions, so the
+	// Gram takes the Cholesky factor of AᵀA, dense or sparse. That only preconditions, so the
 	// accuracy is that of QR. It needs a scaled condition number under about 1e7.
 	Gram
-	// Iterative scales the columns and factors nothing. It suits a well-conditioned A.
+	// Iterative scales the columns and, if a sparse A converges slowly, takes an
+	// incomplete Cholesky factor. It suits a well-conditioned or a huge A.
 	Iterative
 	// Direct is rank-revealing QR of a copy of A. It suits a small or square A.
 	Direct
@@ -90,9 +104,15 @@ const (
 	Blendenpik
 	// LSRN is a baseline: a Gaussian sketch with 1.1 rows a column.
 	LSRN
+	// SkiLLSSPQR is Ski-LLS-sparse as the thesis has it: SuiteSparseQR factors a
+	// sparse sketch. It needs a build with -tags spqr.
+	SkiLLSSPQR
+	// SPQR is SuiteSparseQR on A itself, then refined and checked like any route.
+	// It needs a build with -tags spqr.
+	SPQR
 )
 
-var methodNames = []string{"auto", "sketch", "ski-lls", "gram", "iterative", "direct", "blendenpik", "lsrn"}
+var methodNames = []string{"auto", "sketch", "ski-lls", "gram", "iterative", "direct", "blendenpik", "lsrn", "ski-lls-spqr", "spqr"}
 
 // String returns the name that the command line uses.
 func (m Method) String() string { return nameOf(methodNames, m) }
@@ -174,6 +194,11 @@ func (o *Options) validate() error {
 	if gamma := o.Sketch.Oversampling; gamma != 0 && gamma <= 1 {
 		return badInput("Sketch.Oversampling", "is %v, and must exceed 1", gamma)
 	}
+	if o.Method == SkiLLSSPQR || o.Method == SPQR {
+		if err := o.spqrOptions().Validate(); err != nil {
+			return badInput("Method", "%v cannot run: %v", o.Method, err)
+		}
+	}
 	if o.Method == Iterative && o.Solution == Basic {
 		return badInput("Solution", "cannot be basic with the iterative method, which finds no independent columns")
 	}
@@ -185,10 +210,11 @@ func (o Options) withDefaults() Options {
 	if o.RankTolerance == 0 {
 		o.RankTolerance = 1e-12
 	}
-	if o.Tolerance == 0 && (o.Method == SkiLLS || o.Method == Blendenpik || o.Method == LSRN) {
+	thesis := o.Method == SkiLLS || o.Method == SkiLLSSPQR
+	if o.Tolerance == 0 && (thesis || o.Method == Blendenpik || o.Method == LSRN) {
 		o.Tolerance = 1e-6
 	}
-	if o.ResidualTolerance == 0 && o.Method == SkiLLS && o.Tolerance >= 1e-8 {
+	if o.ResidualTolerance == 0 && thesis && o.Tolerance >= 1e-8 {
 		o.ResidualTolerance = 1e-8
 	}
 	return o

@@ -24,7 +24,14 @@ type attempt struct {
 	alwaysPivot bool
 	coldStart   bool // start from zero, as the baselines do, and not from the sketched solution
 
-	patience int // the iterations after which a pass is given up
+	sparse            sparseFactor
+	spareBytes        float64   // the memory that is left for it
+	mostFlops         float64   // if not 0, give up on one that is priced above this
+	flopsPerIteration float64   // if not 0, a trial of iteration before it may lower that price
+	ifTooCostly       []attempt // what to try then, before the rest of the plan
+
+	patience int  // the iterations after which a pass is given up
+	trial    bool // give up as soon as the rate of convergence says that it will come to that
 }
 
 // planner turns the options into a plan.
@@ -48,12 +55,17 @@ func (p *problem) plan(ctx context.Context, reused bool) ([]attempt, error) {
 	case Auto:
 		wanted = pl.cheapestFirst()
 	case Gram:
-		wanted = []attempt{pl.gram()}
+		wanted = pl.grams()
 	case Iterative:
-		wanted = pl.iterative()
+		wanted = pl.iterations()
+	case SPQR:
+		wanted = []attempt{pl.spqr()}
 	case Direct:
 	default:
 		wanted = pl.withRetries(pl.sketch(p.Method, true))
+	}
+	if len(wanted) == 0 && p.Method == SkiLLSSPQR { // A is hardly taller than its sketch
+		wanted = []attempt{pl.spqr()}
 	}
 	wanted = append(wanted, pl.direct(pl.transposed))
 	if p.Method != Auto {
@@ -66,7 +78,7 @@ func (p *problem) plan(ctx context.Context, reused bool) ([]attempt, error) {
 		wanted = append(wanted, pl.direct(false)) // for a rank that hangs on the units of x
 	}
 	if p.Method == Auto && p.Solution != Basic && pl.admits(pl.direct(false)) != nil {
-		wanted = append(wanted, pl.iterative()...)
+		wanted = append(wanted, pl.iterations()...)
 	}
 	leanest := slices.MinFunc(wanted, func(a, b attempt) int { return cmp.Compare(pl.bytes(a), pl.bytes(b)) })
 	if plan := slices.DeleteFunc(wanted, func(a attempt) bool { return pl.admits(a) != nil }); len(plan) > 0 {
@@ -87,45 +99,6 @@ func (pl planner) admits(a attempt) error {
 	return nil
 }
 
-// cheapestFirst lists what Auto tries before Direct.
-func (pl planner) cheapestFirst() []attempt {
-	direct := pl.direct(pl.transposed)
-	if pl.isSmall() && pl.admits(direct) == nil {
-		return nil
-	}
-	cost := func(plan ...attempt) float64 {
-		if len(plan) == 0 || pl.admits(plan[0]) != nil {
-			return math.Inf(1)
-		}
-		return pl.seconds(plan[0])
-	}
-	// ifCheaper keeps a list of attempts unless Direct would do as well.
-	ifCheaper := func(plan []attempt) []attempt {
-		if cost(plan...) >= cost(direct) {
-			return nil
-		}
-		return plan
-	}
-	plan := ifCheaper(pl.withRetries(pl.sketch(Sketch, true)))
-	if gram := pl.gram(); cost(gram) < min(cost(plan...), cost(direct)) {
-		// If Cholesky fails on A it will on a sketch, so the fallback goes straight to QR.
-		plan = ifCheaper(pl.withRetries(pl.sketch(Sketch, false)))
-		if pl.long >= 10*pl.short && 2*cost(gram) > cost(plan...) { // a failure would waste much
-			gram.previewRows = 2 * int(pl.short)
-		}
-		plan = append([]attempt{gram}, plan...)
-	}
-	// Iteration alone often wins on a large sparse problem, and only a trial can tell.
-	factoring := min(cost(plan...), cost(direct))
-	if !pl.reused && pl.Solution != Basic && pl.MaxIterations == 0 && !math.IsInf(factoring, 1) {
-		trial := pl.iterative()[0]
-		if trial.patience = min(trial.patience, pl.trialIterations(factoring)); trial.patience > 0 {
-			plan = append([]attempt{trial}, plan...)
-		}
-	}
-	return plan
-}
-
 // factorPatience is ample for a factor of A or of AᵀA, which leaves a few iterations.
 const factorPatience = 100
 
@@ -137,9 +110,56 @@ func (pl planner) gram() attempt {
 	return attempt{method: Gram, transposed: pl.transposed, cholesky: true, patience: factorPatience}
 }
 
+// withSparse gives an attempt a sparse factor, and the memory that it does not need itself.
+func (pl planner) withSparse(kind sparseFactor, a attempt) attempt {
+	a.sparse = kind
+	a.spareBytes = max(1, float64(pl.MaxMemory)-pl.bytes(a))
+	return a
+}
+
+// sparsePatience lets LSQR repair a factor that has shifted many small pivots.
+const sparsePatience = 1000
+
+func (pl planner) sparseGram() attempt {
+	return pl.withSparse(completeCholesky, attempt{method: Gram, transposed: pl.transposed, patience: sparsePatience, trial: pl.MaxIterations == 0})
+}
+
+func (pl planner) spqr() attempt {
+	return pl.withSparse(suiteSparseQR, attempt{method: SPQR, transposed: pl.transposed, patience: sparsePatience})
+}
+
+func (pl planner) incomplete() attempt { return pl.withSparse(incompleteCholesky, pl.iterative()[0]) }
+
+// grams is the Gram route: a sparse factor where that is cheaper, then a dense one.
+func (pl planner) grams() []attempt {
+	dense, sparse := pl.gram(), pl.sparseGram()
+	if pl.layout != rows.Sparse || pl.Solution == Basic || pl.isSmall() && pl.admits(dense) == nil || 2*pl.price(sparse) > pl.price(dense) {
+		return []attempt{dense}
+	}
+	if pl.admits(dense) == nil {
+		sparse.mostFlops = pl.price(dense) / 2 / pl.sparseFlop()
+	}
+	return []attempt{sparse, dense}
+}
+
+// iterations is the Iterative route. A sparse A gets an incomplete factor unless a
+// short trial shows that it needs none.
+func (pl planner) iterations() []attempt {
+	plain := pl.iterative()
+	if pl.layout != rows.Sparse || pl.MaxIterations > 0 {
+		return plain
+	}
+	trial := plain[0]
+	trial.trial, trial.patience = true, 200
+	return append([]attempt{trial, pl.incomplete()}, plain...)
+}
+
+// longestPass is the patience of an iteration that has no good preconditioner.
+func (p *problem) longestPass() int { return 1000 + 20*min(p.rows, p.cols, 10000) }
+
 // iterative first takes a wide system to be consistent, which saves a projection.
 func (pl planner) iterative() []attempt {
-	patience := 1000 + 20*min(pl.rows, pl.cols, 10000)
+	patience := pl.longestPass()
 	plan := []attempt{{method: Iterative, transposed: true, patience: patience}, {method: Iterative, patience: patience}}
 	if !pl.transposed || pl.MaxIterations > 0 {
 		return plan[1:]
@@ -163,12 +183,15 @@ func (pl planner) sketch(method Method, cholesky bool) attempt {
 			a.sketchRows = pl.bestSketchRows(a)
 		}
 		a.distribution = hashing(pl.nonzeros())
+	case method == SkiLLSSPQR:
+		oversample(1.4)
+		a.distribution, a.sparse = hashing(2), suiteSparseQR
 	case method == SkiLLS && pl.layout == rows.Sparse: // thesis section 3.3.1
 		oversample(1.4)
-		a.distribution, a.alwaysPivot = hashing(2), !pl.Sketch.NoPivoting
+		a.distribution, a.alwaysPivot = hashing(2), !pl.Sketch.PivotOnlyIfNeeded
 	case method == SkiLLS:
 		oversample(1.7)
-		a.distribution, a.alwaysPivot = transform.HRDHT{Hashing: hashing(1)}, !pl.Sketch.NoPivoting
+		a.distribution, a.alwaysPivot = transform.HRDHT{Hashing: hashing(1)}, !pl.Sketch.PivotOnlyIfNeeded
 	case method == Blendenpik: // thesis section 3.5.1
 		oversample(2.2)
 		a.distribution, a.coldStart = transform.SRDHT{}, true
@@ -198,6 +221,7 @@ func (pl planner) withRetries(first attempt) []attempt {
 			a.sketchRows = int(min(float64(tallest), float64(first.sketchRows)*float64(2*k)+16))
 			a.distribution = transform.Hashing{Nonzeros: min(8*k, a.sketchRows)}
 		}
+		*a = pl.withSparse(a.sparse, *a)
 		a.patience = 50 + 3*int(sketchIterations(float64(a.sketchRows)/pl.short, 0))
 	}
 	return plan

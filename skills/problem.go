@@ -100,6 +100,7 @@ type system struct {
 	transposed bool
 	scale      []float64 // D
 	size       float64   // the Frobenius norm
+	dataShare  float64   // the part of that norm that M has
 	rowNorms   []float64 // of M, if transposed: the units of x
 }
 
@@ -136,8 +137,9 @@ func (p *problem) newSystem(ctx context.Context, transposed, oneScale bool, lamb
 		s.scale[j] = math.Ldexp(1, -exponent)
 		s.size += (norm * s.scale[j]) * (norm * s.scale[j])
 	}
-	s.size = math.Sqrt(s.size)
+	s.size, s.dataShare = math.Sqrt(s.size), 1
 	if root > 0 {
+		s.dataShare = vector.Norm(floats.MulTo(make([]float64, len(norms)), norms, s.scale)) / s.size
 		s.ridge = floats.ScaleTo(make([]float64, len(norms)), root, s.scale)
 	}
 	if s.Scale == nil {

@@ -56,6 +56,7 @@ type solver struct {
 	iterations    int
 	limit         int     // on iterations, or 0
 	smallEnough   float64 // ResidualTolerance, in the units of the normalised b
+	leftBasic     bool    // the shortest solution was given up
 	seenCondition float64 // a lower bound from LSQR
 }
 
@@ -134,7 +135,8 @@ func (s *solver) iterate(delta []float64, a lsqr.Operator, b []float64, precondi
 	}
 	const never = 1e-300 // the stopping rule is ours
 	first := remaining(start)
-	floor := noiseFloor{least: first, rebound: leastRebound * max(1, s.seenCondition), rankTolerance: s.RankTolerance}
+	floor := noiseFloor{least: first, rebound: leastRebound * max(1, s.seenCondition), rankTolerance: s.RankTolerance, longest: start.ResidualNorm / s.RankTolerance}
+	var outlook forecast
 	settings := lsqr.Settings{Preconditioner: preconditioner, ATol: never, BTol: never, MaxIterations: allowed}
 	settings.Progress = func(r lsqr.Result) error {
 		s.iterations++
@@ -142,8 +144,16 @@ func (s *solver) iterate(delta []float64, a lsqr.Operator, b []float64, precondi
 		if s.factor == nil && floor.passed(delta, r, left) {
 			return errReached
 		}
-		if left > acceptable/aim { // later iterations see rounding errors, and not A
+		if left > acceptable/aim && s.preconditioner == nil { // later iterations see rounding errors, and not A
 			s.seenCondition = max(s.seenCondition, r.Condition/float64(r.Iterations))
+		}
+		if s.trial && left > 1 {
+			if predicted := outlook.add(left); predicted > float64(allowed) {
+				return tooSlow{predicted}
+			}
+		}
+		if math.IsInf(first, 1) {
+			first = left
 		}
 		fraction := 1 - math.Log(max(left, 1))/math.Log(max(first, left, 2))
 		if err := s.report(Progress{Phase: Iterating, Iterations: s.iterations, Fraction: fraction}); err != nil || left > 1 {

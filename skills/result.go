@@ -5,22 +5,29 @@ import "time"
 // Result is a solution, and the evidence for how far to trust it.
 type Result struct {
 	X []float64
+	// Solution is the kind of minimiser that X is. It is the kind asked for, except that
+	// MinNorm becomes Basic if the rank is uncertain and the shortest x would fit badly.
+	Solution Solution
 
 	// ResidualNorm is √Σwᵢ(Ax − b)ᵢ², computed from A. It leaves out the ridge term.
+	// After a cancellation it and BackwardError may be NaN: not measured.
 	ResidualNorm float64
 	// BackwardError estimates the least relative change in the column-scaled A and
 	// in b that makes X exact. Householder QR gives about 1e-16. Below full rank it
-	// speaks of the columns that were kept.
+	// speaks of the columns that were kept. A wide A has its rows scaled instead, here
+	// and in Condition and Rank.
 	BackwardError float64
 	// Condition estimates the condition number of the kept, scaled columns. The
-	// Iterative route gives only a lower bound. It is 0 if there is no estimate.
+	// Iterative route and sparse factors give a rough figure, which may be far too
+	// low. It is 0 for a zero A.
 	Condition float64
 
 	// Rank is the numerical rank, or −1 if the route cannot tell. A ridge counts as
 	// extra rows, so it is then the number of columns unless the ridge is negligible.
 	Rank int
-	// RankUncertain says that a singular value lies near the rank tolerance. There
-	// is then no clear gap, and another seed or route may give another rank and X.
+	// RankUncertain says that a singular value lies near the rank tolerance, or
+	// fell under it only because some weights dwarf others. There is then no clear
+	// gap, and another seed or route may give another rank and X.
 	RankUncertain bool
 
 	Method     Method // the route that gave X: never Auto
@@ -62,6 +69,9 @@ const (
 func (p Phase) String() string {
 	return nameOf([]string{"scaling", "sketching", "factoring", "iterating"}, p)
 }
+
+// MarshalText returns the name.
+func (p Phase) MarshalText() ([]byte, error) { return []byte(p.String()), nil }
 
 // Progress is the state of a running solve.
 type Progress struct {

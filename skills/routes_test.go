@@ -30,7 +30,7 @@ func TestNamedRoutesKeepTheirParameters(t *testing.T) {
 	}{
 		{a, skills.Options{Method: skills.SkiLLS}, skills.SkiLLS, 85},
 		{testmat.Sparse(a), skills.Options{Method: skills.SkiLLS}, skills.SkiLLS, 70},
-		{a, skills.Options{Method: skills.SkiLLS, Sketch: skills.SketchOptions{NoPivoting: true, Oversampling: 3, Nonzeros: 2}}, skills.SkiLLS, 150},
+		{a, skills.Options{Method: skills.SkiLLS, Sketch: skills.SketchOptions{PivotOnlyIfNeeded: true, Oversampling: 3, Nonzeros: 2}}, skills.SkiLLS, 150},
 		{a, skills.Options{Method: skills.Blendenpik}, skills.Blendenpik, 110},
 		{a, skills.Options{Method: skills.LSRN}, skills.LSRN, 55},
 		{a, skills.Options{Method: skills.Sketch, Sketch: skills.SketchOptions{Distribution: transform.HRHT{}, Oversampling: 4}}, skills.Sketch, 200},
@@ -95,7 +95,7 @@ func TestAutoFollowsSizeAndMemory(t *testing.T) {
 	if got := solve(t, tall, tallB, nil); got.Method != skills.Gram {
 		t.Errorf("short rows ran %v", got.Method)
 	}
-	if got := solve(t, middle, middleB, &skills.Options{MaxMemory: 1 << 20}); got.Method != skills.Iterative {
+	if got := solve(t, middle, middleB, &skills.Options{MaxMemory: 100 << 10}); got.Method != skills.Iterative {
 		t.Errorf("a small budget ran %v", got.Method)
 	}
 	for _, cols := range []int{5000, 100000} { // a dense factor is slow, and then impossible

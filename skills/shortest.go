@@ -53,6 +53,17 @@ func (s *stage) projection(ctx context.Context, how shortening) (*nullspace.Proj
 	})
 }
 
+// nullProjector returns the first choice of projection, or nil if no null space is known.
+func (s *stage) nullProjector(ctx context.Context) (*nullspace.Projector, error) {
+	switch {
+	case s.probed != nil:
+		return s.probed.projector, nil
+	case s.factor != nil && len(s.factor.Free) > 0:
+		return s.projection(ctx, s.firstShortening())
+	}
+	return nil, nil
+}
+
 func (l *leastSquares) projects() bool {
 	return l.factor != nil && len(l.factor.Free) > 0 && l.Solution == MinNorm
 }
@@ -75,6 +86,9 @@ func (l *leastSquares) solve(y []float64) (certificate, error) {
 var errShortestFitsBadly = checkFailed("the null space is too inexact, in these units, to find the shortest solution")
 
 func (l *leastSquares) settle(y []float64) error {
+	if l.probed != nil && l.probed.nullity > 0 {
+		l.probed.projector.Project(y)
+	}
 	if l.factor == nil || len(l.factor.Free) == 0 {
 		return nil
 	}

@@ -111,7 +111,14 @@ func factorizationFrom(ctx context.Context, before stage, plan []attempt) (*Fact
 }
 
 // Rank returns the numerical rank, as in [Result].
-func (f *Factorization) Rank() int { return f.first.rank() }
+func (f *Factorization) Rank() int {
+	if f.first == nil {
+		return -1
+	}
+	return f.first.rank()
+}
+
+var errNotFactorized = badInput("the Factorization", "did not come from Factorize")
 
 // Solve solves for one right-hand side. Its errors are those of the package's [Solve].
 func (f *Factorization) Solve(ctx context.Context, b []float64) (*Result, error) {
@@ -122,6 +129,9 @@ func (f *Factorization) Solve(ctx context.Context, b []float64) (*Result, error)
 // The guess can only save iterations: it does not change which minimiser is found,
 // and it is ignored if it is poor, if it is nil, or if a wide A has been factored.
 func (f *Factorization) SolveFrom(ctx context.Context, b, start []float64) (*Result, error) {
+	if f.first == nil {
+		return nil, errNotFactorized
+	}
 	if err := checkVector("b", b, f.first.rows, "rows"); err != nil {
 		return nil, err
 	}
@@ -143,6 +153,9 @@ func (f *Factorization) solve(ctx context.Context, b, start []float64) (*Result,
 // matrix-matrix products. The error is that of the first column to have one; each
 // result is then as [Solve] describes.
 func (f *Factorization) SolveMany(ctx context.Context, b mat.Matrix) ([]*Result, error) {
+	if f.first == nil {
+		return nil, errNotFactorized
+	}
 	s := f.first
 	source, err := s.sourceOf(ctx, "b", b)
 	if err != nil {
@@ -199,6 +212,9 @@ func (s *stage) batchWidth() int {
 // WithRidge returns the factorization for another λ, and leaves f as it is. It
 // reuses f's sketch or Gram matrix, so a ridge path reads A only to iterate.
 func (f *Factorization) WithRidge(ctx context.Context, ridge float64) (*Factorization, error) {
+	if f.first == nil {
+		return nil, errNotFactorized
+	}
 	s, p := f.first, *f.first.problem
 	p.Ridge = ridge
 	if err := p.validate(); err != nil {
@@ -209,8 +225,8 @@ func (f *Factorization) WithRidge(ctx context.Context, ridge float64) (*Factoriz
 		return nil, err
 	}
 	before := stage{problem: &p, reused: true}
-	if s.summary != nil && s.transposed == plan[0].transposed {
-		before.summary, plan = s.summary, append([]attempt{s.attempt}, plan...)
+	if (s.summary != nil || s.analysis != nil) && s.transposed == plan[0].transposed {
+		before.summary, before.analysis, plan = s.summary, s.analysis, append([]attempt{s.attempt}, plan...)
 	}
 	return factorizationFrom(ctx, before, plan)
 }

@@ -2,7 +2,6 @@ package skills
 
 import (
 	"context"
-	"errors"
 	"slices"
 	"time"
 
@@ -11,6 +10,8 @@ import (
 	"github.com/go-skills/lls/internal/kernel"
 	"github.com/go-skills/lls/internal/random"
 	"github.com/go-skills/lls/internal/rows"
+	"github.com/go-skills/lls/internal/sparsechol"
+	"github.com/go-skills/lls/lsqr"
 	"github.com/go-skills/lls/transform"
 )
 
@@ -23,10 +24,15 @@ type stage struct {
 	reused    bool      // by many solves
 
 	system  *system
-	summary *summary // nil on the Direct and Iterative routes
-	factor  *factor  // nil on the Iterative route
-	// fullRank is the Iterative route's evidence that the minimiser is unique.
-	fullRank bool
+	summary *summary // nil if no sketch or dense Gram matrix is formed
+	factor  *factor  // a dense, rank-revealing R, or nil
+
+	// Without a factor there may be a preconditioner, and a probe may have found the null space.
+	preconditioner lsqr.Operator
+	roughCondition float64
+	probed         *probed
+	analysis       *sparsechol.Analysis // of a complete sparse factor; it serves any ridge
+	sparseSketch   *sparseSketch
 
 	escalations []Escalation
 	time        Timing
@@ -57,11 +63,7 @@ func firstThatHolds(ctx context.Context, before stage, plan []attempt) (*stage, 
 		if err == nil {
 			return &s, nil
 		}
-		plan = s.fallbacks
-		if errors.Is(err, errRankHangsOnUnits) {
-			plan = slices.DeleteFunc(slices.Clone(plan), func(a attempt) bool { return a.transposed })
-		}
-		if !failed(err) || len(plan) == 0 {
+		if plan = s.planAfter(err); !failed(err) || len(plan) == 0 {
 			return nil, err
 		}
 		before = s.givenUp(err)
@@ -79,9 +81,9 @@ func (s *stage) givenUp(why error) stage {
 func (s *stage) escalate(ctx context.Context, why error) (*stage, error) {
 	return s.next.get(ctx, func() (*stage, error) {
 		if !s.reused {
-			s.summary, s.factor = nil, nil // the next attempt may need the memory
+			s.summary, s.factor, s.preconditioner = nil, nil, nil // the next attempt may need the memory
 		}
-		return firstThatHolds(ctx, s.givenUp(why), s.fallbacks)
+		return firstThatHolds(ctx, s.givenUp(why), s.planAfter(why))
 	})
 }
 
@@ -108,6 +110,9 @@ func (s *stage) build(ctx context.Context) error {
 			return err
 		}
 	}
+	if s.sparse != noSparseFactor || s.method == Iterative {
+		return s.during(ctx, Factoring, &s.time.Factor, s.precondition)
+	}
 	if s.summary == nil && (s.cholesky || s.sketchRows > 0) {
 		s.summary = &summary{gram: newLazy[kernel.Dense](), scale: s.system.scale, formedOn: s.system.Matrix}
 		if s.sketchRows > 0 {
@@ -116,17 +121,22 @@ func (s *stage) build(ctx context.Context) error {
 			}
 		}
 	}
-	if s.method == Iterative {
-		return s.during(ctx, Factoring, &s.time.Factor, s.probeRank)
-	}
 	return s.during(ctx, Factoring, &s.time.Factor, s.factorize)
 }
 
-func (s *stage) drawSketch(ctx context.Context) error {
+func (s *stage) drawEmbedding() (*transform.Embedding, error) {
 	height, _ := s.system.Dims()
 	embedding, err := transform.Draw(s.distribution, s.sketchRows, height, random.Derive(s.Seed, len(s.escalations)))
 	if err != nil {
-		return badInput("Sketch", "cannot be drawn: %v", err)
+		return nil, badInput("Sketch", "cannot be drawn: %v", err)
+	}
+	return embedding, nil
+}
+
+func (s *stage) drawSketch(ctx context.Context) error {
+	embedding, err := s.drawEmbedding()
+	if err != nil {
+		return err
 	}
 	sketch, err := embedding.Apply(ctx, s.system.Matrix)
 	if err != nil {

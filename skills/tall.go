@@ -17,7 +17,9 @@ import (
 // leastSquares is the form min ‖Ãy − b‖ for the scaled system Ã.
 type leastSquares struct {
 	*solver
-	b     []float64 // without the ridge rows, where it is zero
+	b []float64 // without the ridge rows, where it is zero
+	// b and r count by the data's share in the system. Otherwise, under a ridge that
+	// dwarfs A, any tiny y would pass.
 	bNorm float64
 
 	// Of the y that was measured last: r = b − Ãy, and Ãᵀr.
@@ -32,7 +34,7 @@ type leastSquares struct {
 func (s *solver) leastSquares(b []float64) *leastSquares {
 	height, cols := s.system.dims()
 	return &leastSquares{
-		solver: s, b: b, bNorm: vector.Norm(b),
+		solver: s, b: b, bNorm: vector.Norm(b) * s.system.dataShare,
 		residual: kernel.NewFloats(height), gradient: make([]float64, cols), sum: make([]float64, cols),
 	}
 }
@@ -57,6 +59,10 @@ func (l *leastSquares) scaleOf(yNorm float64) float64 {
 	return math.Hypot(l.bNorm, l.system.size*yNorm)
 }
 
+func (l *leastSquares) omega(scale float64) float64 {
+	return l.residualNorm * l.system.dataShare * l.system.size / scale
+}
+
 func (l *leastSquares) measure(y []float64) (certificate, error) {
 	return l.certify(y, func(g []float64, omega float64) (float64, error) { return l.factor.r.DampedNormBound(g, omega), nil })
 }
@@ -75,12 +81,20 @@ func (l *leastSquares) certify(y []float64, dampedNorm func(g []float64, omega f
 	}
 	c.withinOptions = l.residualNorm <= l.smallEnough
 	scale := l.scaleOf(vector.Norm(y))
-	omega, g := l.residualNorm*l.system.size/scale, l.gradient
+	omega, g := l.omega(scale), l.gradient
 	if l.factor != nil {
 		g = vector.Gather(make([]float64, len(l.factor.Basic)), g, l.factor.Basic)
 	}
 	// The numerator has two bounds that need no R.
 	numerator := min(l.residualNorm, ratio(vector.Norm(g), omega))
+	if l.sparseSketch != nil && l.Tolerance > 0 { // a verified sketch, so the thesis's rule applies
+		_, rank := l.preconditioner.Dims()
+		preconditioned := make([]float64, rank)
+		if err := l.preconditioner.MulTransVec(preconditioned, g); err != nil {
+			return c, err
+		}
+		c.withinOptions = c.withinOptions || vector.Norm(preconditioned) <= l.Tolerance*l.residualNorm
+	}
 	if l.factor != nil && numerator > 0 {
 		undamped := slices.Clone(g)
 		if err := l.ask(request{op: kernel.Transposed, x: undamped}); err != nil {
@@ -133,28 +147,20 @@ func (l *leastSquares) correct(delta, y []float64, c *certificate) error {
 			return min(ratio(r.GradientNorm, max(target(), 0.9*l.Tolerance*r.ResidualNorm)), ratio(r.ResidualNorm, l.smallEnough))
 		})
 	}
-	err := l.iterate(delta, l, l.residual, nil, start, func(r lsqr.Result) float64 {
-		return min(ratio(r.GradientNorm, aim*l.system.size*r.ResidualNorm), ratio(r.ResidualNorm, max(target(), l.smallEnough)))
+	relative := aim * l.system.dataShare * l.system.size
+	if l.sparseSketch != nil {
+		relative = max(relative, 0.9*l.Tolerance)
+	}
+	if l.preconditioner != nil {
+		start.GradientNorm = math.Inf(1) // not known in the preconditioned unknowns
+	}
+	err := l.iterate(delta, l, l.residual, l.preconditioner, start, func(r lsqr.Result) float64 {
+		return min(ratio(r.GradientNorm, relative*r.ResidualNorm), ratio(r.ResidualNorm, max(target(), l.smallEnough)))
 	})
 	if err != nil {
 		return err
 	}
 	return l.witness(delta, y, c)
-}
-
-// witness bounds the backward error of y where there is no R. For any δ, the square
-// of η's numerator is at most ‖Ãδ‖² + ‖Ãᵀ(r − Ãδ)‖²/ω², and LSQR has just found a δ
-// that makes the second term small. If y was already good, so is the first.
-func (l *leastSquares) witness(delta, y []float64, c *certificate) error {
-	scale, before := l.scaleOf(vector.Norm(y)), slices.Clone(l.residual)
-	omega := l.residualNorm * l.system.size / scale
-	if err := l.subtract(delta); err != nil {
-		return err
-	}
-	floats.Sub(before, l.residual)
-	bound := math.Hypot(vector.Norm(before), ratio(vector.Norm(l.gradient), omega)) / scale
-	c.backwardError = min(c.backwardError, bound)
-	return nil
 }
 
 // The rest makes leastSquares the operator of an LSQR pass on its own residual.
@@ -172,8 +178,11 @@ func (l *leastSquares) MulVec(dst, x []float64) error {
 }
 
 // MulTransVec saves a pass over A. Since the iterations use Step, LSQR calls it
-// only on its right-hand side, and measure has formed that product.
-func (l *leastSquares) MulTransVec(dst, _ []float64) error {
+// only on its right-hand side, times a power of two, and measure has formed that product.
+func (l *leastSquares) MulTransVec(dst, y []float64) error {
 	copy(dst, l.gradient)
+	if i := slices.IndexFunc(y, func(v float64) bool { return math.Abs(v) > 0x1p-500 }); i >= 0 {
+		floats.Scale(y[i]/l.residual[i], dst)
+	}
 	return nil
 }

@@ -22,7 +22,6 @@ type task struct {
 	iterations int
 	result     *Result // the best so far
 	err        error   // of the last stage
-	caveat     *Escalation
 }
 
 func (p *problem) newTask(b, start []float64) *task {
@@ -52,9 +51,6 @@ func (s *stage) complete(ctx context.Context, tasks []*task) {
 			if t.result != nil {
 				t.result.Iterations, t.result.Escalations, t.result.Time = t.iterations, slices.Clone(s.escalations), s.time
 				t.result.Time.Iterate = iterating
-				if t.caveat != nil {
-					t.result.Escalations, t.caveat = append(t.result.Escalations, *t.caveat), nil
-				}
 			}
 			if failed(t.err) && s.MaxIterations == 0 && len(s.fallbacks) > 0 {
 				pending = append(pending, t)
@@ -122,12 +118,10 @@ func (s *solver) solveTall(t *task, y []float64) ([]float64, certificate, error)
 		}
 	}
 	c, err := form.solve(y)
-	if err == nil && s.factor == nil && s.Solution == MinNorm && !s.fullRank && (warm || !s.system.hasOneScale()) {
+	if err == nil && s.factor == nil && s.Solution == MinNorm && s.probed == nil && (warm || !s.findsShortest()) {
 		c, err = s.shorten(form, y, c)
 	}
-	if form.shortening == givenUp {
-		t.caveat = &Escalation{Method: s.method, Reason: "with no gap in the rank, the shortest x would fit badly, so x is a basic solution"}
-	}
+	s.leftBasic = form.shortening == givenUp
 	floats.Mul(y, s.system.scale)
 	return y, c, err
 }
@@ -160,11 +154,16 @@ func (s *solver) record(t *task, x []float64, c certificate, err error) {
 	}
 	t.result = &Result{
 		X: x, ResidualNorm: math.Ldexp(c.residualNorm, t.exponent+s.weightExponent), BackwardError: c.backwardError,
-		Condition: s.seenCondition, Rank: s.rank(),
+		Condition: max(s.seenCondition, s.roughCondition), Rank: s.rank(), Solution: s.Solution,
 		Method: s.method, Backend: s.kernels().Backend.Name, SketchRows: s.sketchRows,
 	}
-	if s.factor != nil {
-		t.result.Condition, t.result.RankUncertain = s.factor.condition(), s.factor.uncertain(s.RankTolerance)
+	if s.leftBasic {
+		t.result.Solution = Basic
+	}
+	if s.factor == nil && s.system.size > 0 {
+		t.result.Condition = max(t.result.Condition, 1)
+	} else if s.factor != nil {
+		t.result.Condition, t.result.RankUncertain = s.factor.condition(), s.factor.uncertain(s.RankTolerance) || s.factor.drowned
 	}
 }
 
@@ -193,11 +192,17 @@ func (s *stage) unnormalize(x []float64, exponent int) error {
 
 // rank is that of A with its ridge rows, or −1 if unknown.
 func (s *stage) rank() int {
+	var nullity int
 	switch {
-	case s.fullRank, s.factor != nil && s.Ridge > 0 && len(s.factor.Free) == 0:
-		return s.cols
-	case s.factor == nil:
+	case s.factor != nil:
+		nullity = len(s.factor.Free)
+	case s.probed != nil:
+		nullity = s.probed.nullity
+	default:
 		return -1
 	}
-	return len(s.factor.Basic)
+	if s.Ridge > 0 && nullity == 0 {
+		return s.cols
+	}
+	return len(s.system.scale) - nullity
 }

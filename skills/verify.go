@@ -2,7 +2,9 @@ package skills
 
 import (
 	"context"
+	"errors"
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -47,7 +49,29 @@ func (s *stage) verifyNullSpace(ctx context.Context) error {
 		}
 		f.dropped = math.Hypot(f.dropped, product/share/math.Sqrt(probes))
 	}
-	return nil
+	return s.checkWeights(ctx, step)
+}
+
+// checkWeights marks a rank that is low only because some weights dwarf others: a
+// null vector that the rows would see if all had one weight. It spoils the step.
+func (s *stage) checkWeights(ctx context.Context, null *rows.Step) error {
+	const visible = 1e-6
+	weights := s.weighted.Weight
+	if s.transposed || !slices.ContainsFunc(weights, func(w float64) bool { return w > 0 && w < visible }) {
+		return nil
+	}
+	level := s.system.Matrix
+	level.Weight, null.U = make([]float64, len(weights)), null.U[:len(weights)]
+	for i, w := range weights {
+		level.Weight[i] = indicator(w > 0)
+	}
+	err := level.Step(ctx, null)
+	product := vector.Norm(null.U)
+	// The same entries, scrambled, show the size of a product that does not cancel.
+	floats.Mul(null.V, random.Normal(make([]float64, len(null.V)), s.Seed, -1))
+	err = errors.Join(err, level.Step(ctx, null))
+	s.factor.drowned = product > visible*vector.Norm(null.U)
+	return err
 }
 
 // predictedProduct returns ‖R₂₂·free‖, which is the norm of the reduced system

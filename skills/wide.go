@@ -17,11 +17,11 @@ import (
 type leastNorm struct {
 	*solver
 	c      []float64
-	whole  []float64 // c before its projection: the residual is reported against this
-	left   *inverse  // nil without a factor
-	excess []float64 // c − Bᵀx, for the x that was measured last
-	rhs    []float64 // R⁻ᵀ times that
-	short  []float64 // workspace
+	whole  []float64     // c before its projection: the residual is reported against this
+	left   lsqr.Operator // R⁻¹ or another preconditioner, or nil
+	excess []float64     // c − Bᵀx, for the x that was measured last
+	rhs    []float64     // R⁻ᵀ times that
+	short  []float64     // workspace
 }
 
 // solveWide returns x and its certificate for the weighted right-hand side b.
@@ -29,20 +29,23 @@ func (s *solver) solveWide(b []float64) ([]float64, certificate, error) {
 	height, cols := s.system.dims()
 	scale := s.system.scale
 	l := &leastNorm{solver: s, c: slices.Clone(b), whole: slices.Clone(b), excess: make([]float64, cols), short: make([]float64, cols)}
-	l.rhs = l.excess
-	if f := s.factor; f != nil {
-		l.left, l.rhs = s.inverse(), make([]float64, len(f.Basic))
-		if len(f.Free) > 0 {
-			// Scaling rows changes the objective unless the system is consistent. The part
-			// of b in the range of A is the shortest vector in b + null(Aᵀ).
-			projector, err := s.projection(s.ctx, s.firstShortening())
-			if err != nil {
-				return nil, certificate{}, err
-			}
-			floats.Div(l.c, scale)
-			projector.Project(l.c)
-			floats.Mul(l.c, scale)
-		}
+	projector, err := s.nullProjector(s.ctx)
+	if err != nil {
+		return nil, certificate{}, err
+	}
+	if l.left, l.rhs = s.preconditioner, l.excess; s.factor != nil {
+		l.left = s.inverse()
+	}
+	if l.left != nil {
+		_, kept := l.left.Dims()
+		l.rhs = make([]float64, kept)
+	}
+	if projector != nil {
+		// Scaling rows changes the objective unless the system is consistent. The part
+		// of b in the range of A is the shortest vector in b + null(Aᵀ).
+		floats.Div(l.c, scale)
+		projector.Project(l.c)
+		floats.Mul(l.c, scale)
 	}
 	floats.Mul(l.c, scale)
 	exponent := vector.Exponent(vector.MaxAbs(l.c))
@@ -91,13 +94,16 @@ func (l *leastNorm) measure(x []float64) (c certificate, err error) {
 	c.withinOptions = c.residualNorm <= l.smallEnough && l.system.ridge == nil
 	floats.SubTo(l.excess, l.c, l.excess)
 	if l.left != nil {
-		for _, i := range l.factor.Free {
-			l.excess[i] = 0
-		}
 		if err := l.left.MulTransVec(l.rhs, l.excess); err != nil {
 			return c, err
 		}
-		c.withinOptions = c.withinOptions || vector.Norm(l.rhs) <= l.Tolerance*vector.Norm(x[:l.cols])
+	}
+	if l.factor != nil {
+		for _, i := range l.factor.Free {
+			l.excess[i] = 0
+		}
+		c.withinOptions = c.withinOptions || vector.Norm(l.rhs) <= l.Tolerance*vector.Norm(x[:l.cols]) &&
+			vector.Norm(l.excess) <= l.Tolerance*vector.Norm(l.c)
 	}
 	if rows.FirstNonFinite(l.rhs) >= 0 {
 		return c, errOverflow
@@ -116,8 +122,8 @@ func (l *leastNorm) correct(delta, x []float64, _ *certificate) error {
 	start := lsqr.Result{ResidualNorm: vector.Norm(l.rhs), GradientNorm: math.Inf(1)}
 	return l.iterate(delta, l, l.rhs, nil, start, func(r lsqr.Result) float64 {
 		size := max(length*strictness, vector.Norm(delta))
-		if l.left != nil { // the residual of R⁻ᵀBᵀ is the error in x
-			loose := 0.9 * l.Tolerance * max(vector.Norm(x[:l.cols]), vector.Norm(delta[:l.cols]))
+		if l.factor != nil { // the residual of R⁻ᵀBᵀ is the error in x
+			loose := 0.9 * l.Tolerance * min(max(vector.Norm(x[:l.cols]), vector.Norm(delta[:l.cols])), vector.Norm(l.c)/l.factor.largest/2)
 			return ratio(r.ResidualNorm, max(vector.Roundoff*size, loose))
 		}
 		// If c is outside the range, even by rounding, the gradient ends the pass.

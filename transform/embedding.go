@@ -7,6 +7,7 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/go-skills/lls/csr"
 	"github.com/go-skills/lls/internal/kernel"
 	"github.com/go-skills/lls/internal/memory"
 	"github.com/go-skills/lls/internal/rows"
@@ -32,14 +33,11 @@ func (e *Embedding) Apply(ctx context.Context, a mat.Matrix) (*mat.Dense, error)
 	if e.operator == nil {
 		return nil, errors.New("transform: the embedding did not come from Draw")
 	}
-	m, err := rows.Of(ctx, a)
+	m, err := e.operand(ctx, a)
 	if err != nil {
-		return nil, fmt.Errorf("transform: %w", err)
+		return nil, err
 	}
-	height, width := m.Dims()
-	if height != e.cols || width == 0 {
-		return nil, fmt.Errorf("transform: a %d×%d embedding cannot multiply a %d×%d matrix", e.rows, e.cols, height, width)
-	}
+	_, width := m.Dims()
 	if err := memory.CheckDense(e.rows, width); err != nil {
 		return nil, fmt.Errorf("transform: %w", err)
 	}
@@ -71,4 +69,40 @@ func eachChunk(ctx context.Context, a rows.Matrix, height int, yield func(rows.B
 		}
 		return nil
 	})
+}
+
+// ApplySparse returns S·a as a sparse matrix, for the distributions that keep it
+// sparse: Hashing, StableHashing and Sampling.
+func (e *Embedding) ApplySparse(ctx context.Context, a mat.Matrix) (*csr.Matrix, error) {
+	s, isSparse := e.operator.(sparseOperator)
+	if !isSparse {
+		return nil, errors.New("transform: this embedding is not sparse")
+	}
+	m, err := e.operand(ctx, a)
+	if err != nil {
+		return nil, err
+	}
+	_, width := m.Dims()
+	columns, sketch := s(0, e.cols), csr.NewBuilder(e.rows, width)
+	err = m.DoNonZero(ctx, func(i, j int, v float64) {
+		targets, multiples := columns.Row(i)
+		for k, target := range targets {
+			sketch.Add(target, j, multiples[k]*v)
+		}
+	})
+	if err != nil {
+		return nil, err
+	}
+	return sketch.Build()
+}
+
+func (e *Embedding) operand(ctx context.Context, a mat.Matrix) (rows.Matrix, error) {
+	m, err := rows.Of(ctx, a)
+	if err != nil {
+		return m, fmt.Errorf("transform: %w", err)
+	}
+	if height, width := m.Dims(); height != e.cols || width == 0 {
+		return m, fmt.Errorf("transform: a %d×%d embedding cannot multiply a %d×%d matrix", e.rows, e.cols, height, width)
+	}
+	return m, nil
 }

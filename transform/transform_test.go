@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"math"
 	"math/rand/v2"
+	"slices"
 	"testing"
 
 	"gonum.org/v1/gonum/floats"
@@ -58,6 +59,10 @@ func TestApplyIsOneMatrixForAnyStorageThreadsAndBackend(t *testing.T) {
 			for _, stored := range testmat.Storages(a) {
 				if !mat.EqualApprox(sketch(t, d, 11, stored.A, 5), &want, 1e-12) {
 					t.Errorf("%#v on a %s %v matrix is not S·A", d, stored.Name, size)
+				}
+				embedding, _ := transform.Draw(d, 11, size[0], 5)
+				if got, err := embedding.ApplySparse(t.Context(), stored.A); (err == nil) != slices.Contains(distributions[:5], d) || err == nil && !mat.EqualApprox(got, &want, 1e-12) {
+					t.Errorf("%#v on a %s %v matrix is not the sparse S·A: %v", d, stored.Name, size, err)
 				}
 				source, _ := rows.Adapt(t.Context(), stored.A, nil)
 				sources = append(sources, source)

@@ -15,21 +15,22 @@ import (
 // solveReport is what `skills solve` prints. With several right-hand sides it has
 // the norm of all the residuals, and the worst of the other figures.
 type solveReport struct {
-	Status        string        `json:"status"`
-	Method        skills.Method `json:"method"`
-	Backend       string        `json:"backend"`
-	Rows          int           `json:"rows"`
-	Cols          int           `json:"cols"`
-	RHS           string        `json:"rhs"`
-	Rank          *int          `json:"rank"`
-	RankUncertain bool          `json:"rank_uncertain"`
-	ResidualNorm  number        `json:"residual_norm"`
-	BackwardError number        `json:"backward_error"`
-	Condition     number        `json:"condition"`
-	Iterations    int           `json:"iterations"`
-	SketchRows    int           `json:"sketch_rows"`
-	Escalations   []escalation  `json:"escalations"`
-	Notes         []string      `json:"notes"`
+	Status        string          `json:"status"`
+	Method        skills.Method   `json:"method"`
+	Backend       string          `json:"backend"`
+	Rows          int             `json:"rows"`
+	Cols          int             `json:"cols"`
+	RHS           string          `json:"rhs"`
+	Rank          *int            `json:"rank"`
+	Solution      skills.Solution `json:"solution"`
+	RankUncertain bool            `json:"rank_uncertain"`
+	ResidualNorm  number          `json:"residual_norm"`
+	BackwardError number          `json:"backward_error"`
+	Condition     number          `json:"condition"`
+	Iterations    int             `json:"iterations"`
+	SketchRows    int             `json:"sketch_rows"`
+	Escalations   []escalation    `json:"escalations"`
+	Notes         []string        `json:"notes"`
 	Seconds       struct {
 		Read    float64 `json:"read"`
 		Solve   float64 `json:"solve"`
@@ -67,7 +68,7 @@ func (job *solveJob) newReport(results []*skills.Result, shortfall error, read, 
 		r.x = x.ColView(0)
 	}
 	r.Method, r.Backend, r.SketchRows, r.RankUncertain = furthest.Method, furthest.Backend, furthest.SketchRows, furthest.RankUncertain
-	if furthest.Rank >= 0 {
+	if r.Solution = furthest.Solution; furthest.Rank >= 0 {
 		r.Rank = &furthest.Rank
 	}
 	if r.Condition = number(furthest.Condition); r.Condition == 0 {
@@ -93,12 +94,12 @@ func (job *solveJob) summary(r *solveReport) *table {
 	}
 	t.add("A\t%s", storage)
 	t.add("b\t%s", r.RHS)
-	t.add("Rank\t%s", job.describeRank(r))
+	t.add("Rank\t%s", describeRank(r))
 	t.add("Residual norm\t%.10g", r.ResidualNorm)
 	t.add("Backward error\t%.1e (Householder QR gives about 1e-16)", r.BackwardError)
 	if !math.IsNaN(float64(r.Condition)) {
 		bound := "about"
-		if r.Method == skills.Iterative {
+		if r.Rank == nil || r.Method == skills.Iterative {
 			bound = "at least"
 		}
 		t.add("Condition\t%s %.2g, with columns scaled", bound, r.Condition)
@@ -135,17 +136,17 @@ func describeStorage(a mat.Matrix) string {
 	return fmt.Sprintf("%d × %d, dense", rows, cols)
 }
 
-func (job *solveJob) describeRank(r *solveReport) string {
+func describeRank(r *solveReport) string {
 	if r.Rank == nil {
 		return "not determined by this method"
 	}
 	text := fmt.Sprintf("%d (full)", *r.Rank)
 	if *r.Rank < r.Cols {
 		kind := map[skills.Solution]string{skills.MinNorm: "the one of least norm", skills.Basic: "a basic one", skills.Any: "one of them"}
-		text = fmt.Sprintf("%d of %d columns: there are many solutions, and x is %s", *r.Rank, r.Cols, kind[job.options.Solution])
+		text = fmt.Sprintf("%d of %d columns: there are many solutions, and x is %s", *r.Rank, r.Cols, kind[r.Solution])
 	}
 	if r.RankUncertain {
-		text += "\nWarning\ta singular value is near --rank-tol, so the rank and x depend on it"
+		text += "\nWarning\tthe rank has no clear gap, so it and x depend on --rank-tol"
 	}
 	return text
 }

@@ -51,7 +51,7 @@ for bad usage or input.`,
 	flags.SortFlags = false
 	flags.StringVarP(&job.output, "output", "o", "", "write x to this `file` (.npy, .mtx, .csv, .txt)")
 	flags.BoolVar(&job.asJSON, "json", false, "print the report as JSON")
-	flags.Var(named{&o.Method}, "method", "auto, sketch, ski-lls, gram, iterative, direct, blendenpik or lsrn")
+	flags.Var(named{&o.Method}, "method", "auto, sketch, ski-lls, gram, iterative, direct, blendenpik, lsrn; with -tags spqr also ski-lls-spqr, spqr")
 	flags.Var(named{&o.Solution}, "solution", "min-norm, basic or any, when there are many")
 	flags.Float64Var(&o.Tolerance, "tol", 0, "stop when the fit is within about `T`‖r‖ of the best (default: full accuracy)")
 	flags.Float64Var(&o.RankTolerance, "rank-tol", 0, "singular values up to `T` times the largest count as zero (default 1e-12)")
@@ -64,7 +64,10 @@ for bad usage or input.`,
 	flags.Float64Var(&o.ResidualTolerance, "abs-tol", 0, "stop when ‖r‖ ≤ `T`·min(1, ‖b‖) (ski-lls: 1e-8)")
 	flags.Float64Var(&o.Sketch.Oversampling, "oversampling", 0, "`rows` of the sketch for each column of A (ski-lls: 1.7 dense, 1.4 sparse)")
 	flags.IntVar(&o.Sketch.Nonzeros, "nonzeros", 0, "`s`, the nonzeros in a column of the hashing matrix (ski-lls: 1 dense, 2 sparse)")
-	flags.BoolVar(&o.Sketch.NoPivoting, "no-pivoting", false, "ski-lls: pivot only if A proves rank deficient")
+	flags.BoolVar(&o.Sketch.PivotOnlyIfNeeded, "no-pivoting", false, "ski-lls: pivot only if A proves rank deficient")
+	flags.StringVar(&o.SPQR.Ordering, "ordering", "", "the `name` of SPQR's column ordering: amd (default), colamd, metis, natural, best or default")
+	flags.Float64Var(&o.SPQR.ConditionThreshold, "rcond-threshold", 0, "perturb SPQR's back-solves when its condition number passes 1/`T` (default 1e-10)")
+	flags.Float64Var(&o.SPQR.Perturbation, "perturb", 0, "add `P` to the diagonal in such a back-solve (default 1e-10)")
 	flags.Uint64Var(&o.Seed, "seed", 0, "seed of the sketch")
 	flags.IntVar(&o.Threads, "threads", 0, "use at most `N` threads (default: all processors)")
 	flags.Var((*byteSize)(&o.MaxMemory), "max-memory", "memory to use beyond A and b, such as 2GiB (default: half of the machine's)")
@@ -205,7 +208,7 @@ func (n noColumns) At(_, _ int) float64    { return 0 }
 func (n noColumns) T() mat.Matrix          { return mat.Transpose{Matrix: n} }
 
 var flagOfOption = map[string]string{
-	"Ridge": "--ridge", "Solution": "--solution", "Tolerance": "--tol", "ResidualTolerance": "--abs-tol",
+	"Method": "--method", "Ridge": "--ridge", "Solution": "--solution", "Tolerance": "--tol", "ResidualTolerance": "--abs-tol",
 	"RankTolerance": "--rank-tol", "Sketch.Oversampling": "--oversampling", "Sketch.Nonzeros": "--nonzeros",
 	"Threads": "--threads", "Weights": "--weights", "start": "--start",
 }

@@ -20,7 +20,7 @@ func IsNil(v any) bool {
 }
 
 // Adapt returns the source of any gonum matrix, on a's own storage where the
-// layout allows. Before it makes a dense copy it asks mayCopy, unless that is nil.
+// layout allows. Before it makes a copy it asks mayCopy, unless that is nil.
 func Adapt(ctx context.Context, a mat.Matrix, mayCopy func(bytes float64) error) (Source, error) {
 	if IsNil(a) {
 		return nil, errors.New("the matrix is nil")
@@ -37,14 +37,14 @@ func Adapt(ctx context.Context, a mat.Matrix, mayCopy func(bytes float64) error)
 		return FromDense(kernel.Dense{Rows: v.N, Cols: min(v.N, 1), Stride: v.Inc, Data: v.Data}), nil
 	case mat.RawTriangular: // half full, though it can list its nonzeros
 	case mat.NonZeroDoer:
+		if err := mayConvert(a.(mat.Matrix), mayCopy); err != nil {
+			return nil, err
+		}
 		m, err := csr.From(a.(mat.Matrix))
 		if err != nil {
 			return nil, err
 		}
-		var raw kernel.CSR
-		raw.Rows, raw.Cols = m.Dims()
-		raw.RowStart, raw.Col, raw.Value = m.Raw()
-		return FromCSR(raw), nil
+		return FromCSR(ViewOf(m)), nil
 	}
 	rows, cols := a.Dims()
 	if mayCopy != nil {
@@ -59,6 +59,26 @@ func Adapt(ctx context.Context, a mat.Matrix, mayCopy func(bytes float64) error)
 		}
 	}
 	return FromDense(copied), ctx.Err()
+}
+
+// ViewOf returns a view of m's storage.
+func ViewOf(m *csr.Matrix) (raw kernel.CSR) {
+	raw.Rows, raw.Cols = m.Dims()
+	raw.RowStart, raw.Col, raw.Value = m.Raw()
+	return raw
+}
+
+// mayConvert asks about a sparse matrix that is not CSR already.
+func mayConvert(a mat.Matrix, mayCopy func(bytes float64) error) error {
+	const bytesPerEntry = 72 // the triplets, and the matrix before and after sorting
+	switch counted := a.(type) {
+	case *csr.Matrix, *bowman.CSR:
+	case bowman.Sparser:
+		if rows, cols := a.Dims(); mayCopy != nil {
+			return mayCopy(bytesPerEntry*float64(counted.NNZ()) + 16*(float64(rows)+float64(cols)))
+		}
+	}
+	return nil
 }
 
 func adaptTransposed(ctx context.Context, a mat.Matrix, mayCopy func(bytes float64) error) (Source, error) {

@@ -116,15 +116,3 @@ func (m Matrix) gramByProducts(ctx context.Context, gram kernel.Dense) error {
 	}
 	return nil
 }
-
-// GramWork returns the multiply-adds that the Gram matrix of a sparse source takes.
-func GramWork(ctx context.Context, source Source) (work float64, err error) {
-	err = source.Blocks(ctx, 0, source.Shape().Cols, func(b Block) error {
-		for i := range b.Sparse.Rows {
-			length := float64(b.Sparse.RowStart[i+1] - b.Sparse.RowStart[i])
-			work += length * (length + 1) / 2
-		}
-		return nil
-	})
-	return work, err
-}

@@ -69,6 +69,31 @@ func (m Matrix) ScaleColumns(a kernel.Dense) {
 	})
 }
 
+// DoNonZero calls fn for each weighted and scaled entry that is not zero.
+func (m Matrix) DoNonZero(ctx context.Context, fn func(i, j int, v float64)) error {
+	_, cols := m.Dims()
+	return m.Blocks(ctx, 0, cols, func(b Block) error {
+		for i := 0; i < b.Rows() && (i%64 != 0 || ctx.Err() == nil); i++ {
+			emit := func(j int, v float64) {
+				if v *= b.WeightOf(i); v != 0 {
+					fn(b.Offset+i, j, v*factor(m.Scale, j))
+				}
+			}
+			if b.IsSparse {
+				cols, values := b.Sparse.Row(i)
+				for k, j := range cols {
+					emit(j, values[k])
+				}
+				continue
+			}
+			for j, v := range b.Dense.Row(i) {
+				emit(b.FirstCol+j, v)
+			}
+		}
+		return ctx.Err()
+	})
+}
+
 // CopyTo sets dst, which has all the rows, to the columns from firstCol on.
 func (m Matrix) CopyTo(ctx context.Context, dst kernel.Dense, firstCol int) error {
 	return m.Blocks(ctx, firstCol, firstCol+dst.Cols, func(b Block) error {

@@ -22,8 +22,8 @@ func (s rowMajor) Blocks(_ context.Context, from, to int, yield func(Block) erro
 
 func (s rowMajor) Transposed() Source { return columnMajor{s.a} }
 
-// columnMajor is the transpose of a row-major matrix, which it turns a few
-// megabytes at a time.
+// columnMajor is the transpose of a row-major matrix, which it turns a block
+// at a time.
 type columnMajor struct{ transposed kernel.Dense }
 
 func (s columnMajor) Shape() Shape {
@@ -32,7 +32,7 @@ func (s columnMajor) Shape() Shape {
 }
 
 func (s columnMajor) Blocks(ctx context.Context, from, to int, yield func(Block) error) error {
-	const entriesPerBlock, leastRows = 1 << 20, 256
+	const entriesPerBlock, leastRows = 1 << 18, 256
 	rows, cols := s.transposed.Cols, to-from
 	height := min(rows, max(leastRows, entriesPerBlock/max(cols, 1)))
 	buffer := kernel.NewDense(height, cols)
