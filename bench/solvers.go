@@ -4,29 +4,48 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math"
 	"slices"
+	"strings"
 	"time"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/go-skills/lls/cgo"
+	"github.com/go-skills/lls/cgo/spqr"
+	"github.com/go-skills/lls/csr"
 	"github.com/go-skills/lls/internal/kernel"
 	"github.com/go-skills/lls/internal/memory"
 	"github.com/go-skills/lls/internal/rows"
+	"github.com/go-skills/lls/lsqr"
 	"github.com/go-skills/lls/skills"
 )
 
 // A solver fills in a measurement's times, and returns x.
 type solver func(ctx context.Context, a rows.Matrix, original mat.Matrix, b []float64, m *Measurement) ([]float64, error)
 
+// peers names the solvers that are not methods of package skills.
+var peers = []string{"suitesparseqr", "lsqr", "normal", "dgels", "dgelsd", "gonum"}
+
 // solverNamed returns a peer, or else the method of that name.
 func solverNamed(name string, options skills.Options) (solver, error) {
+	return solverWithRank(name, options, new(int))
+}
+
+// solverWithRank is solverNamed for a caller who wants the rank too. A solver that
+// finds one stores it there.
+func solverWithRank(name string, options skills.Options, rank *int) (solver, error) {
 	switch name {
+	case "suitesparseqr":
+		return suiteSparseQR(rank), nil
+	case "lsqr":
+		return scaledLSQR, nil
 	case "dgels":
 		return lapack(func(d kernel.Drivers, transposed kernel.Dense, b []float64) bool { return d.Gels(transposed, b) }), nil
 	case "dgelsd":
-		return lapack(func(d kernel.Drivers, transposed kernel.Dense, b []float64) bool {
-			_, ok := d.Gelsd(transposed, b, 1e-12)
+		return lapack(func(d kernel.Drivers, transposed kernel.Dense, b []float64) (ok bool) {
+			*rank, ok = d.Gelsd(transposed, b, 1e-12)
 			return ok
 		}), nil
 	case "normal":
@@ -35,12 +54,12 @@ func solverNamed(name string, options skills.Options) (solver, error) {
 		return gonum, nil
 	}
 	if err := options.Method.UnmarshalText([]byte(name)); err != nil {
-		return nil, fmt.Errorf("the solver %q is neither a method nor one of dgels, dgelsd, normal and gonum", name)
+		return nil, fmt.Errorf("the solver %q is neither a method nor one of %s", name, strings.Join(peers, ", "))
 	}
-	return ours(options), nil
+	return ours(options, rank), nil
 }
 
-func ours(options skills.Options) solver {
+func ours(options skills.Options, rank *int) solver {
 	return func(ctx context.Context, _ rows.Matrix, a mat.Matrix, b []float64, m *Measurement) ([]float64, error) {
 		start := time.Now()
 		result, err := skills.Solve(ctx, a, b, &options)
@@ -49,6 +68,7 @@ func ours(options skills.Options) solver {
 			return nil, err
 		}
 		m.Route, m.Iterations, m.SketchRows = result.Method.String(), result.Iterations, result.SketchRows
+		*rank = result.Rank
 		t := result.Time
 		m.Phases = &Phases{Scale: t.Scale.Seconds(), Sketch: t.Sketch.Seconds(), Factor: t.Factor.Seconds(), Iterate: t.Iterate.Seconds()}
 		return result.X, err
@@ -116,4 +136,67 @@ func gonum(ctx context.Context, a rows.Matrix, _ mat.Matrix, b []float64, m *Mea
 	err = x.SolveVec(dense.Mat(), mat.NewVecDense(len(b), b))
 	m.Seconds = time.Since(start).Seconds()
 	return x.RawVector().Data, err
+}
+
+// suiteSparseQR is SuiteSparseQR's backslash. Storing A in its form is not timed.
+func suiteSparseQR(rank *int) solver {
+	return func(_ context.Context, a rows.Matrix, original mat.Matrix, b []float64, m *Measurement) ([]float64, error) {
+		if !spqr.Available {
+			return nil, spqr.ErrUnavailable
+		}
+		sparse, err := csr.From(original)
+		if err != nil {
+			return nil, err
+		}
+		var raw kernel.CSR
+		raw.Rows, raw.Cols = sparse.Dims()
+		raw.RowStart, raw.Col, raw.Value = sparse.Raw()
+		solution, err := spqr.Solve(raw, b, a.Kernels.Threads)
+		if err != nil {
+			return nil, err
+		}
+		m.Seconds, *rank = solution.Elapsed.Seconds(), solution.Rank
+		return solution.X, nil
+	}
+}
+
+// scaledLSQR is LSQR on unit columns. It has the same kernels and threads as our
+// methods, so that a comparison shows what their preconditioners are worth.
+func scaledLSQR(ctx context.Context, a rows.Matrix, _ mat.Matrix, b []float64, m *Measurement) ([]float64, error) {
+	start := time.Now()
+	scale, err := a.ColumnNorms(ctx)
+	if err != nil {
+		return nil, err
+	}
+	for j, norm := range scale {
+		if scale[j] = 1; norm > 0 {
+			scale[j] = 1 / norm
+		}
+	}
+	a.Scale = scale
+	x := make([]float64, len(scale))
+	result, err := lsqr.Solve(ctx, x, products{ctx, a}, b, &lsqr.Settings{ATol: 1e-12, BTol: 1e-12, MaxIterations: 10000})
+	floats.Mul(x, scale)
+	m.Seconds, m.Iterations = time.Since(start).Seconds(), result.Iterations
+	return x, err
+}
+
+// products is a matrix as an lsqr.FusedOperator.
+type products struct {
+	ctx context.Context
+	a   rows.Matrix
+}
+
+func (p products) Dims() (rows, cols int) { return p.a.Dims() }
+
+func (p products) MulVec(dst, x []float64) error { return p.a.Step(p.ctx, &rows.Step{V: x, U: dst}) }
+
+func (p products) MulTransVec(dst, y []float64) error {
+	return p.a.Step(p.ctx, &rows.Step{U: y, W: dst})
+}
+
+func (p products) Step(w, u, v []float64, alpha float64) (float64, error) {
+	step := rows.Step{V: v, Alpha: alpha, U: u, W: w}
+	err := p.a.Step(p.ctx, &step)
+	return math.Sqrt(step.Squares), err
 }
