@@ -35,7 +35,7 @@ func benchCommand() *cobra.Command {
 		}
 		return nil
 	}
-	cmd.AddCommand(denseBenchCommand(&shared), sparseBenchCommand(&shared), sweepCommand(&shared), kernelsCommand(&shared), reliabilityCommand(&shared))
+	cmd.AddCommand(denseBenchCommand(&shared), sparseBenchCommand(&shared), floridaCommand(&shared), sweepCommand(&shared), kernelsCommand(&shared), reliabilityCommand(&shared))
 	return cmd
 }
 

@@ -1,0 +1,160 @@
+package bench
+
+import (
+	"cmp"
+	"io"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/stat"
+)
+
+// FloridaReport is the outcome of [Florida.Run].
+type FloridaReport struct {
+	Matrices int             `json:"matrices"`
+	Scores   []FloridaScore  `json:"scores"`
+	Contest  *FloridaContest `json:"contest"`  // nil unless auto and a peer ran
+	LeftOut  []string        `json:"left_out"` // the solvers that the build lacks, each with the reason
+	// Records go by matrix, and within one in the order of Scores.
+	Records []FloridaRecord `json:"records"`
+}
+
+// FloridaScore counts the matrices of one solver.
+type FloridaScore struct {
+	Solver     string `json:"solver"`
+	Fastest    int    `json:"fastest"` // among all the solvers
+	Solved     int    `json:"solved"`
+	Inaccurate int    `json:"inaccurate"`
+	Unanswered int    `json:"unanswered"` // for a limit, an error or a crash
+}
+
+// FloridaContest sets the method auto against the fastest peer that solved each matrix.
+type FloridaContest struct {
+	Matrices int `json:"matrices"` // that any solver solved
+	Wins     int `json:"wins"`
+	// Speedup is the geometric mean over the Compared matrices, which both auto and a
+	// peer solved. It is nil if there are none.
+	Speedup  *float64      `json:"speedup"`
+	Compared int           `json:"compared"`
+	Losses   []FloridaLoss `json:"losses"` // the worst first
+}
+
+// FloridaLoss is a matrix on which auto failed, or a peer was faster.
+type FloridaLoss struct {
+	Auto FloridaRecord  `json:"auto"`
+	Peer *FloridaRecord `json:"peer"` // nil if every peer failed too
+}
+
+// cost is the time of a success, and +Inf otherwise.
+func (r FloridaRecord) cost() float64 {
+	if r.Status != solved {
+		return math.Inf(1)
+	}
+	return *r.Seconds
+}
+
+// matrixRuns are the records of one matrix.
+type matrixRuns []FloridaRecord
+
+func (m matrixRuns) costs() (seconds []float64) {
+	for _, r := range m {
+		seconds = append(seconds, r.cost())
+	}
+	return seconds
+}
+
+// fastest returns the quickest success among these solvers, or nil.
+func (m matrixRuns) fastest(solvers []string) (best *FloridaRecord) {
+	for k, r := range m {
+		if r.Status == solved && slices.Contains(solvers, r.Solver) && (best == nil || r.cost() < best.cost()) {
+			best = &m[k]
+		}
+	}
+	return best
+}
+
+func newFloridaReport(book *recordBook, matrices, solvers, leftOut []string) *FloridaReport {
+	report := &FloridaReport{Matrices: len(matrices), Scores: make([]FloridaScore, len(solvers)), LeftOut: append([]string{}, leftOut...)}
+	for _, matrix := range matrices {
+		for _, solver := range solvers {
+			report.Records = append(report.Records, *book.find(matrix, solver))
+		}
+	}
+	for _, runs := range report.byMatrix() {
+		for k, r := range runs {
+			score := &report.Scores[k]
+			switch score.Solver = r.Solver; r.Status {
+			case solved:
+				if score.Solved++; r.cost() == slices.Min(runs.costs()) {
+					score.Fastest++
+				}
+			case inaccurate:
+				score.Inaccurate++
+			default:
+				score.Unanswered++
+			}
+		}
+	}
+	report.Contest = newContest(solvers, report.byMatrix())
+	return report
+}
+
+func (r *FloridaReport) byMatrix() (matrices []matrixRuns) {
+	return slices.Collect(slices.Chunk(matrixRuns(r.Records), max(len(r.Scores), 1)))
+}
+
+func (r *FloridaReport) solvers() (names []string) {
+	for _, score := range r.Scores {
+		names = append(names, score.Solver)
+	}
+	return names
+}
+
+func newContest(solvers []string, matrices []matrixRuns) *FloridaContest {
+	own := slices.Index(solvers, contender)
+	if own < 0 || !slices.ContainsFunc(solvers, func(name string) bool { return slices.Contains(peers, name) }) {
+		return nil
+	}
+	c := &FloridaContest{Losses: []FloridaLoss{}}
+	var speedups []float64
+	for _, runs := range matrices {
+		if runs.fastest(solvers) == nil {
+			continue
+		}
+		c.Matrices++
+		auto, peer := runs[own], runs.fastest(peers)
+		if auto.Status == solved && peer != nil {
+			speedups = append(speedups, peer.cost()/auto.cost())
+		}
+		if auto.Status == solved && (peer == nil || auto.cost() <= peer.cost()) {
+			c.Wins++
+		} else {
+			c.Losses = append(c.Losses, FloridaLoss{auto, peer})
+		}
+	}
+	if c.Compared = len(speedups); c.Compared > 0 {
+		c.Speedup = new(stat.GeometricMean(speedups, nil))
+	}
+	slices.SortStableFunc(c.Losses, func(a, b FloridaLoss) int { return cmp.Compare(b.slowdown(), a.slowdown()) })
+	return c
+}
+
+func (l FloridaLoss) slowdown() float64 {
+	if l.Peer == nil {
+		return math.Inf(1)
+	}
+	return l.Auto.cost() / l.Peer.cost()
+}
+
+// WriteProfile draws the performance profile of all the matrices, as SVG.
+func (r *FloridaReport) WriteProfile(w io.Writer) error {
+	return profileOf(r.solvers(), r.byMatrix()).writeSVG(w)
+}
+
+func profileOf(solvers []string, matrices []matrixRuns) profile {
+	var seconds [][]float64
+	for _, runs := range matrices {
+		seconds = append(seconds, runs.costs())
+	}
+	return newProfile(solvers, seconds)
+}
