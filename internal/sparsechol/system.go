@@ -11,9 +11,10 @@
 // not magnified. Where rounding errors grow until a pivot is clearly negative, the
 // factorization starts over with a small shift of the whole diagonal.
 //
-// Rounding can still leave singular values as large as 1e-9 in place of the zeros. An
-// iteration that is asked for more than that in one pass finds them, and diverges along
-// the null space. Ask each pass for about 1e-8, and restart from the true residual.
+// Rounding can still leave singular values as large as 1e-9 in place of the zeros. LSQR
+// finds them if it runs on past convergence, and then diverges along the null space. So
+// stop it at a tolerance of about 1e-7. With a complete factor N, the steps
+// x ← x + N Nᵀ Ãᵀ(b − Ã x) then reach full accuracy, and have no such danger.
 package sparsechol
 
 import (

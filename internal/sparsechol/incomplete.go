@@ -1,0 +1,307 @@
+package sparsechol
+
+import (
+	"cmp"
+	"context"
+	"math"
+	"math/bits"
+)
+
+const (
+	defaultFill = 10
+	// Dropped entries take a far larger shift than rounding does, and a shift that is
+	// too large costs iterations, so it grows slowly.
+	firstIncompleteShift, incompleteShiftGrowth = 1e-3, 4
+)
+
+// Incomplete returns a factor with at most fill entries after the diagonal in each row
+// of R. Zero means a default. It forms one row of the Gram matrix at a time, so its
+// memory is O(entries of A + fill·columns), plus the update for any dense rows.
+// Limits.Flops covers all its work, the Gram matrix and any restarts included.
+//
+// The method is that of Scott and Tůma, "On positive semidefinite modification schemes
+// for incomplete Cholesky factorization" (2014). A row keeps its largest entries, as in
+// Lin and Moré (1999). As many again take part in later rows and are then discarded, as
+// in Tismenetsky (1991). After a breakdown it starts over with a larger diagonal shift.
+func Incomplete(ctx context.Context, s System, limits Limits, fill int) (*Factor, error) {
+	n := s.A.Cols
+	if fill <= 0 {
+		fill = defaultFill
+	}
+	fill = min(fill, max(n-1, 0))
+	split := splitRows(s.A)
+	_, flops, bytes := lowRankCost(n, len(split.dense))
+	const bytesPerColumn, bytesPerFill = 200, 2*16 + 12
+	bytes += columnsBytes(&s) + 16*float64(s.A.Entries()) + float64(n)*(bytesPerColumn+bytesPerFill*float64(fill))
+	if !indexable(s.A) || 2*float64(fill)*float64(n) > math.MaxInt32 {
+		return nil, ErrTooCostly
+	}
+	if err := limits.check(bytes, flops+4*split.work); err != nil {
+		return nil, err
+	}
+	index, err := indexColumns(ctx, &s, split)
+	if err != nil {
+		return nil, err
+	}
+	c := newIncomplete(&s, index, fill)
+	c.limits, c.flops = limits, flops
+	dense := gatherDenseRows(&s, split.dense, c.order)
+	c.pivots = newPivots(c.diagonal, c.order, dense)
+	shift, err := withGrowingShift(firstIncompleteShift, incompleteShiftGrowth, func(shift float64) error {
+		return c.attempt(ctx, shift)
+	})
+	if err != nil {
+		return nil, err
+	}
+	f := c.factor()
+	f.shift = shift
+	if err := f.finish(ctx, c.pivots.shifted, dense); err != nil {
+		return nil, err
+	}
+	return f, nil
+}
+
+// term is an entry of an incomplete row, after the diagonal.
+type term struct {
+	col   int32
+	kept  bool // in R, and not only until the end of the factorization
+	value float64
+}
+
+// incomplete is the state of a left-looking factorization.
+type incomplete struct {
+	system          *System
+	columns         columns
+	order, position []int32
+	diagonal        []float64 // of the Gram matrix, in the order of the columns of A
+	pivots          pivots
+	fill            int
+	limits          Limits
+	flops           float64
+
+	// The leading rows of the Gram matrix are saved for restarts, up to as many entries as A has.
+	gramRows [][]term
+	gramRoom int
+
+	// Finished rows have their terms sorted by column. unused is the first term of a
+	// row that has yet to update another, and the row waits in that column's list.
+	terms                []term
+	start, unused        []int32
+	waiting, nextWaiting []int32
+	pivot                []float64 // the diagonal of the Schur complement, then of R
+
+	// The current row, scattered.
+	sum        []float64
+	seenIn     []int32
+	seen       []int32
+	candidates []term
+}
+
+func newIncomplete(s *System, index columns, fill int) *incomplete {
+	n := s.A.Cols
+	c := &incomplete{
+		system: s, columns: index, fill: fill, gramRoom: s.A.Entries(), diagonal: make([]float64, n),
+		terms: make([]term, 0, 2*fill*n), start: make([]int32, n+1), unused: make([]int32, n),
+		waiting: make([]int32, n), nextWaiting: make([]int32, n), pivot: make([]float64, n),
+		sum: make([]float64, n), seenIn: make([]int32, n),
+	}
+	// Columns with few neighbours go first, where they lose least. Classes a factor of
+	// two wide leave the caller's order, and its locality, to columns that are alike.
+	class, start := make([]uint8, n), make([]int32, 65+2)
+	for j := range n {
+		neighbours, scale := uint64(0), factorAt(s.Scale, j)
+		c.diagonal[j] = s.ridgeSquared(j)
+		for _, e := range index.of(j) {
+			from := s.A.RowStart[e.row]
+			value := s.A.Value[from+int(e.offset)] * factorAt(s.Weight, int(e.row)) * scale
+			c.diagonal[j] += value * value
+			neighbours += uint64(s.A.RowStart[e.row+1] - from - 1)
+		}
+		class[j] = uint8(bits.Len64(neighbours))
+		start[class[j]+2]++
+	}
+	_, next := countsToStarts(start)
+	c.position = make([]int32, n)
+	for j, own := range class {
+		c.position[j] = next[own]
+		next[own]++
+	}
+	c.order = inverse(c.position)
+	return c
+}
+
+// attempt factors the Gram matrix with its diagonal enlarged by the relative shift.
+func (c *incomplete) attempt(ctx context.Context, shift float64) error {
+	c.terms = c.terms[:0]
+	for k, j := range c.order {
+		c.pivot[k], c.waiting[k], c.seenIn[k] = c.diagonal[j]+shift*c.pivots.squares[k], none, none
+	}
+	for k := range int32(len(c.order)) {
+		if err := cmp.Or(ctx.Err(), c.limits.check(0, c.flops)); err != nil {
+			return err
+		}
+		c.seen = c.seen[:0]
+		c.scatterGramRow(k)
+		c.subtractEarlierRows(k)
+		if c.pivot[k] = c.pivots.root(int(k), c.pivot[k]); !c.pivots.shifted[k] {
+			c.appendLargest(1 / c.pivot[k])
+		}
+		c.start[k+1] = int32(len(c.terms))
+		c.wait(k, c.start[k])
+		// Keeping the diagonal up to date shows a breakdown long before its row.
+		for _, t := range c.terms[c.start[k]:] {
+			if t.kept {
+				c.pivot[t.col] -= t.value * t.value
+				if c.pivots.brokeDown(int(t.col), c.pivot[t.col]) {
+					return errBreakdown
+				}
+			}
+		}
+	}
+	return nil
+}
+
+// add adds to entry col of the current row k.
+func (c *incomplete) add(k, col int32, value float64) {
+	if c.seenIn[col] != k {
+		c.seenIn[col], c.sum[col], c.seen = k, 0, append(c.seen, col)
+	}
+	c.sum[col] += value
+}
+
+func (c *incomplete) scatterGramRow(k int32) {
+	if int(k) < len(c.gramRows) {
+		for _, t := range c.gramRows[k] {
+			c.add(k, t.col, t.value)
+		}
+		return
+	}
+	c.formGramRow(k)
+	if int(k) == len(c.gramRows) && len(c.seen) <= c.gramRoom {
+		row := make([]term, len(c.seen))
+		for p, col := range c.seen {
+			row[p] = term{col: col, value: c.sum[col]}
+		}
+		c.gramRows, c.gramRoom = append(c.gramRows, row), c.gramRoom-len(row)
+	}
+}
+
+func (c *incomplete) formGramRow(k int32) {
+	s, j, position := c.system, int(c.order[k]), c.position
+	scale, work := factorAt(s.Scale, j), 0
+	for _, e := range c.columns.of(j) {
+		from, to := s.A.RowStart[e.row], s.A.RowStart[e.row+1]
+		cols, values := s.A.Col[from:to], s.A.Value[from:to]
+		multiple := s.multiple(e.row, values[e.offset], scale)
+		for p, other := range cols {
+			if col := position[other]; col > k {
+				c.add(k, col, multiple*values[p])
+			}
+		}
+		work += len(cols)
+	}
+	for _, col := range c.seen {
+		c.sum[col] *= factorAt(s.Scale, int(c.order[col]))
+	}
+	c.flops += 2 * float64(work)
+}
+
+// subtractEarlierRows leaves out the products of two terms that are not kept. That
+// adds a semidefinite matrix, so it cannot cause a breakdown.
+func (c *incomplete) subtractEarlierRows(k int32) {
+	for i := c.waiting[k]; i != none; {
+		next, at := c.nextWaiting[i], c.unused[i]
+		own, later := c.terms[at], c.terms[at+1:c.start[i+1]]
+		for _, t := range later {
+			if own.kept || t.kept {
+				c.add(k, t.col, -own.value*t.value)
+			}
+		}
+		c.flops += 2 * float64(len(later))
+		c.wait(i, at+1)
+		i = next
+	}
+}
+
+// wait puts row i in the list of the column of its term at, if it has one.
+func (c *incomplete) wait(i, at int32) {
+	if at < c.start[i+1] {
+		col := c.terms[at].col
+		c.unused[i], c.nextWaiting[i], c.waiting[col] = at, c.waiting[col], i
+	}
+}
+
+// appendLargest finishes the current row.
+func (c *incomplete) appendLargest(reciprocal float64) {
+	row := c.candidates[:0]
+	for _, col := range c.seen {
+		if value := c.sum[col] * reciprocal; value != 0 {
+			row = append(row, term{col: col, value: value})
+		}
+	}
+	c.candidates = row
+	row = largest(row, 2*c.fill)
+	for p := range largest(row, c.fill) {
+		row[p].kept = true
+	}
+	// Sorting by insertion is fastest on short rows, and is no dearer than a row's updates.
+	sorted := c.terms[len(c.terms):][:len(row)]
+	for p, t := range row {
+		for ; p > 0 && sorted[p-1].col > t.col; p-- {
+			sorted[p] = sorted[p-1]
+		}
+		sorted[p] = t
+	}
+	c.terms = c.terms[:len(c.terms)+len(row)]
+}
+
+// largest moves the count terms of greatest size to the front, by Hoare's selection,
+// and returns them.
+func largest(terms []term, count int) []term {
+	if len(terms) <= count {
+		return terms
+	}
+	for low, high := 0, len(terms)-1; low < high; {
+		split, i, j := math.Abs(terms[count].value), low, high
+		for i <= j {
+			for math.Abs(terms[i].value) > split {
+				i++
+			}
+			for math.Abs(terms[j].value) < split {
+				j--
+			}
+			if i <= j {
+				terms[i], terms[j] = terms[j], terms[i]
+				i, j = i+1, j-1
+			}
+		}
+		if j < count {
+			low = i
+		}
+		if count < i {
+			high = j
+		}
+	}
+	return terms[:count]
+}
+
+// factor copies the kept terms, with each row as a supernode.
+func (c *incomplete) factor() *Factor {
+	n := len(c.order)
+	size := n + min(len(c.terms), n*c.fill)
+	f := &Factor{
+		order: c.order, nodes: make([]supernode, n), kernels: c.system.Kernels,
+		col: make([]int32, 0, size), value: make([]float64, 0, size),
+	}
+	for k := range int32(n) {
+		at := len(f.col)
+		f.col, f.value = append(f.col, k), append(f.value, c.pivot[k])
+		for _, t := range c.terms[c.start[k]:c.start[k+1]] {
+			if t.kept {
+				f.col, f.value = append(f.col, t.col), append(f.value, t.value)
+			}
+		}
+		f.nodes[k] = supernode{first: k, height: 1, length: int32(len(f.col) - at), colAt: at, valueAt: at}
+	}
+	return f
+}
