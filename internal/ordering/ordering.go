@@ -33,13 +33,11 @@ type Limits struct {
 // too large for 32-bit indices.
 var ErrTooCostly = errors.New("ordering: the factor would be too costly")
 
-// Bytes bounds the memory that MinimumDegree holds at one time, for a graph with so
-// many vertices and entries of Adjacent.
-func Bytes(vertices, entries float64) float64 { return 72*vertices + 2*4*storeSize(vertices, entries) }
-
 // MinimumDegree returns the vertices in their order of elimination. It gives up as
 // soon as the fill so far and the degrees that remain show the limits to be out of
 // reach. That forecast errs low, so success does not prove that the limits hold.
+//
+// It holds at most 12 bytes for each entry of g.Adjacent, and 72 for each vertex.
 func MinimumDegree(ctx context.Context, g Graph, limits Limits) ([]int32, error) {
 	if storeSize(float64(g.Vertices()), float64(len(g.Adjacent))) > math.MaxInt32 {
 		return nil, ErrTooCostly

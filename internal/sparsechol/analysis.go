@@ -14,6 +14,7 @@ type Analysis struct {
 	// Entries is how many numbers a product with the factor multiplies by.
 	Entries float64
 	// Flops is the arithmetic of Factorize, apart from the multiply-adds of GramWork.
+	// A breakdown repeats some of it.
 	Flops float64
 	// Bytes is the memory in use during Factorize, the analysis included.
 	Bytes float64

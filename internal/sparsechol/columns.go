@@ -13,11 +13,20 @@ type columns struct {
 	entries []entry
 }
 
-// entry is the one at the given offset within a row of A.
-type entry struct{ row, offset int32 }
+// entry locates an entry of A, and the end of its row, in the slices that stored returns.
+// The end spares the passes over a column one cache miss for each row.
+type entry struct{ row, at, end int32 }
+
+// stored returns the columns and values of a, from its first row on.
+func stored(a *kernel.CSR) (col []int, value []float64) {
+	if a.Rows == 0 {
+		return nil, nil
+	}
+	return a.Col[a.RowStart[0]:], a.Value[a.RowStart[0]:]
+}
 
 func columnsBytes(s *System) float64 {
-	return 8*float64(s.A.Entries()) + 4*float64(s.A.Cols)*float64(1+s.workers(float64(s.A.Entries())))
+	return 12*float64(s.A.Entries()) + 4*float64(s.A.Cols)*float64(1+s.workers(float64(s.A.Entries())))
 }
 
 // indexColumns is a counting sort, in which each worker takes a range of rows.
@@ -58,8 +67,9 @@ func indexColumns(ctx context.Context, s *System, split rowSplit) (columns, erro
 	}
 	entries := make([]entry, start[a.Cols])
 	err = eachRow(func(next []int32, row int32, cols []int) {
-		for offset, j := range cols {
-			entries[next[j]] = entry{row, int32(offset)}
+		from := a.RowStart[row] - a.RowStart[0]
+		for p, j := range cols {
+			entries[next[j]] = entry{row, int32(from + p), int32(from + len(cols))}
 			next[j]++
 		}
 	})

@@ -70,9 +70,13 @@ func findGramPattern(ctx context.Context, s *System, c *columns, work, mostEntri
 
 // appendGramRow appends the columns after j that share a row of A with it.
 func appendGramRow(cols []int32, a *kernel.CSR, column []entry, j int32, seenIn []int32) []int32 {
-	rowStart, col := a.RowStart, a.Col
+	col, _ := stored(a)
+	full := len(cols) + a.Cols - 1 - int(j)
 	for _, e := range column {
-		for _, k := range col[rowStart[e.row]+int(e.offset)+1 : rowStart[e.row+1]] {
+		if len(cols) == full {
+			break
+		}
+		for _, k := range col[e.at+1 : e.end] {
 			if seenIn[k] != j {
 				seenIn[k] = j
 				cols = append(cols, int32(k))
@@ -82,8 +86,8 @@ func appendGramRow(cols []int32, a *kernel.CSR, column []entry, j int32, seenIn 
 	return cols
 }
 
-// graph returns the pattern with its mirror image, and with sorted rows, so that
-// ties in the ordering do not depend on the order of the rows of A.
+// graph returns the pattern with its mirror image. Its rows are sorted, so that ties in
+// the ordering do not depend on the order of the rows of A.
 func (g *gramPattern) graph() ordering.Graph {
 	n := len(g.start) - 1
 	start := make([]int32, n+2)
@@ -140,10 +144,9 @@ func (g *gramPattern) values(ctx context.Context, s *System, c *columns, work fl
 // addGramRow adds the upper part of a column's row of the Gram matrix to sum, short
 // of the scales of the other columns.
 func addGramRow(sum []float64, s *System, column []entry, scale float64) {
-	rowStart, col, value := s.A.RowStart, s.A.Col, s.A.Value
+	col, value := stored(&s.A)
 	for _, e := range column {
-		from, to := rowStart[e.row]+int(e.offset), rowStart[e.row+1]
-		cols, values := col[from:to], value[from:to]
+		cols, values := col[e.at:e.end], value[e.at:e.end]
 		multiple := s.multiple(e.row, values[0], scale)
 		for p, k := range cols {
 			sum[k] += multiple * values[p]

@@ -107,15 +107,15 @@ func newIncomplete(s *System, index columns, fill int) *incomplete {
 	}
 	// Columns with few neighbours go first, where they lose least. Classes a factor of
 	// two wide leave the caller's order, and its locality, to columns that are alike.
+	_, values := stored(&s.A)
 	class, start := make([]uint8, n), make([]int32, 65+2)
 	for j := range n {
 		neighbours, scale := uint64(0), factorAt(s.Scale, j)
 		c.diagonal[j] = s.ridgeSquared(j)
 		for _, e := range index.of(j) {
-			from := s.A.RowStart[e.row]
-			value := s.A.Value[from+int(e.offset)] * factorAt(s.Weight, int(e.row)) * scale
+			value := values[e.at] * factorAt(s.Weight, int(e.row)) * scale
 			c.diagonal[j] += value * value
-			neighbours += uint64(s.A.RowStart[e.row+1] - from - 1)
+			neighbours += uint64(s.A.RowStart[e.row+1] - s.A.RowStart[e.row] - 1)
 		}
 		class[j] = uint8(bits.Len64(neighbours))
 		start[class[j]+2]++
@@ -190,9 +190,8 @@ func (c *incomplete) formGramRow(k int32) {
 	s, j, position := c.system, int(c.order[k]), c.position
 	scale, work := factorAt(s.Scale, j), 0
 	for _, e := range c.columns.of(j) {
-		from, to := s.A.RowStart[e.row], s.A.RowStart[e.row+1]
-		cols, values := s.A.Col[from:to], s.A.Value[from:to]
-		multiple := s.multiple(e.row, values[e.offset], scale)
+		cols, values := s.A.Row(int(e.row))
+		multiple := s.multiple(e.row, values[len(values)-int(e.end-e.at)], scale)
 		for p, other := range cols {
 			if col := position[other]; col > k {
 				c.add(k, col, multiple*values[p])

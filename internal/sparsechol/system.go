@@ -11,10 +11,11 @@
 // not magnified. Where rounding errors grow until a pivot is clearly negative, the
 // factorization starts over with a small shift of the whole diagonal.
 //
-// Rounding can still leave singular values as large as 1e-9 in place of the zeros. LSQR
-// finds them if it runs on past convergence, and then diverges along the null space. So
-// stop it at a tolerance of about 1e-7. With a complete factor N, the steps
-// x ← x + N Nᵀ Ãᵀ(b − Ã x) then reach full accuracy, and have no such danger.
+// Rounding can still leave small singular values in place of the zeros: about 1e-9, or
+// 1e-6 after a uniform shift. LSQR finds them if it runs on past convergence, and then
+// diverges along the null space, so stop it at a tolerance well above them. With a
+// complete factor N, the steps x ← x + N Nᵀ Ãᵀ(b − Ã x) then reach full accuracy, and
+// have no such danger.
 package sparsechol
 
 import (
