@@ -93,7 +93,10 @@ func (a *Analysis) findOrder(ctx context.Context, limits Limits) (parent []int32
 	if limits.Flops > 0 {
 		left.Flops = max(1, limits.Flops-a.Flops)
 	}
-	graph := a.gram.graph()
+	graph, err := a.gram.graph(ctx)
+	if err != nil {
+		return nil, err
+	}
 	order, err := ordering.MinimumDegree(ctx, graph, left)
 	if errors.Is(err, ordering.ErrTooCostly) {
 		return nil, ErrTooCostly
@@ -108,8 +111,10 @@ func (a *Analysis) findOrder(ctx context.Context, limits Limits) (parent []int32
 }
 
 // findStructure prices each part of the structure before it allocates it.
-func (a *Analysis) findStructure(ctx context.Context, s *System, parent []int32, limits Limits) error {
-	a.permuted = a.gram.permute(inverse(a.order))
+func (a *Analysis) findStructure(ctx context.Context, s *System, parent []int32, limits Limits) (err error) {
+	if a.permuted, err = a.gram.permute(ctx, inverse(a.order)); err != nil {
+		return err
+	}
 	length, err := rowLengths(ctx, &a.permuted.gramPattern, parent)
 	if err != nil {
 		return err

@@ -75,7 +75,7 @@ func TestRowLengthsMatchElimination(t *testing.T) {
 				}
 			}
 		}
-		parent := must(eliminationTree(t.Context(), a.gram.graph(), a.order))
+		parent := must(eliminationTree(t.Context(), must(a.gram.graph(t.Context())), a.order))
 		if got := must(rowLengths(t.Context(), &a.permuted.gramPattern, parent)); !slices.Equal(got, want) {
 			t.Fatalf("row lengths %v, want %v", got, want)
 		}

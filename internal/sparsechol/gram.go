@@ -88,10 +88,10 @@ func appendGramRow(cols []int32, a *kernel.CSR, column []entry, j int32, seenIn 
 
 // graph returns the pattern with its mirror image. Its rows are sorted, so that ties in
 // the ordering do not depend on the order of the rows of A.
-func (g *gramPattern) graph() ordering.Graph {
+func (g *gramPattern) graph(ctx context.Context) (ordering.Graph, error) {
 	n := len(g.start) - 1
 	start := make([]int32, n+2)
-	for j := range n {
+	for j := range rowsUntilDone(ctx, n) {
 		start[j+2] += int32(len(g.row(j)))
 		for _, k := range g.row(j) {
 			start[k+2]++
@@ -99,7 +99,7 @@ func (g *gramPattern) graph() ordering.Graph {
 	}
 	start, next := countsToStarts(start)
 	adjacent := make([]int32, 2*len(g.col))
-	for j := range n {
+	for j := range rowsUntilDone(ctx, n) {
 		for _, k := range g.row(j) {
 			adjacent[next[k]] = int32(j)
 			next[k]++
@@ -107,7 +107,7 @@ func (g *gramPattern) graph() ordering.Graph {
 	}
 	// Row k still holds only its lower part when its turn comes.
 	from := int32(0)
-	for k := range n {
+	for k := range rowsUntilDone(ctx, n) {
 		lower := adjacent[from:next[k]]
 		from = next[k] + int32(len(g.row(k)))
 		for _, j := range lower {
@@ -115,7 +115,7 @@ func (g *gramPattern) graph() ordering.Graph {
 			next[j]++
 		}
 	}
-	return ordering.Graph{Start: start, Adjacent: adjacent}
+	return ordering.Graph{Start: start, Adjacent: adjacent}, ctx.Err()
 }
 
 // values returns the diagonal of the Gram matrix, and its entries on the pattern.
@@ -160,21 +160,23 @@ type permuted struct {
 	source []int32 // the place of each entry in the original pattern
 }
 
-func (g *gramPattern) permute(position []int32) permuted {
+func (g *gramPattern) permute(ctx context.Context, position []int32) (permuted, error) {
 	start := make([]int32, len(position)+2)
-	for j, pj := range position {
+	for j := range rowsUntilDone(ctx, len(position)) {
+		pj := position[j]
 		for _, k := range g.row(j) {
 			start[min(pj, position[k])+2]++
 		}
 	}
 	start, next := countsToStarts(start)
 	col, source := make([]int32, len(g.col)), make([]int32, len(g.col))
-	for j, pj := range position {
+	for j := range rowsUntilDone(ctx, len(position)) {
+		pj := position[j]
 		for p, k := range g.row(j) {
 			row := min(pj, position[k])
 			col[next[row]], source[next[row]] = max(pj, position[k]), g.start[j]+int32(p)
 			next[row]++
 		}
 	}
-	return permuted{gramPattern{start, col}, source}
+	return permuted{gramPattern{start, col}, source}, ctx.Err()
 }

@@ -43,7 +43,10 @@ func Incomplete(ctx context.Context, s System, limits Limits, fill int) (*Factor
 	if err != nil {
 		return nil, err
 	}
-	c := newIncomplete(&s, index, fill)
+	c, err := newIncomplete(ctx, &s, index, fill)
+	if err != nil {
+		return nil, err
+	}
 	c.limits, c.flops = limits, flops
 	dense := gatherDenseRows(&s, split.dense, c.order)
 	c.pivots = newPivots(c.diagonal, c.order, dense)
@@ -97,7 +100,7 @@ type incomplete struct {
 	candidates []term
 }
 
-func newIncomplete(s *System, index columns, fill int) *incomplete {
+func newIncomplete(ctx context.Context, s *System, index columns, fill int) (*incomplete, error) {
 	n := s.A.Cols
 	c := &incomplete{
 		system: s, columns: index, fill: fill, gramRoom: s.A.Entries(), diagonal: make([]float64, n),
@@ -109,7 +112,7 @@ func newIncomplete(s *System, index columns, fill int) *incomplete {
 	// two wide leave the caller's order, and its locality, to columns that are alike.
 	_, values := stored(&s.A)
 	class, start := make([]uint8, n), make([]int32, 65+2)
-	for j := range n {
+	for j := range rowsUntilDone(ctx, n) {
 		neighbours, scale := uint64(0), factorAt(s.Scale, j)
 		c.diagonal[j] = s.ridgeSquared(j)
 		for _, e := range index.of(j) {
@@ -120,6 +123,9 @@ func newIncomplete(s *System, index columns, fill int) *incomplete {
 		class[j] = uint8(bits.Len64(neighbours))
 		start[class[j]+2]++
 	}
+	if ctx.Err() != nil {
+		return nil, ctx.Err()
+	}
 	_, next := countsToStarts(start)
 	c.position = make([]int32, n)
 	for j, own := range class {
@@ -127,7 +133,7 @@ func newIncomplete(s *System, index columns, fill int) *incomplete {
 		next[own]++
 	}
 	c.order = inverse(c.position)
-	return c
+	return c, nil
 }
 
 // attempt factors the Gram matrix with its diagonal enlarged by the relative shift.

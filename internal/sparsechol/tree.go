@@ -2,6 +2,7 @@ package sparsechol
 
 import (
 	"context"
+	"iter"
 
 	"github.com/go-skills/lls/internal/ordering"
 )
@@ -9,15 +10,24 @@ import (
 // pollRows is how many rows a symbolic pass takes between looks at the context.
 const pollRows = 256
 
+// rowsUntilDone yields 0, 1, …, n−1, but stops early if ctx ends.
+func rowsUntilDone(ctx context.Context, n int) iter.Seq[int] {
+	return func(yield func(int) bool) {
+		for k := range n {
+			if k%pollRows == 0 && ctx.Err() != nil || !yield(k) {
+				return
+			}
+		}
+	}
+}
+
 // eliminationTree returns, for each row of R, the column of its first entry after the
 // diagonal, or none. This is Liu's algorithm, with path compression.
 func eliminationTree(ctx context.Context, g ordering.Graph, order []int32) (parent []int32, err error) {
 	n, position := len(order), inverse(order)
 	parent, shortcut := filled(n, none), filled(n, none)
-	for k := range int32(n) {
-		if k%pollRows == 0 && ctx.Err() != nil {
-			return nil, ctx.Err()
-		}
+	for row := range rowsUntilDone(ctx, n) {
+		k := int32(row)
 		for _, v := range g.Neighbours(order[k]) {
 			for i := position[v]; i < k; {
 				above := shortcut[i]
@@ -30,7 +40,7 @@ func eliminationTree(ctx context.Context, g ordering.Graph, order []int32) (pare
 			}
 		}
 	}
-	return parent, nil
+	return parent, ctx.Err()
 }
 
 // postorder renumbers the tree so that each subtree is a range that ends in its root,
@@ -74,14 +84,11 @@ func rowLengths(ctx context.Context, g *gramPattern, parent []int32) ([]int32, e
 	// A finished row links to its parent, so the links from an earlier row end at its
 	// lowest common ancestor with the current one.
 	link := filled(n, none)
-	for j := range int32(n) {
-		if j%pollRows == 0 && ctx.Err() != nil {
-			return nil, ctx.Err()
-		}
+	for j := range rowsUntilDone(ctx, n) {
 		if previous[j] == none { // a leaf, whose column is its diagonal alone
 			length[j]++
 		}
-		for _, k := range g.row(int(j)) {
+		for _, k := range g.row(j) {
 			length[j]++
 			if earlier := previous[k]; earlier != none {
 				meeting := earlier
@@ -93,12 +100,12 @@ func rowLengths(ctx context.Context, g *gramPattern, parent []int32) ([]int32, e
 				}
 				length[meeting]--
 			}
-			previous[k] = j
+			previous[k] = int32(j)
 		}
 		if p := parent[j]; p != none {
 			link[j] = p
 			length[p] += length[j] - 1
 		}
 	}
-	return length, nil
+	return length, ctx.Err()
 }
