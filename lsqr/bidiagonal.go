@@ -24,7 +24,7 @@ type bidiagonal struct {
 	norm        float64   // the largest α or β so far, not counting the first β
 	u, uDamp    []float64 // in the rows of A and of damp·I
 	v           []float64
-	nv          []float64 // N v, in the coordinates of x
+	nv          []float64 // N v, in the coordinates of x: v itself without a preconditioner
 	w, nw, long []float64 // workspace for Aᵀu, Nᵀw, and A·nv if A is not fused
 	scaled      []float64 // a multiple of nv
 }
@@ -37,8 +37,7 @@ func (g *bidiagonal) start(b, x []float64, warm bool) (err error) {
 	clear(g.uDamp)
 	clear(g.v)
 	if warm {
-		floats.ScaleTo(g.nv, -1, x)
-		err = g.step(-1, exponent)
+		err = g.step(floats.ScaleTo(g.scaled, -1, x), -1, exponent)
 	} else {
 		g.length, err = vector.Norm(g.u), g.a.MulTransVec(g.w, g.u)
 		g.beta = math.Ldexp(g.length, exponent)
@@ -56,18 +55,17 @@ func (g *bidiagonal) advance() error {
 	if exponent > -200 && exponent < 200 {
 		exponent = 0
 	}
-	if err := g.step(math.Ldexp(g.alpha, -exponent)/g.length, exponent); err != nil {
+	if err := g.step(g.nv, math.Ldexp(g.alpha, -exponent)/g.length, exponent); err != nil {
 		return err
 	}
 	g.norm = max(g.norm, g.beta)
 	return g.nextV()
 }
 
-// step sets u to [A; damp·I]·nv/2^exponent − multiple·u, and w to the transposed product.
-func (g *bidiagonal) step(multiple float64, exponent int) (err error) {
-	v := g.nv
+// step sets u to [A; damp·I]·v/2^exponent − multiple·u, and w to the transposed product.
+func (g *bidiagonal) step(v []float64, multiple float64, exponent int) (err error) {
 	if exponent != 0 {
-		v = g.scaled[:copy(g.scaled, g.nv)]
+		v = g.scaled[:copy(g.scaled, v)]
 		vector.Ldexp(v, -exponent)
 	}
 	if g.fused != nil {
@@ -99,18 +97,17 @@ func (g *bidiagonal) nextV() error {
 		}
 		gradient = g.nw
 	}
-	floats.Scale(-g.beta, g.v)
-	floats.AddScaled(g.v, 1/g.length, gradient)
-	g.alpha = vector.Norm(g.v)
+	floats.AddScaled(gradient, -g.beta*g.length, g.v) // α·length times the new v
+	norm := vector.Norm(gradient)
+	g.alpha = norm / g.length
 	if !(g.alpha+g.beta <= math.MaxFloat64) {
 		return ErrNotFinite
 	}
 	if g.alpha == 0 {
 		return nil
 	}
-	floats.Scale(1/g.alpha, g.v)
+	floats.ScaleTo(g.v, 1/norm, gradient)
 	if g.preconditioner == nil {
-		copy(g.nv, g.v)
 		return nil
 	}
 	return g.preconditioner.MulVec(g.nv, g.v)

@@ -83,6 +83,9 @@ func (w *Workspace) prepare(a Operator, s *Settings) {
 	g.u, g.long, g.uDamp = take(rows), take(unfused), take(damped)
 	g.nv, g.scaled, g.w, w.xDirection = take(cols), take(cols), take(cols), take(cols)
 	g.v, g.nw, w.direction, w.y = take(unknowns), take(unknowns), take(unknowns), take(unknowns)
+	if s.Preconditioner == nil {
+		g.nv, w.xDirection = g.v, w.direction
+	}
 }
 
 // iterate follows section 4.1 of the paper, in its symbols.
@@ -94,7 +97,11 @@ func (w *Workspace) iterate(ctx context.Context, x []float64, bNorm float64, s *
 	}
 	copy(w.direction, g.v)
 	copy(w.xDirection, g.nv)
-	clear(w.y)
+	y, yIsX := x, s.Preconditioner == nil && s.Start == nil
+	if !yIsX {
+		y = w.y
+		clear(y)
+	}
 	phiBar, rhoBar, inverseNorm := g.beta, g.alpha, 0.0
 	for {
 		if err := ctx.Err(); err != nil {
@@ -112,9 +119,13 @@ func (w *Workspace) iterate(ctx context.Context, x []float64, bNorm float64, s *
 
 		inverseNorm = math.Hypot(inverseNorm, vector.Norm(w.direction)/rho)
 		floats.AddScaled(x, phi/rho, w.xDirection)
-		floats.AddScaledTo(w.xDirection, g.nv, -theta/rho, w.xDirection)
-		floats.AddScaled(w.y, phi/rho, w.direction)
+		if !yIsX {
+			floats.AddScaled(y, phi/rho, w.direction)
+		}
 		floats.AddScaledTo(w.direction, g.v, -theta/rho, w.direction)
+		if s.Preconditioner != nil {
+			floats.AddScaledTo(w.xDirection, g.nv, -theta/rho, w.xDirection)
+		}
 
 		result.Iterations++
 		result.MatrixNorm = math.Hypot(result.MatrixNorm, math.Hypot(alpha, g.beta))
@@ -127,7 +138,7 @@ func (w *Workspace) iterate(ctx context.Context, x []float64, bNorm float64, s *
 		}
 		// The rules S1 to S3 of section 6.
 		switch {
-		case phiBar <= s.BTol*bNorm+s.ATol*result.MatrixNorm*vector.Norm(w.y), math.Abs(rhoBar) <= s.ATol*result.MatrixNorm:
+		case phiBar <= s.BTol*bNorm+s.ATol*result.MatrixNorm*vector.Norm(y), math.Abs(rhoBar) <= s.ATol*result.MatrixNorm:
 			return result, nil
 		case s.ConditionLimit > 0 && result.Condition >= s.ConditionLimit:
 			return result, ErrIllConditioned

@@ -76,7 +76,7 @@ func (pl planner) cheaperThan(dense float64) (plan []attempt) {
 	}
 	trial(plain, min(2*least, dense))
 	if !math.IsInf(dense, 1) {
-		complete.mostFlops = dense / 2 / pl.sparseFlop()
+		complete.mostFlops = pl.worthSparsity(dense)
 	}
 	complete.flopsPerIteration = pl.seconds(plain) / pl.sparseFlop()
 	plan = append(plan, complete)
@@ -97,7 +97,7 @@ func (s *stage) planAfter(why error) []attempt {
 	case isSlow && len(plan) > 0 && plan[0].flopsPerIteration > 0:
 		// The sparse factor now has a price to beat. If it cannot, iteration gets more
 		// than the time that it asked for, before the factor has its turn again.
-		const optimism = 3 // of a forecast from the first iterations
+		const optimism = 1.5 // of a forecast from the first iterations
 		retry, factor := s.attempt, plan[0]
 		flops := optimism * slow.iterations * factor.flopsPerIteration
 		if flops < factor.mostFlops || factor.mostFlops == 0 && !math.IsInf(flops, 1) {

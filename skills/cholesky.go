@@ -106,7 +106,7 @@ func (s *stage) checkCholesky(ctx context.Context, f *factor) error {
 	reduced := s.reduced()
 	height, cols := reduced.dims()
 	z, x := random.Normal(make([]float64, len(f.Basic)), s.Seed, -1), make([]float64, len(f.Basic))
-	step := &rows.Step{V: make([]float64, cols), U: make([]float64, height), W: make([]float64, cols)}
+	step := &rows.Step{V: make([]float64, cols), U: kernel.NewFloats(height), W: make([]float64, cols)}
 	f.r.Solve(kernel.Transposed, z)
 	vector.Normalize(z)
 	for round := range rounds {
@@ -135,33 +135,50 @@ func (s *stage) refineRelations(ctx context.Context, f *factor) error {
 	if len(f.Basic) == 0 {
 		return nil
 	}
+	// One random combination shows whether they are that good already.
 	cols := len(s.system.scale)
+	sample := &rows.Step{V: make([]float64, cols), W: make([]float64, cols)}
+	f.Vector(sample.V, random.Normal(make([]float64, len(f.Free)), s.Seed, -1))
+	if _, worst, err := s.relationErrors(ctx, f, sample); err != nil || worst <= 2*vector.Roundoff*f.condition() {
+		return err
+	}
 	vectors := kernel.NewDense(2*min(batch, len(f.Free)), cols)
 	for from := 0; from < len(f.Free); from += batch {
 		relations := f.Relations.RowRange(from, min(from+batch, len(f.Free)))
 		steps := make([]*rows.Step, relations.Rows)
-		for round, change := 0, math.Inf(1); !(change*f.condition() <= 1); round++ {
-			if round == mostRounds {
-				return errCholesky
-			}
+		for round := 0; ; round++ {
 			vectors.Clear()
 			for j := range steps {
 				steps[j] = &rows.Step{V: vectors.Row(2 * j), W: vectors.Row(2*j + 1)}
 				vector.Scatter(steps[j].V, relations.Row(j), f.Basic)
 				steps[j].V[f.Free[from+j]] = -1
 			}
-			if err := s.reduced().steps(ctx, steps...); err != nil {
+			excess, worst, err := s.relationErrors(ctx, f, steps...)
+			if err != nil {
 				return err
 			}
-			excess := f.basicEntries(steps)
-			f.r.SolveColumns(kernel.Transposed, excess)
-			f.r.SolveColumns(kernel.AsIs, excess)
-			excess, change = excess.Transpose(), 0
-			for j, step := range steps {
-				floats.Sub(relations.Row(j), excess.Row(j))
-				change = max(change, vector.Norm(excess.Row(j))/vector.Norm(step.V))
+			if floats.Sub(relations.Data, excess.Data); worst*f.condition() <= 1 {
+				break
+			} else if round == mostRounds {
+				return errCholesky
 			}
 		}
 	}
 	return nil
+}
+
+// relationErrors returns, in rows, the errors in the basic entries of the null
+// vectors that the steps have as V, and the largest relative one.
+func (s *stage) relationErrors(ctx context.Context, f *factor, steps ...*rows.Step) (excess kernel.Dense, worst float64, err error) {
+	if err := s.reduced().steps(ctx, steps...); err != nil {
+		return excess, 0, err
+	}
+	excess = f.basicEntries(steps)
+	f.r.SolveColumns(kernel.Transposed, excess)
+	f.r.SolveColumns(kernel.AsIs, excess)
+	excess = excess.Transpose()
+	for j, step := range steps {
+		worst = max(worst, vector.Norm(excess.Row(j))/vector.Norm(step.V))
+	}
+	return excess, worst, nil
 }

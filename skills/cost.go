@@ -106,6 +106,12 @@ func (c costModel) nonzeros() int {
 // sparseFlop is the time of an operation in a sparse factorization.
 func (c costModel) sparseFlop() float64 { return 4 * c.flop }
 
+// worthSparsity bounds the flops of a sparse factor, given the time of a dense route.
+// It is generous, since a sparse factor also copes with a rank that has no gap.
+func (c costModel) worthSparsity(dense float64) float64 {
+	return min(0.9*c.short*c.short*c.short/3, dense/c.flop)
+}
+
 // seconds is the time of an attempt. For a complete sparse factor it is the least
 // time, with no fill, and for the Iterative route that of one iteration.
 func (c costModel) seconds(a attempt) float64 {

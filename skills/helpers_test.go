@@ -23,7 +23,7 @@ func solve(t *testing.T, a mat.Matrix, b []float64, options *skills.Options) *sk
 	t.Helper()
 	result, err := skills.Solve(t.Context(), a, b, options)
 	if err != nil {
-		t.Fatalf("%+v: %v", options, err)
+		t.Fatalf("%v, with %+v", err, options)
 	}
 	return result
 }
@@ -32,7 +32,7 @@ func factorize(t *testing.T, a mat.Matrix, options *skills.Options) *skills.Fact
 	t.Helper()
 	f, err := skills.Factorize(t.Context(), a, options)
 	if err != nil {
-		t.Fatalf("%+v: %v", options, err)
+		t.Fatalf("%v, with %+v", err, options)
 	}
 	return f
 }

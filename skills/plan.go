@@ -137,9 +137,10 @@ func (pl planner) grams() []attempt {
 		return []attempt{dense}
 	}
 	if pl.admits(dense) == nil {
-		sparse.mostFlops = pl.price(dense) / 2 / pl.sparseFlop()
+		sparse.mostFlops = pl.worthSparsity(pl.price(dense))
+		return []attempt{sparse, dense}
 	}
-	return []attempt{sparse, dense}
+	return append([]attempt{sparse}, pl.iterations()...) // in case the factor does not fit either
 }
 
 // iterations is the Iterative route. A sparse A gets an incomplete factor unless a

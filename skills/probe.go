@@ -32,7 +32,7 @@ type probed struct {
 func (s *stage) probeNullSpace(ctx context.Context, most int) error {
 	quiet := *s.problem
 	quiet.Progress, quiet.RankTolerance = nil, max(1e-9, 100*s.RankTolerance) // vouch only for a clear case
-	own := &stage{problem: &quiet, attempt: s.attempt, system: s.system, preconditioner: s.preconditioner}
+	own := &stage{problem: &quiet, attempt: s.attempt, fallbacks: s.fallbacks, system: s.system, preconditioner: s.preconditioner}
 	probe := (&solver{stage: own, ctx: ctx, ask: own.alone(ctx), limit: s.MaxIterations}).leastSquares(nil)
 	var found [][]float64 // orthonormal
 	for {

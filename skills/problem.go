@@ -1,6 +1,7 @@
 package skills
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"math"
@@ -92,26 +93,38 @@ func (p *problem) kernels() kernel.Set { return p.weighted.Kernels }
 //
 // M is W^½·A·D, and the unknown is y = D⁻¹x. Or, if transposed, M is (D·W^½·A)ᵀ,
 // and the problem is the shortest solution of [W^½·A, √λ·I]·[x; s] = W^½·b. Either
-// way D holds powers of two that bring the columns of the system near unit length.
+// way D brings the columns of the system to about unit length.
 type system struct {
 	rows.Matrix
 	ridge []float64 // nil without a ridge
 
 	transposed bool
+	rule       scaling
 	scale      []float64 // D
 	size       float64   // the Frobenius norm
 	dataShare  float64   // the part of that norm that M has
 	rowNorms   []float64 // of M, if transposed: the units of x
 }
 
-// scaleLimit bounds the exponent of a column's norm. Scales are applied to vectors
+// scaleLimit bounds a column's norm and its inverse. Scales are applied to vectors
 // rather than to A, and the rest of a float64's range is for those products.
-const scaleLimit = 900
+const scaleLimit = 1e270
 
-// newSystem checks A for NaN and Inf, and scales its columns: each by itself, or
-// all by one factor.
-func (p *problem) newSystem(ctx context.Context, transposed, oneScale bool, lambda float64) (*system, error) {
-	s, measured, line := &system{Matrix: p.weighted, transposed: transposed}, p.columnNorms, "column"
+// scaling is a rule for D.
+type scaling int
+
+const (
+	// powersOfTwo scale without rounding, so exact dependencies stay exact.
+	powersOfTwo scaling = iota
+	// unitNorms can halve the iterations of LSQR, where D is the only preconditioner.
+	unitNorms
+	// oneScale keeps the ratios between the columns.
+	oneScale
+)
+
+// newSystem checks A for NaN and Inf, and scales it.
+func (p *problem) newSystem(ctx context.Context, transposed bool, rule scaling, lambda float64) (*system, error) {
+	s, measured, line := &system{Matrix: p.weighted, transposed: transposed, rule: rule}, p.columnNorms, "column"
 	if transposed {
 		s.Matrix, measured, line = p.weighted.Transposed(), p.rowNorms, "row"
 	}
@@ -126,15 +139,19 @@ func (p *problem) newSystem(ctx context.Context, transposed, oneScale bool, lamb
 	s.scale = make([]float64, len(norms))
 	largest := floats.Max(norms) // stands in for an empty column, whose scale is arbitrary
 	for j, norm := range norms {
-		norm = math.Hypot(norm, root)
-		exponent := vector.Exponent(norm)
-		if norm == 0 || oneScale {
-			exponent = min(max(vector.Exponent(largest), -scaleLimit), scaleLimit)
+		if root > 0 {
+			norm = math.Hypot(norm, root)
 		}
-		if math.IsInf(norm, 0) || exponent < -scaleLimit || exponent > scaleLimit {
+		if norm != 0 && !(norm >= 1/scaleLimit && norm <= scaleLimit) {
 			return nil, badInput("A", "has a norm of %.3g in %s %d (from 0), outside the limit of 1e-270 to 1e270", norm, line, j)
 		}
-		s.scale[j] = math.Ldexp(1, -exponent)
+		length := norm
+		if norm == 0 || rule == oneScale {
+			length = cmp.Or(largest, 1)
+		}
+		if s.scale[j] = 1 / length; rule != unitNorms {
+			s.scale[j] = math.Ldexp(1, -vector.Exponent(length))
+		}
 		s.size += (norm * s.scale[j]) * (norm * s.scale[j])
 	}
 	s.size, s.dataShare = math.Sqrt(s.size), 1

@@ -53,11 +53,12 @@ type solver struct {
 	ask       server
 	workspace lsqr.Workspace
 
-	iterations    int
-	limit         int     // on iterations, or 0
-	smallEnough   float64 // ResidualTolerance, in the units of the normalised b
-	leftBasic     bool    // the shortest solution was given up
-	seenCondition float64 // a lower bound from LSQR
+	iterations       int
+	limit            int     // on iterations, or 0
+	smallEnough      float64 // ResidualTolerance, in the units of the normalised b
+	suspiciouslyLong bool    // y may hold a large multiple of a null vector
+	leftBasic        bool    // the shortest solution was given up
+	seenCondition    float64 // a lower bound from LSQR
 }
 
 // refine is iterative refinement. One LSQR pass is only forward stable, since its
@@ -96,7 +97,7 @@ func (s *solver) refine(form refinable, x []float64) (certificate, error) {
 		if !(c.backwardError < before/2) {
 			stalls++
 		}
-		if stalls > 0 && best.backwardError <= acceptable {
+		if stalls > 0 && best.backwardError <= 4*goal || stalls > 1 && best.backwardError <= acceptable {
 			return best, nil
 		}
 		if stalls > 2 || pass == mostPasses {
@@ -147,7 +148,7 @@ func (s *solver) iterate(delta []float64, a lsqr.Operator, b []float64, precondi
 		if left > acceptable/aim && s.preconditioner == nil { // later iterations see rounding errors, and not A
 			s.seenCondition = max(s.seenCondition, r.Condition/float64(r.Iterations))
 		}
-		if s.trial && left > 1 {
+		if s.trial && len(s.fallbacks) > 0 && left > 1 {
 			if predicted := outlook.add(left); predicted > float64(allowed) {
 				return tooSlow{predicted}
 			}

@@ -101,9 +101,13 @@ func (s *stage) during(ctx context.Context, phase Phase, total *time.Duration, w
 }
 
 func (s *stage) build(ctx context.Context) error {
-	if s.system == nil || s.system.transposed != s.transposed {
+	rule := powersOfTwo
+	if s.method == Iterative {
+		rule = unitNorms
+	}
+	if s.system == nil || s.system.transposed != s.transposed || s.system.rule != rule {
 		err := s.during(ctx, Scaling, &s.time.Scale, func(ctx context.Context) (err error) {
-			s.system, err = s.newSystem(ctx, s.transposed, false, s.Ridge)
+			s.system, err = s.newSystem(ctx, s.transposed, rule, s.Ridge)
 			return err
 		})
 		if err != nil {

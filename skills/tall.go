@@ -136,31 +136,19 @@ func (l *leastSquares) dampedNorm(g []float64, omega float64) (float64, error) {
 
 func (l *leastSquares) correct(delta, y []float64, c *certificate) error {
 	// A pass cannot be more exact than the rounding of its own correction.
+	length := vector.Norm(y)
 	target := func() float64 {
-		return aim * l.scaleOf(max(vector.Norm(floats.AddTo(l.sum, y, delta)), vector.Norm(delta)))
+		change := vector.Norm(delta)
+		return aim * l.scaleOf(max(length-change, change))
 	}
-	start := lsqr.Result{ResidualNorm: l.residualNorm, GradientNorm: vector.Norm(l.gradient)}
 	if l.factor != nil {
-		start.GradientNorm = l.fitError
+		start := lsqr.Result{ResidualNorm: l.residualNorm, GradientNorm: l.fitError}
 		return l.iterate(delta, l, l.residual, l.inverse(), start, func(r lsqr.Result) float64 {
 			// With a good preconditioner, the gradient is the error in the fit.
 			return min(ratio(r.GradientNorm, max(target(), 0.9*l.Tolerance*r.ResidualNorm)), ratio(r.ResidualNorm, l.smallEnough))
 		})
 	}
-	relative := aim * l.system.dataShare * l.system.size
-	if l.sparseSketch != nil {
-		relative = max(relative, 0.9*l.Tolerance)
-	}
-	if l.preconditioner != nil {
-		start.GradientNorm = math.Inf(1) // not known in the preconditioned unknowns
-	}
-	err := l.iterate(delta, l, l.residual, l.preconditioner, start, func(r lsqr.Result) float64 {
-		return min(ratio(r.GradientNorm, relative*r.ResidualNorm), ratio(r.ResidualNorm, max(target(), l.smallEnough)))
-	})
-	if err != nil {
-		return err
-	}
-	return l.witness(delta, y, c)
+	return l.correctWithoutFactor(delta, y, c, target)
 }
 
 // The rest makes leastSquares the operator of an LSQR pass on its own residual.

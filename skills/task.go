@@ -121,6 +121,9 @@ func (s *solver) solveTall(t *task, y []float64) ([]float64, certificate, error)
 	if err == nil && s.factor == nil && s.Solution == MinNorm && s.probed == nil && (warm || !s.findsShortest()) {
 		c, err = s.shorten(form, y, c)
 	}
+	if err == nil && s.factor == nil {
+		err = s.checkLength(vector.Norm(y), form.bNorm)
+	}
 	s.leftBasic = form.shortening == givenUp
 	floats.Mul(y, s.system.scale)
 	return y, c, err
@@ -157,6 +160,7 @@ func (s *solver) record(t *task, x []float64, c certificate, err error) {
 		Condition: max(s.seenCondition, s.roughCondition), Rank: s.rank(), Solution: s.Solution,
 		Method: s.method, Backend: s.kernels().Backend.Name, SketchRows: s.sketchRows,
 	}
+	t.result.RankUncertain = s.suspiciouslyLong
 	if s.leftBasic {
 		t.result.Solution = Basic
 	}

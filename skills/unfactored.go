@@ -38,7 +38,7 @@ func (n *noiseFloor) passed(delta []float64, r lsqr.Result, left float64) bool {
 		clear(delta[copy(delta, n.best):])
 		return true
 	}
-	if left < n.least {
+	if left < n.least/4 || left < n.least && left <= acceptable/aim { // a copy is not free
 		n.least, n.best, n.rebound = left, append(n.best[:0], delta...), leastRebound*r.Condition
 	}
 	return false
@@ -74,6 +74,40 @@ func (t tooSlow) Unwrap() error {
 	return checkFailed(fmt.Sprintf("LSQR would take some %.0f iterations", t.iterations))
 }
 
+// correctWithoutFactor cannot judge the error in the fit, so it runs until the
+// gradient or the residual is negligible. target gives the latter's bound.
+func (l *leastSquares) correctWithoutFactor(delta, y []float64, c *certificate, target func() float64) (err error) {
+	relative, gradient := aim*l.system.dataShare*l.system.size, l.gradient
+	if l.sparseSketch != nil {
+		relative = max(relative, 0.9*l.Tolerance)
+	}
+	if l.preconditioner != nil {
+		_, width := l.preconditioner.Dims()
+		gradient = make([]float64, width)
+		if err := l.preconditioner.MulTransVec(gradient, l.gradient); err != nil {
+			return err
+		}
+	}
+	start := lsqr.Result{ResidualNorm: l.residualNorm, GradientNorm: vector.Norm(gradient)}
+	// A complete factor magnifies the rounding errors of the gradient, in directions
+	// that Ã may not see. Near that level LSQR's step lengths go wild, and the plain
+	// step of iterative refinement, which the factor makes nearly exact, takes over.
+	const margin = 100
+	noise := vector.Roundoff * l.roughCondition * l.system.dataShare * indicator(l.sparse == completeCholesky)
+	if start.GradientNorm <= margin*margin*noise*l.residualNorm && (l.limit == 0 || l.iterations < l.limit) {
+		l.iterations++
+		err = l.preconditioner.MulVec(delta, gradient)
+	} else {
+		err = l.iterate(delta, l, l.residual, l.preconditioner, start, func(r lsqr.Result) float64 {
+			return min(ratio(r.GradientNorm, max(relative, margin*noise)*r.ResidualNorm), ratio(r.ResidualNorm, max(target(), l.smallEnough)))
+		})
+	}
+	if err != nil {
+		return err
+	}
+	return l.witness(delta, y, c)
+}
+
 // witness bounds the backward error of y where there is no R. For any δ, the square
 // of η's numerator is at most ‖Ãδ‖² + ‖Ãᵀ(r − Ãδ)‖²/ω², and LSQR has just found a δ
 // that makes the second term small. If y was already good, so is the first.
@@ -92,10 +126,21 @@ func (l *leastSquares) witness(delta, y []float64, c *certificate) error {
 	return nil
 }
 
+// checkLength refuses a y so long that rounding in Ãy shows in the residual, unless no
+// route is left. Such a y has a small backward error whether it comes from tiny
+// singular values or from a magnified null vector, and only a factor can tell which.
+func (s *solver) checkLength(y, b float64) error {
+	const longest = 1e9
+	if s.suspiciouslyLong = y > longest*b; s.suspiciouslyLong && len(s.fallbacks) > 0 && s.limit == 0 {
+		return checkFailed("x came out so long that the rank is in doubt")
+	}
+	return nil
+}
+
 // findsShortest says that LSQR from zero gives the shortest x by itself. It gives
 // the shortest y, and that only without a preconditioner.
 func (s *stage) findsShortest() bool {
-	return s.preconditioner == nil && (s.transposed || slices.Min(s.system.scale) == slices.Max(s.system.scale))
+	return s.preconditioner == nil && (s.transposed || slices.Max(s.system.scale) <= (1+acceptable)*slices.Min(s.system.scale))
 }
 
 // canShorten says that a second solve is accurate enough. It cannot scale columns,
@@ -115,7 +160,7 @@ func (s *solver) shorten(form *leastSquares, y []float64, old certificate) (cert
 		}
 	}
 	// To scale the rows would revive those that the first solve found negligible.
-	byRows, err := s.newSystem(s.ctx, true, true, 0)
+	byRows, err := s.newSystem(s.ctx, true, oneScale, 0)
 	if err != nil {
 		return old, err
 	}
@@ -124,8 +169,8 @@ func (s *solver) shorten(form *leastSquares, y []float64, old certificate) (cert
 		return old, err
 	}
 	wide := &stage{problem: s.problem, attempt: attempt{method: Iterative, patience: s.longestPass()}, system: byRows}
-	if s.trial {
-		wide.trial, wide.patience = true, 4*s.patience
+	if s.trial && len(s.fallbacks) > 0 {
+		wide.trial, wide.patience, wide.fallbacks = true, 4*s.patience, s.fallbacks
 	}
 	second := &solver{stage: wide, ctx: s.ctx, ask: wide.alone(s.ctx), iterations: s.iterations, limit: s.limit}
 	x, _, err := second.solveWide(fitted.U)

@@ -30,7 +30,7 @@ func (s *stage) verifyNullSpace(ctx context.Context) error {
 	}
 	height, cols := s.system.dims()
 	free := make([]float64, len(f.Free))
-	step := &rows.Step{V: make([]float64, cols), U: make([]float64, height)}
+	step := &rows.Step{V: make([]float64, cols), U: kernel.NewFloats(height)}
 	// One lost direction has about this share in a random vector.
 	share := 1 / math.Sqrt(float64(len(free)))
 	for probe := range probes {

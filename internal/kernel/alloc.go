@@ -6,12 +6,13 @@ import "unsafe"
 func NewFloats(n int) []float64 { return newLarge[float64](n) }
 
 // newLarge asks for huge pages because faulting in a large array 4 KiB at a time
-// costs more than several passes over it.
+// costs more than several passes over it. An array smaller than a huge page shares
+// one with its neighbours on the heap.
 func newLarge[T int | float64](n int) []T {
-	const worthAdvising = 4 << 20
+	const worthAdvising = 128 << 10
 	x := make([]T, n)
-	if size := n * int(unsafe.Sizeof(x[0])); size >= worthAdvising {
-		adviseHugePages(unsafe.Slice((*byte)(unsafe.Pointer(&x[0])), size))
+	if size := uintptr(n) * unsafe.Sizeof(x[0]); size >= worthAdvising {
+		adviseHugePages(uintptr(unsafe.Pointer(&x[0])), size)
 	}
 	return x
 }

@@ -2,6 +2,10 @@ package kernel
 
 import "syscall"
 
-func adviseHugePages(memory []byte) {
-	_ = syscall.Madvise(memory, syscall.MADV_HUGEPAGE) // only advice: a refusal costs speed alone
+// adviseHugePages covers every huge page that the memory touches. It is only advice:
+// a refusal costs speed alone.
+func adviseHugePages(address, size uintptr) {
+	const hugePage = 2 << 20
+	from, to := address&^(hugePage-1), (address+size+hugePage-1)&^(hugePage-1)
+	_, _, _ = syscall.Syscall(syscall.SYS_MADVISE, from, to-from, syscall.MADV_HUGEPAGE)
 }

@@ -10,7 +10,9 @@ import (
 )
 
 // Gram returns MᵀM in the upper triangle of a new matrix.
-func (m Matrix) Gram(ctx context.Context) (kernel.Dense, error) { return m.GramWithPreview(ctx, 0, nil) }
+func (m Matrix) Gram(ctx context.Context) (kernel.Dense, error) {
+	return m.GramWithPreview(ctx, 0, nil)
+}
 
 // GramWithPreview is Gram, but when it has summed so many rows of a dense source, it
 // shows preview a copy of the sum, and gives up if that returns an error.
@@ -90,14 +92,22 @@ func (m Matrix) addDenseGram(ctx context.Context, gram kernel.Dense, b Block, as
 // addSparseGram forms one row of the result at a time, so that its scattered
 // updates stay in cache. It applies the weights and the scales of the rows.
 func (m Matrix) addSparseGram(ctx context.Context, gram kernel.Dense, b Block) error {
-	columns := b.Sparse.Transpose()
-	const rowsPerChunk = 8
+	var columns kernel.CSR
+	var original []float64
+	if b.ByColumns != nil {
+		columns, original = *b.ByColumns, b.ByColumns.Value
+		columns.Value = kernel.NewFloats(len(original))
+	} else {
+		columns = b.Sparse.Transpose()
+		original = columns.Value
+	}
+	const rowsPerChunk = 4
 	return kernel.EachChunk(ctx, kernel.Workers(m.Kernels.Threads, b.work()), gram.Rows, rowsPerChunk, func(_, from, to int) {
 		for j := from; j < to; j++ {
-			rows, values := columns.Row(j)
 			scale := factor(m.Scale, j)
-			for k, i := range rows {
-				values[k] = values[k] * b.WeightOf(i) * scale * b.WeightOf(i)
+			for k := columns.RowStart[j]; k < columns.RowStart[j+1]; k++ {
+				weight := factor(b.Weight, columns.Col[k])
+				columns.Value[k] = original[k] * weight * scale * weight
 			}
 		}
 		m.Kernels.MixCSRUpper(gram.RowRange(from, to), columns.RowRange(from, to), b.Sparse, from)

@@ -74,30 +74,33 @@ func (s columnMajor) multiply(ctx context.Context, k kernel.Set, op kernel.Op, d
 }
 
 // FromCSR returns the source of a sparse matrix with sorted rows.
-func FromCSR(a kernel.CSR) Source {
-	return sparse{
-		shape:   Shape{Rows: a.Rows, Cols: a.Cols, Entries: a.Entries(), Layout: Sparse},
-		rows:    func() kernel.CSR { return a },
-		columns: sync.OnceValue(a.Transpose),
-	}
-}
+func FromCSR(a kernel.CSR) Source { return sparse{stored: &a, copied: sync.OnceValue(a.Transpose)} }
 
 // sparse makes its one transposed copy only when that is read, so a CSC matrix
 // that the solver transposes again is never copied.
 type sparse struct {
-	shape         Shape
-	rows, columns func() kernel.CSR
+	stored *kernel.CSR
+	copied func() kernel.CSR
+	op     kernel.Op
 }
 
-func (s sparse) Shape() Shape { return s.shape }
+func (s sparse) Shape() Shape {
+	shape := Shape{Rows: s.stored.Rows, Cols: s.stored.Cols, Entries: s.stored.Entries(), Layout: Sparse}
+	if s.op == kernel.Transposed {
+		shape.Rows, shape.Cols = shape.Cols, shape.Rows
+	}
+	return shape
+}
 
 func (s sparse) Blocks(_ context.Context, _, _ int, yield func(Block) error) error {
-	return yield(Block{IsSparse: true, Sparse: s.rows()})
+	if s.op == kernel.Transposed {
+		return yield(Block{IsSparse: true, Sparse: s.copied(), ByColumns: s.stored})
+	}
+	return yield(Block{IsSparse: true, Sparse: *s.stored})
 }
 
 func (s sparse) Transposed() Source {
-	s.shape.Rows, s.shape.Cols = s.shape.Cols, s.shape.Rows
-	s.rows, s.columns = s.columns, s.rows
+	s.op = !s.op
 	return s
 }
 

@@ -19,7 +19,8 @@ type Block struct {
 	IsSparse         bool
 	Dense            kernel.Dense
 	Sparse           kernel.CSR
-	Weight           []float64 // of its own rows, or nil; Matrix.Blocks sets it
+	ByColumns        *kernel.CSR // Sparse transposed, if the source has that at no cost
+	Weight           []float64   // of its own rows, or nil; Matrix.Blocks sets it
 }
 
 // Rows returns the number of rows.
@@ -42,7 +43,7 @@ func (b Block) Entries() int {
 func (b Block) RowRange(from, to int) Block {
 	b.Offset += from
 	if b.IsSparse {
-		b.Sparse = b.Sparse.RowRange(from, to)
+		b.Sparse, b.ByColumns = b.Sparse.RowRange(from, to), nil
 	} else {
 		b.Dense = b.Dense.RowRange(from, to)
 	}

@@ -93,7 +93,7 @@ func (m Matrix) stepEach(ctx context.Context, steps []*Step) error {
 		own := *s
 		if s.U == nil {
 			if rows, _ := m.Dims(); unwanted == nil {
-				unwanted = make([]float64, rows)
+				unwanted = kernel.NewFloats(rows)
 			}
 			own.U = unwanted
 		}
