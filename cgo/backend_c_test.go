@@ -5,6 +5,7 @@ package cgo
 import (
 	"math"
 	"slices"
+	"sync"
 	"testing"
 
 	"github.com/go-skills/lls/internal/kernel"
@@ -45,11 +46,15 @@ func TestManyCallersWithDifferentThreadCounts(t *testing.T) {
 		return gram.Data
 	}
 	want := [][]float64{factor(1), factor(2)}
-	kernel.Parallel(callers, func(caller int) {
-		if !slices.Equal(factor(1+caller%2), want[caller%2]) {
-			t.Errorf("caller %d got other bits than a lone caller", caller)
-		}
-	})
+	var running sync.WaitGroup
+	for caller := range callers {
+		running.Go(func() {
+			if !slices.Equal(factor(1+caller%2), want[caller%2]) {
+				t.Errorf("caller %d got other bits than a lone caller", caller)
+			}
+		})
+	}
+	running.Wait()
 }
 
 func TestDrivers(t *testing.T) {

@@ -19,6 +19,12 @@ enum { LINE = 8 };  // doubles in a cache line
 
 #define ALWAYS_INLINE static inline __attribute__((always_inline))
 
+#ifdef __clang__
+#define SCALAR
+#else
+#define SCALAR __attribute__((optimize("no-tree-vectorize")))
+#endif
+
 // Finishes row i of the step, given its product with v. Adds the new u[i]² to
 // *squares, and returns the multiple of the row that is due to w.
 ALWAYS_INLINE double advance(step_vectors s, go_int i, double product, double *squares) {

@@ -85,25 +85,52 @@ TARGET static double NAMED(step_dense)(dense_view a, step_vectors s) {
     return squares;
 }
 
+// The step on the rows from i on that have the given length, and returns the next row.
 // Scalar, since gathers gain nothing on short rows, but with fused multiply-adds.
-TARGET static double NAMED(step_csr)(csr_view a, step_vectors s) {
-    double squares = 0;
-    for (go_int i = 0; i < a.rows; i++) {
-        go_int from = a.row_start[i], to = a.row_start[i + 1];
+TARGET ALWAYS_INLINE go_int NAMED(step_run)(go_int length, csr_view a, go_int i, step_vectors s, double *squares) {
+    go_int from = a.row_start[i];
+    do {
+        const go_int *restrict col = a.col + from;
+        const double *restrict value = a.value + from;
         double even = 0, odd = 0;
         if (s.v) {
-            go_int p = from;
-            for (; p + 1 < to; p += 2) {
-                even += a.value[p] * s.v[a.col[p]];
-                odd += a.value[p + 1] * s.v[a.col[p + 1]];
+            if (length % 2) even = value[0] * s.v[col[0]];
+            for (go_int p = length % 2; p < length; p += 2) {
+                even += value[p] * s.v[col[p]];
+                odd += value[p + 1] * s.v[col[p + 1]];
             }
-            if (p < to) even += a.value[p] * s.v[a.col[p]];
         }
-        double multiple = advance(s, i, even + odd, &squares);
+        double multiple = advance(s, i, even + odd, squares);
         if (s.w)
-            for (go_int p = from; p < to; p++) s.w[a.col[p]] += multiple * a.value[p];
+            for (go_int p = 0; p < length; p++) s.w[col[p]] += multiple * value[p];
+        from += length;
+    } while (++i < a.rows && a.row_start[i + 1] - from == length);
+    return i;
+}
+
+// On short rows the loops cost more than the arithmetic. Such rows tend to come in
+// runs of one length, so each short length gets its own unrolled copy.
+TARGET ALWAYS_INLINE double NAMED(step_runs)(csr_view a, step_vectors s) {
+    double squares = 0;
+    for (go_int i = 0; i < a.rows;) {
+        go_int length = a.row_start[i + 1] - a.row_start[i];
+        switch (length) {
+            case 1: i = NAMED(step_run)(1, a, i, s, &squares); break;
+            case 2: i = NAMED(step_run)(2, a, i, s, &squares); break;
+            case 3: i = NAMED(step_run)(3, a, i, s, &squares); break;
+            case 4: i = NAMED(step_run)(4, a, i, s, &squares); break;
+            case 5: i = NAMED(step_run)(5, a, i, s, &squares); break;
+            case 6: i = NAMED(step_run)(6, a, i, s, &squares); break;
+            default: i = NAMED(step_run)(length, a, i, s, &squares);
+        }
     }
     return squares;
+}
+
+// The two branches are alike, but the compiler drops the tests from the usual one.
+TARGET SCALAR static double NAMED(step_csr)(csr_view a, step_vectors s) {
+    if (s.v && s.w && !s.weight && s.alpha != 0) return NAMED(step_runs)(a, (step_vectors){NULL, s.v, s.alpha, s.u, s.w});
+    return NAMED(step_runs)(a, s);
 }
 
 TARGET static void NAMED(add_column_squares)(double *restrict sums, dense_view a, const double *weight) {

@@ -103,6 +103,7 @@ func (w *Workspace) iterate(ctx context.Context, x []float64, bNorm float64, s *
 		clear(y)
 	}
 	phiBar, rhoBar, inverseNorm := g.beta, g.alpha, 0.0
+	travelled := 0.0 // bounds ‖y‖, and so mostly spares computing it
 	for {
 		if err := ctx.Err(); err != nil {
 			return result, err
@@ -117,7 +118,8 @@ func (w *Workspace) iterate(ctx context.Context, x []float64, bNorm float64, s *
 		theta, phi := sin*g.alpha, cos*phiBar
 		rhoBar, phiBar = -cos*g.alpha, sin*phiBar
 
-		inverseNorm = math.Hypot(inverseNorm, vector.Norm(w.direction)/rho)
+		stride := vector.Norm(w.direction) / rho
+		inverseNorm, travelled = math.Hypot(inverseNorm, stride), travelled+math.Abs(phi)*stride
 		floats.AddScaled(x, phi/rho, w.xDirection)
 		if !yIsX {
 			floats.AddScaled(y, phi/rho, w.direction)
@@ -137,8 +139,9 @@ func (w *Workspace) iterate(ctx context.Context, x []float64, bNorm float64, s *
 			}
 		}
 		// The rules S1 to S3 of section 6.
+		solves := func(yNorm float64) bool { return phiBar <= s.BTol*bNorm+s.ATol*result.MatrixNorm*yNorm }
 		switch {
-		case phiBar <= s.BTol*bNorm+s.ATol*result.MatrixNorm*vector.Norm(y), math.Abs(rhoBar) <= s.ATol*result.MatrixNorm:
+		case solves(travelled) && solves(vector.Norm(y)), math.Abs(rhoBar) <= s.ATol*result.MatrixNorm:
 			return result, nil
 		case s.ConditionLimit > 0 && result.Condition >= s.ConditionLimit:
 			return result, ErrIllConditioned

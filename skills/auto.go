@@ -70,11 +70,11 @@ func (pl planner) cheaperThan(dense float64) (plan []attempt) {
 	}
 	complete, plain := pl.sparseGram(), pl.iterative()[0]
 	least := pl.price(complete) // for a factor with no fill
-	if 2*least > dense {
+	if least > dense {
 		trial(plain, share*dense)
 		return plan
 	}
-	trial(plain, min(2*least, dense))
+	trial(plain, min(4*least, dense))
 	if !math.IsInf(dense, 1) {
 		complete.mostFlops = pl.worthSparsity(dense)
 	}

@@ -57,21 +57,23 @@ func (c costModel) isSmall() bool { return c.long*c.short*(c.short+16) < 4e6 }
 
 // Costs in units of reading one dense entry.
 const (
-	sparseEntry   = 3  // an entry of a sparse row, with its index and its scattered use
-	sparseRow     = 10 // starting a row, and its entry of the long vector
-	operatorEntry = 20 // a guess, for each entry that a matrix-free product reads or writes
-	hashedRow     = 40 // drawing and sorting one nonzero of a hashing matrix
+	sparseEntry   = 2.5 // an entry of a sparse row, with its index and its scattered use
+	sparseRow     = 4   // starting a row, and its entry of the long vector
+	denseRow      = 10  // the same, with the sum across a vector
+	operatorEntry = 20  // a guess, for each entry that a matrix-free product reads or writes
+	hashedRow     = 40  // drawing and sorting one nonzero of a hashing matrix
 
-	vectorColumn     = 20   // an iteration's work on short vectors, for each column
+	squareEntry      = 20   // an entry of a d×d factor: allocated, copied and estimated
+	vectorColumn     = 12   // an iteration's work on short vectors, for each column
 	incompleteColumn = 200  // the same with the solves of an incomplete factor
 	analysedTerm     = 10   // a multiply-add of a sparse Gram matrix, in its pattern and its values
-	analysedEntry    = 40   // an entry of A, transposed and permuted
-	orderedColumn    = 2000 // a column, in the ordering and the factor's bookkeeping
+	analysedEntry    = 80   // an entry of A, transposed and permuted
+	orderedColumn    = 7000 // a column, in the ordering and the factor's bookkeeping
 )
 
 // pass is the time for one product with A and one with Aᵀ.
 func (c costModel) pass() float64 {
-	words := c.entries + sparseRow*c.long
+	words := c.entries + denseRow*c.long
 	switch c.layout {
 	case rows.Sparse:
 		words = sparseEntry*c.entries + sparseRow*c.long
@@ -104,7 +106,7 @@ func (c costModel) nonzeros() int {
 }
 
 // sparseFlop is the time of an operation in a sparse factorization.
-func (c costModel) sparseFlop() float64 { return 4 * c.flop }
+func (c costModel) sparseFlop() float64 { return 6 * c.flop }
 
 // worthSparsity bounds the flops of a sparse factor, given the time of a dense route.
 // It is generous, since a sparse factor also copes with a rank that has no gap.
@@ -119,7 +121,7 @@ func (c costModel) seconds(a attempt) float64 {
 	// Matrix products lose speed on few columns, and QR more so in its panels.
 	syrk := func(rows float64) float64 { return rows * d * (d + 40) * c.flop }
 	qr := func(rows float64) float64 { return (2*rows*d*(d+300) - 2*d*d*d/3) * 1.15 * c.flop }
-	cholesky := d * d * d / 3 * 1.3 * c.flop
+	cholesky := d*d*d/3*1.3*c.flop + squareEntry*d*d*c.word
 	const checks, gramPasses = 3, 8
 	switch {
 	case a.sparse == completeCholesky:

@@ -21,7 +21,7 @@ func (f *Factorization) NullSpace(ctx context.Context) (*mat.Dense, error) {
 	if s.rank() == s.cols {
 		return &mat.Dense{}, nil
 	}
-	if s.factor == nil && s.probed == nil || s.transposed {
+	if s.factor == nil && (s.probed == nil || len(s.system.empty) > 0) || s.transposed {
 		p := *s.problem
 		p.Method, p.Solution = Auto, Basic
 		if s.transposed && s.factor != nil {

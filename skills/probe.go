@@ -20,7 +20,7 @@ import (
 // probed is the null space of a system that has no rank-revealing factor.
 type probed struct {
 	nullity   int
-	projector *nullspace.Projector // nil if the nullity is 0
+	projector *nullspace.Projector // leaves out the empty columns; nil if they are all there is
 }
 
 // probeNullSpace finds the null space by iteration, if it has at most so many
@@ -37,6 +37,7 @@ func (s *stage) probeNullSpace(ctx context.Context, most int) error {
 	var found [][]float64 // orthonormal
 	for {
 		y := random.Normal(make([]float64, len(s.system.scale)), s.Seed, -1-len(found))
+		s.system.clearEmpty(y)
 		probe.iterations = 0
 		outcome, err := probe.leftover(y, found)
 		switch {
@@ -98,7 +99,7 @@ func (l *leastSquares) leftover(y []float64, known [][]float64) (leftoverKind, e
 func (s *stage) keepNullSpace(ctx context.Context, vectors [][]float64, condition float64) error {
 	nullity, cols := len(vectors), len(s.system.scale)
 	if nullity == 0 {
-		s.probed = &probed{}
+		s.probed = &probed{nullity: len(s.system.empty)}
 		return nil
 	}
 	echelon, err := qr.Factorize(ctx, s.onKernels(kernel.Shaped(slices.Concat(vectors...), nullity, cols)), &qr.Options{Overwrite: true})
@@ -114,6 +115,6 @@ func (s *stage) keepNullSpace(ctx context.Context, vectors [][]float64, conditio
 	if errors.Is(err, nullspace.ErrUnsettled) {
 		return nil
 	}
-	s.probed = &probed{nullity: nullity, projector: projector}
+	s.probed = &probed{nullity: nullity + len(s.system.empty), projector: projector}
 	return err
 }

@@ -102,6 +102,7 @@ type system struct {
 	rule       scaling
 	scale      []float64 // D
 	size       float64   // the Frobenius norm
+	empty      []int     // the columns that are zero
 	dataShare  float64   // the part of that norm that M has
 	rowNorms   []float64 // of M, if transposed: the units of x
 }
@@ -146,6 +147,9 @@ func (p *problem) newSystem(ctx context.Context, transposed bool, rule scaling, 
 			return nil, badInput("A", "has a norm of %.3g in %s %d (from 0), outside the limit of 1e-270 to 1e270", norm, line, j)
 		}
 		length := norm
+		if norm == 0 {
+			s.empty = append(s.empty, j)
+		}
 		if norm == 0 || rule == oneScale {
 			length = cmp.Or(largest, 1)
 		}
@@ -168,6 +172,13 @@ func (p *problem) newSystem(ctx context.Context, transposed bool, rule scaling, 
 		s.rowNorms, err = s.Transposed().ColumnNorms(ctx)
 	}
 	return s, err
+}
+
+// clearEmpty zeroes the entries of y for empty columns.
+func (s *system) clearEmpty(y []float64) {
+	for _, j := range s.empty {
+		y[j] = 0
+	}
 }
 
 // dims counts the ridge rows too.

@@ -53,6 +53,7 @@ type solver struct {
 	ask       server
 	workspace lsqr.Workspace
 
+	change           float64 // the norm of the current pass's correction
 	iterations       int
 	limit            int     // on iterations, or 0
 	smallEnough      float64 // ResidualTolerance, in the units of the normalised b
@@ -131,6 +132,7 @@ func (s *solver) iterate(delta []float64, a lsqr.Operator, b []float64, precondi
 		allowed, exhausted = s.limit-s.iterations, "the iteration limit was reached"
 	}
 	clear(delta)
+	s.change = 0
 	if allowed <= 0 {
 		return checkFailed(exhausted)
 	}
@@ -138,18 +140,20 @@ func (s *solver) iterate(delta []float64, a lsqr.Operator, b []float64, precondi
 	first := remaining(start)
 	floor := noiseFloor{least: first, rebound: leastRebound * max(1, s.seenCondition), rankTolerance: s.RankTolerance, longest: start.ResidualNorm / s.RankTolerance}
 	var outlook forecast
+	const fairTrial = 12 // a forecast counts once this part of the patience is spent
 	settings := lsqr.Settings{Preconditioner: preconditioner, ATol: never, BTol: never, MaxIterations: allowed}
 	settings.Progress = func(r lsqr.Result) error {
 		s.iterations++
+		s.change = vector.Norm(delta)
 		left := remaining(r)
-		if s.factor == nil && floor.passed(delta, r, left) {
+		if s.factor == nil && floor.passed(delta, s.change, r, left) {
 			return errReached
 		}
 		if left > acceptable/aim && s.preconditioner == nil { // later iterations see rounding errors, and not A
 			s.seenCondition = max(s.seenCondition, r.Condition/float64(r.Iterations))
 		}
 		if s.trial && len(s.fallbacks) > 0 && left > 1 {
-			if predicted := outlook.add(left); predicted > float64(allowed) {
+			if predicted := outlook.add(left); predicted > float64(allowed) && r.Iterations*fairTrial >= allowed {
 				return tooSlow{predicted}
 			}
 		}

@@ -86,7 +86,8 @@ func (l *leastSquares) solve(y []float64) (certificate, error) {
 var errShortestFitsBadly = checkFailed("the null space is too inexact, in these units, to find the shortest solution")
 
 func (l *leastSquares) settle(y []float64) error {
-	if l.probed != nil && l.probed.nullity > 0 {
+	l.system.clearEmpty(y)
+	if l.probed != nil && l.probed.projector != nil {
 		l.probed.projector.Project(y)
 	}
 	if l.factor == nil || len(l.factor.Free) == 0 {

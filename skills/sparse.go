@@ -77,7 +77,8 @@ func wholeCSR(ctx context.Context, m rows.Matrix) (a kernel.CSR, err error) {
 	return a, err
 }
 
-// byCholeskyOfSparse returns the likely nullity too, or −1 if the factor cannot tell.
+// byCholeskyOfSparse returns the likely nullity too, empty columns aside, or −1 if the
+// factor cannot tell.
 func (s *stage) byCholeskyOfSparse(ctx context.Context) (int, error) {
 	a, err := wholeCSR(ctx, s.system.Matrix)
 	if err != nil {
@@ -102,7 +103,7 @@ func (s *stage) byCholeskyOfSparse(ctx context.Context) (int, error) {
 	if s.preconditioner = factor; s.sparse == incompleteCholesky {
 		return -1, nil
 	}
-	return factor.Shifted(), nil
+	return max(0, factor.Shifted()-len(s.system.empty)), nil
 }
 
 // preconditionerNorm takes one step of the power method. The system has a norm of

@@ -51,7 +51,7 @@ func (s *stage) bySPQR(ctx context.Context) (int, error) {
 	if s.sketchRows > 0 && factor.Rank() < explicit.Cols {
 		err = s.verifySparseSketch(ctx)
 	}
-	return explicit.Cols - factor.Rank(), err
+	return max(0, explicit.Cols-factor.Rank()-len(s.system.empty)), err
 }
 
 func (s *stage) drawSparseSketch(ctx context.Context) error {

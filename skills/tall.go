@@ -137,10 +137,7 @@ func (l *leastSquares) dampedNorm(g []float64, omega float64) (float64, error) {
 func (l *leastSquares) correct(delta, y []float64, c *certificate) error {
 	// A pass cannot be more exact than the rounding of its own correction.
 	length := vector.Norm(y)
-	target := func() float64 {
-		change := vector.Norm(delta)
-		return aim * l.scaleOf(max(length-change, change))
-	}
+	target := func() float64 { return aim * l.scaleOf(max(length-l.change, l.change)) }
 	if l.factor != nil {
 		start := lsqr.Result{ResidualNorm: l.residualNorm, GradientNorm: l.fitError}
 		return l.iterate(delta, l, l.residual, l.inverse(), start, func(r lsqr.Result) float64 {

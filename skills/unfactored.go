@@ -31,9 +31,9 @@ type noiseFloor struct {
 const leastRebound = 10
 
 // passed reports whether that has begun, and then sets delta back to the best iterate.
-func (n *noiseFloor) passed(delta []float64, r lsqr.Result, left float64) bool {
+func (n *noiseFloor) passed(delta []float64, length float64, r lsqr.Result, left float64) bool {
 	// The operator has a norm of about 1 or more.
-	belowTolerance := r.Condition/r.MatrixNorm*n.rankTolerance > 1 || vector.Norm(delta) > n.longest
+	belowTolerance := r.Condition/r.MatrixNorm*n.rankTolerance > 1 || length > n.longest
 	if belowTolerance || n.least <= acceptable/aim && left > n.rebound*n.least {
 		clear(delta[copy(delta, n.best):])
 		return true

@@ -47,6 +47,7 @@ func (s *solver) solveWide(b []float64) ([]float64, certificate, error) {
 		projector.Project(l.c)
 		floats.Mul(l.c, scale)
 	}
+	s.system.clearEmpty(l.c)
 	floats.Mul(l.c, scale)
 	exponent := vector.Exponent(vector.MaxAbs(l.c))
 	vector.Ldexp(l.c, -exponent)
@@ -121,7 +122,7 @@ func (l *leastNorm) correct(delta, x []float64, _ *certificate) error {
 	}
 	start := lsqr.Result{ResidualNorm: vector.Norm(l.rhs), GradientNorm: math.Inf(1)}
 	return l.iterate(delta, l, l.rhs, nil, start, func(r lsqr.Result) float64 {
-		size := max(length*strictness, vector.Norm(delta))
+		size := max(length*strictness, l.change)
 		if l.factor != nil { // the residual of R⁻ᵀBᵀ is the error in x
 			loose := 0.9 * l.Tolerance * min(max(vector.Norm(x[:l.cols]), vector.Norm(delta[:l.cols])), vector.Norm(l.c)/l.factor.largest/2)
 			return ratio(r.ResidualNorm, max(vector.Roundoff*size, loose))

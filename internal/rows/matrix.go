@@ -146,24 +146,33 @@ func (m Matrix) sumOverRows(ctx context.Context, b Block, total []float64, add f
 	scratch := kernel.Borrow(2 * workers * width)
 	defer scratch.Return()
 	sums, partial := scratch.Take(workers, width), scratch.Take(workers, width)
+	inPlace := b.Offset == 0 && len(total) > 2*page // the first share goes straight into a long total
 	kernel.Parallel(workers, func(worker int) {
-		sum, part := sums.Row(worker), partial.Row(worker)[:len(total)]
-		clear(sum)
+		sum, part := sums.Row(worker)[:len(total)], partial.Row(worker)[:len(total)]
+		if worker == 0 && inPlace {
+			sum = total
+		} else {
+			clear(sum)
+		}
 		first, end := b.share(worker, workers)
+		scalar := 0.0
 		for from := first; from < end && ctx.Err() == nil; from += height {
 			chunk := b.RowRange(from, min(from+height, end))
 			if from == first {
-				sum[len(total)] = add(chunk, sum[:len(total)])
+				scalar = add(chunk, sum)
 				continue
 			}
 			clear(part)
-			sum[len(total)] += add(chunk, part)
-			floats.Add(sum[:len(total)], part)
+			scalar += add(chunk, part)
+			floats.Add(sum, part)
 		}
+		sums.Set(worker, len(total), scalar)
 	})
 	scalar := 0.0
 	for worker := range workers {
-		floats.Add(total, sums.Row(worker)[:len(total)])
+		if worker > 0 || !inPlace {
+			floats.Add(total, sums.Row(worker)[:len(total)])
+		}
 		scalar += sums.At(worker, len(total))
 	}
 	return scalar, ctx.Err()
@@ -171,7 +180,7 @@ func (m Matrix) sumOverRows(ctx context.Context, b Block, total []float64, add f
 
 // A sparse row costs about as much as so many more entries, and a sparse entry as
 // so many dense ones.
-const rowOverhead, sparseEntryCost = 4, 3
+const rowOverhead, sparseEntryCost = 1, 3
 
 // work measures a pass over the block, in dense entries.
 func (b Block) work() int {
