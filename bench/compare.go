@@ -14,7 +14,8 @@ import (
 // Entrant is one solver in a comparison.
 type Entrant struct {
 	// Solver is a method of package skills by name, or a peer: "dgels" or "dgelsd"
-	// of LAPACK, "normal" for Cholesky on the normal equations, or "gonum".
+	// of LAPACK, "normal" for Cholesky on the normal equations, "gonum", "lsqr" on
+	// scaled columns, or "suitesparseqr" in a build with -tags spqr.
 	Solver string
 	// Options apply to a method. A peer heeds only Threads, and gonum not even that.
 	Options skills.Options

@@ -175,7 +175,7 @@ func scaledLSQR(ctx context.Context, a rows.Matrix, _ mat.Matrix, b []float64, m
 	}
 	a.Scale = scale
 	x := make([]float64, len(scale))
-	result, err := lsqr.Solve(ctx, x, products{ctx, a}, b, &lsqr.Settings{ATol: 1e-12, BTol: 1e-12, MaxIterations: 10000})
+	result, err := lsqr.Solve(ctx, x, products{ctx, a}, b, &lsqr.Options{ATol: 1e-12, BTol: 1e-12, MaxIterations: 10000})
 	floats.Mul(x, scale)
 	m.Seconds, m.Iterations = time.Since(start).Seconds(), result.Iterations
 	return x, err

@@ -16,6 +16,7 @@ import (
 	"sync"
 
 	"github.com/go-skills/lls/cgo/internal/assembly"
+	"github.com/go-skills/lls/cgo/internal/gate"
 	"github.com/go-skills/lls/internal/kernel"
 )
 
@@ -40,7 +41,7 @@ func supported() []*kernel.Backend {
 		all = append(all, &kernel.Backend{
 			Name: "cgo", SIMD: simd, BLAS: blas,
 			FlopsPerSecond: max(36e9, own.FlopsPerSecond), BytesPerSecond: 16e9,
-			Loops: cLoops{table}, Algebra: newHybrid,
+			Loops: cLoops{table}, Algebra: newHybrid, StopIdleThreads: gate.StopIdleThreads,
 		})
 	}
 	return all

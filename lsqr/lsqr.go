@@ -24,21 +24,21 @@ type Workspace struct {
 }
 
 // Solve sets x to the solution for the right-hand side b, with a new workspace.
-// x may be Settings.Start. A nil error means that a convergence rule was met.
+// x may be Options.Start. A nil error means that a convergence rule was met.
 // After an iteration limit, a cancellation or a failed product, x and the result
 // are those of the last iterate.
-func Solve(ctx context.Context, x []float64, a Operator, b []float64, settings *Settings) (Result, error) {
-	return new(Workspace).Solve(ctx, x, a, b, settings)
+func Solve(ctx context.Context, x []float64, a Operator, b []float64, options *Options) (Result, error) {
+	return new(Workspace).Solve(ctx, x, a, b, options)
 }
 
 // Solve is the package's Solve, on this workspace.
-func (w *Workspace) Solve(ctx context.Context, x []float64, a Operator, b []float64, settings *Settings) (Result, error) {
+func (w *Workspace) Solve(ctx context.Context, x []float64, a Operator, b []float64, options *Options) (Result, error) {
 	if v := reflect.ValueOf(a); a == nil || v.Kind() == reflect.Pointer && v.IsNil() {
 		return Result{}, errors.New("lsqr: the operator is nil")
 	}
-	var s Settings
-	if settings != nil {
-		s = *settings
+	var s Options
+	if options != nil {
+		s = *options
 	}
 	rows, cols := a.Dims()
 	if err := s.validate(rows, cols, x, b); err != nil {
@@ -57,7 +57,7 @@ func (w *Workspace) Solve(ctx context.Context, x []float64, a Operator, b []floa
 	return w.iterate(ctx, x, vector.Norm(b), &s)
 }
 
-func (w *Workspace) prepare(a Operator, s *Settings) {
+func (w *Workspace) prepare(a Operator, s *Options) {
 	rows, cols := a.Dims()
 	g := &w.process
 	*g = bidiagonal{a: a, preconditioner: s.Preconditioner, damp: s.Damp}
@@ -89,7 +89,7 @@ func (w *Workspace) prepare(a Operator, s *Settings) {
 }
 
 // iterate follows section 4.1 of the paper, in its symbols.
-func (w *Workspace) iterate(ctx context.Context, x []float64, bNorm float64, s *Settings) (Result, error) {
+func (w *Workspace) iterate(ctx context.Context, x []float64, bNorm float64, s *Options) (Result, error) {
 	g := &w.process
 	result := Result{ResidualNorm: g.beta, GradientNorm: g.alpha * g.beta}
 	if g.alpha == 0 || g.beta <= s.BTol*bNorm && s.Start != nil {

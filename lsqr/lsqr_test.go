@@ -35,26 +35,26 @@ func TestAgainstTheSVD(t *testing.T) {
 		rows, cols := 1+rng.IntN(30), 1+rng.IntN(30)
 		rank := 1 + rng.IntN(min(rows, cols))
 		a, b := testmat.WithSpectrum(rng, rows, cols, testmat.Graded(rank, 20)), testmat.Vector(rng, rows)
-		settings := lsqr.Settings{Damp: float64(trial%2) * 0.3, ATol: 1e-14}
+		options := lsqr.Options{Damp: float64(trial%2) * 0.3, ATol: 1e-14}
 		want := reference.Decompose(a).Solve(b, rank)
-		if settings.Damp > 0 {
+		if options.Damp > 0 {
 			var stacked mat.Dense
-			stacked.Stack(a, mat.NewDiagDense(cols, slices.Repeat([]float64{settings.Damp}, cols)))
+			stacked.Stack(a, mat.NewDiagDense(cols, slices.Repeat([]float64{options.Damp}, cols)))
 			want = reference.Decompose(&stacked).Solve(append(slices.Clone(b), make([]float64, cols)...), cols)
 		}
-		if unique := settings.Damp > 0 || rank == cols; unique && rng.IntN(2) == 0 {
-			settings.Start = testmat.Vector(rng, cols)
+		if unique := options.Damp > 0 || rank == cols; unique && rng.IntN(2) == 0 {
+			options.Start = testmat.Vector(rng, cols)
 		}
-		if unique := settings.Damp > 0 || rank == cols; unique && rng.IntN(2) == 0 {
-			settings.Preconditioner = testmat.Sparse(testmat.WithSpectrum(rng, cols, cols, testmat.Graded(cols, 3)))
+		if unique := options.Damp > 0 || rank == cols; unique && rng.IntN(2) == 0 {
+			options.Preconditioner = testmat.Sparse(testmat.WithSpectrum(rng, cols, cols, testmat.Graded(cols, 3)))
 		}
 		var operator lsqr.Operator = testmat.Sparse(a)
 		if rng.IntN(2) == 0 {
 			operator = fused{testmat.Sparse(a), make([]float64, rows)}
 		}
 		x := testmat.Vector(rng, cols)
-		result, err := lsqr.Solve(t.Context(), x, operator, b, &settings)
-		residual := math.Hypot(floats.Norm(reference.Residual(a, x, b), 2), settings.Damp*floats.Norm(x, 2))
+		result, err := lsqr.Solve(t.Context(), x, operator, b, &options)
+		residual := math.Hypot(floats.Norm(reference.Residual(a, x, b), 2), options.Damp*floats.Norm(x, 2))
 		if err != nil || testmat.Distance(x, want) > 1e-9 || math.Abs(result.ResidualNorm-residual) > 1e-11 {
 			t.Fatalf("trial %d: off by %.1e, residual %v, %+v, %v", trial, testmat.Distance(x, want), residual, result, err)
 		}
@@ -66,7 +66,7 @@ func TestPreconditionerAndStartSaveIterations(t *testing.T) {
 	a, b, x := testmat.WithSpectrum(rng, 200, 20, testmat.Graded(20, 100)), testmat.Vector(rng, 200), make([]float64, 20)
 	svd := reference.Decompose(a)
 	svd.V.Apply(func(_, j int, v float64) float64 { return v / svd.Values[j] }, &svd.V)
-	iterations := func(s lsqr.Settings) int {
+	iterations := func(s lsqr.Options) int {
 		s.ATol = 1e-10
 		result, err := lsqr.Solve(t.Context(), x, testmat.Sparse(a), b, &s)
 		if err != nil {
@@ -74,7 +74,7 @@ func TestPreconditionerAndStartSaveIterations(t *testing.T) {
 		}
 		return result.Iterations
 	}
-	if plain, perfect, warm := iterations(lsqr.Settings{}), iterations(lsqr.Settings{Preconditioner: testmat.Sparse(&svd.V)}), iterations(lsqr.Settings{Start: x}); plain < 20 || perfect != 1 || warm > 1 {
+	if plain, perfect, warm := iterations(lsqr.Options{}), iterations(lsqr.Options{Preconditioner: testmat.Sparse(&svd.V)}), iterations(lsqr.Options{Start: x}); plain < 20 || perfect != 1 || warm > 1 {
 		t.Errorf("%d iterations plain, %d with a perfect preconditioner, %d from the solution", plain, perfect, warm)
 	}
 }
@@ -86,16 +86,16 @@ func TestEveryWayToStopShortLeavesTheLastIterate(t *testing.T) {
 	defer cancel()
 	own := errors.New("enough")
 	for _, c := range []struct {
-		want     error
-		settings lsqr.Settings
+		want    error
+		options lsqr.Options
 	}{
-		{lsqr.ErrIterationLimit, lsqr.Settings{MaxIterations: 3}},
-		{lsqr.ErrIllConditioned, lsqr.Settings{ConditionLimit: 100}},
-		{own, lsqr.Settings{Progress: func(lsqr.Result) error { return own }}},
-		{context.Canceled, lsqr.Settings{Progress: func(lsqr.Result) error { cancel(); return nil }}},
+		{lsqr.ErrIterationLimit, lsqr.Options{MaxIterations: 3}},
+		{lsqr.ErrIllConditioned, lsqr.Options{ConditionLimit: 100}},
+		{own, lsqr.Options{Progress: func(lsqr.Result) error { return own }}},
+		{context.Canceled, lsqr.Options{Progress: func(lsqr.Result) error { cancel(); return nil }}},
 	} {
 		x := make([]float64, 30)
-		result, err := lsqr.Solve(ctx, x, testmat.Sparse(a), b, &c.settings)
+		result, err := lsqr.Solve(ctx, x, testmat.Sparse(a), b, &c.options)
 		r := reference.Residual(a, x, b)
 		if !errors.Is(err, c.want) || result.Iterations == 0 || math.Abs(floats.Norm(r, 2)-result.ResidualNorm) > 1e-10 ||
 			math.Abs(floats.Norm(reference.Times(a.T(), r), 2)/result.GradientNorm-1) > 1e-6 {
@@ -116,10 +116,10 @@ func TestExtremeScales(t *testing.T) {
 func TestAWorkspaceAllocatesNothing(t *testing.T) {
 	rng := rand.New(rand.NewPCG(4, 4))
 	a, b, x := testmat.Sparse(testmat.Normal(rng, 50, 10)), testmat.Vector(rng, 50), make([]float64, 10)
-	settings := &lsqr.Settings{Damp: 1, Preconditioner: testmat.Sparse(testmat.Normal(rng, 10, 10)), Progress: func(lsqr.Result) error { return nil }}
+	options := &lsqr.Options{Damp: 1, Preconditioner: testmat.Sparse(testmat.Normal(rng, 10, 10)), Progress: func(lsqr.Result) error { return nil }}
 	var workspace lsqr.Workspace
 	allocations := testing.AllocsPerRun(5, func() {
-		if result, err := workspace.Solve(t.Context(), x, a, b, settings); err != nil || result.Iterations < 10 {
+		if result, err := workspace.Solve(t.Context(), x, a, b, options); err != nil || result.Iterations < 10 {
 			t.Fatal(result, err)
 		}
 	})
@@ -137,9 +137,9 @@ func TestBadInput(t *testing.T) {
 		"long x":         second(lsqr.Solve(t.Context(), b, a, b, nil)),
 		"NaN in b":       second(lsqr.Solve(t.Context(), x, a, []float64{1, math.NaN()}, nil)),
 		"NaN in A":       second(lsqr.Solve(t.Context(), x, testmat.Sparse(mat.NewDense(2, 1, []float64{1, math.NaN()})), b, nil)),
-		"damp":           second(lsqr.Solve(t.Context(), x, a, b, &lsqr.Settings{Damp: -1})),
-		"start":          second(lsqr.Solve(t.Context(), x, a, b, &lsqr.Settings{Start: b})),
-		"preconditioner": second(lsqr.Solve(t.Context(), x, a, b, &lsqr.Settings{Preconditioner: a})),
+		"damp":           second(lsqr.Solve(t.Context(), x, a, b, &lsqr.Options{Damp: -1})),
+		"start":          second(lsqr.Solve(t.Context(), x, a, b, &lsqr.Options{Start: b})),
+		"preconditioner": second(lsqr.Solve(t.Context(), x, a, b, &lsqr.Options{Preconditioner: a})),
 	} {
 		if err == nil {
 			t.Errorf("%s: no error", name)
@@ -156,7 +156,7 @@ func ExampleSolve() {
 		panic(err)
 	}
 	x := make([]float64, 2)
-	result, err := lsqr.Solve(context.Background(), x, a, []float64{1, 2, 2}, &lsqr.Settings{ATol: 1e-12})
+	result, err := lsqr.Solve(context.Background(), x, a, []float64{1, 2, 2}, &lsqr.Options{ATol: 1e-12})
 	fmt.Printf("%.4f after %d iterations, %v\n", x, result.Iterations, err)
 	// Output: [1.1667 0.5000] after 2 iterations, <nil>
 }

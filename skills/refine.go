@@ -141,7 +141,7 @@ func (s *solver) iterate(delta []float64, a lsqr.Operator, b []float64, precondi
 	floor := noiseFloor{least: first, rebound: leastRebound * max(1, s.seenCondition), rankTolerance: s.RankTolerance, longest: start.ResidualNorm / s.RankTolerance}
 	var outlook forecast
 	const fairTrial = 12 // a forecast counts once this part of the patience is spent
-	settings := lsqr.Settings{Preconditioner: preconditioner, ATol: never, BTol: never, MaxIterations: allowed}
+	settings := lsqr.Options{Preconditioner: preconditioner, ATol: never, BTol: never, MaxIterations: allowed}
 	settings.Progress = func(r lsqr.Result) error {
 		s.iterations++
 		s.change = vector.Norm(delta)

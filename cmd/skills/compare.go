@@ -11,6 +11,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/go-skills/lls/bench"
+	"github.com/go-skills/lls/cgo/spqr"
 	"github.com/go-skills/lls/internal/atomicfile"
 	"github.com/go-skills/lls/skills"
 )
@@ -40,7 +41,7 @@ func (c *comparison) options() skills.Options {
 
 // withSolvers adds --solvers, whose default is `usual` for each problem.
 func (c *comparison) withSolvers(cmd *cobra.Command, usual func(p bench.Problem) []string) *cobra.Command {
-	asked := cmd.Flags().StringSlice("solvers", nil, "methods, and peers among dgels, dgelsd, normal and gonum; the first is the base of the ratios")
+	asked := cmd.Flags().StringSlice("solvers", nil, "methods, and peers among dgels, dgelsd, normal, gonum, lsqr and suitesparseqr; the first is the base of the ratios")
 	c.entrants = func(p bench.Problem) (entrants []bench.Entrant) {
 		names := *asked
 		if len(names) == 0 {
@@ -79,7 +80,11 @@ func sparseBenchCommand(shared *benchFlags) *cobra.Command {
 		}
 	}
 	return c.withSolvers(c.command("sparse", "Time sparse problems"), func(bench.Problem) []string {
-		return []string{"auto", "sketch", "ski-lls", "lsrn", "normal"}
+		names := []string{"auto", "sketch", "ski-lls", "lsrn", "normal"}
+		if spqr.Available {
+			names = append(names, "ski-lls-spqr", "suitesparseqr")
+		}
+		return names
 	})
 }
 

@@ -14,6 +14,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/go-skills/lls/cgo"
 	"github.com/go-skills/lls/skills"
 )
 
@@ -26,6 +27,9 @@ const (
 )
 
 func main() {
+	if stop := cgo.Kernels(1).Backend.StopIdleThreads; stop != nil {
+		stop()
+	}
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	context.AfterFunc(ctx, func() {
 		// A call into LAPACK cannot be cancelled, so do not wait for one.

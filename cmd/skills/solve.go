@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"runtime"
 	"slices"
 	"time"
 
@@ -101,6 +102,7 @@ func (job *solveJob) run(cmd *cobra.Command, args []string) error {
 	if err := job.load(cmd, args, progress); err != nil {
 		return err
 	}
+	runtime.GC() // so the solve reuses the readers' buffers, and does not grow the heap past them
 	loaded := time.Now()
 	results, solveErr := job.solve(cmd.Context())
 	if solveErr != nil && (!errors.Is(solveErr, skills.ErrNotConverged) || len(results) == 0 || slices.Contains(results, nil)) {

@@ -28,6 +28,11 @@ type Backend struct {
 
 	Loops   Loops
 	Algebra func(threads int) Algebra
+
+	// StopIdleThreads, unless nil, ends the threads that a BLAS starts with the process,
+	// which spin for a tenth of a second and slow a short solve. Only a program that
+	// knows that no BLAS call is running may call it.
+	StopIdleThreads func()
 }
 
 // With returns the backend's kernels on the given number of threads.

@@ -76,14 +76,17 @@ func help(j *job) {
 	}
 }
 
-// watch polls for a short while, and lets other goroutines run in between.
+// watch polls for a short while, and lets other threads and goroutines run in between.
 func watch(happened func() bool) bool {
-	const pollsPerYield = 20000 // some microseconds
+	const pollsPerYield, yieldsPerRound = 1000, 32
 	for start := time.Now(); time.Since(start) < lingering; runtime.Gosched() {
-		for range pollsPerYield {
-			if happened() {
-				return true
+		for range yieldsPerRound {
+			for range pollsPerYield {
+				if happened() {
+					return true
+				}
 			}
+			yieldThread()
 		}
 	}
 	return false

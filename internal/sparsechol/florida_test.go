@@ -47,7 +47,7 @@ func TestCollectionReachesFullAccuracy(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			s := readTall(t, name)
 			f, x, b := complete(t, s), make([]float64, s.A.Cols), slices.Repeat([]float64{1}, s.A.Rows)
-			must(lsqr.Solve(t.Context(), x, operator(s), b, &lsqr.Settings{Preconditioner: f, ATol: 1e-7, MaxIterations: 5}))
+			must(lsqr.Solve(t.Context(), x, operator(s), b, &lsqr.Options{Preconditioner: f, ATol: 1e-7, MaxIterations: 5}))
 			refine(s, f, x, b)
 			refine(s, f, x, b)
 			residual, gradient := refine(s, f, x, b)

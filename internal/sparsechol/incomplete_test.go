@@ -25,7 +25,7 @@ func TestIncompleteKeepsToItsFillAndSavesIterations(t *testing.T) {
 	s := gridSystem(1, 60, 60)
 	b := normal(rand.New(rand.NewPCG(12, 0)), s.A.Rows)
 	solve := func(n lsqr.Operator) lsqr.Result {
-		return must(lsqr.Solve(t.Context(), make([]float64, s.A.Cols), operator(s), b, &lsqr.Settings{Preconditioner: n, ATol: 1e-9}))
+		return must(lsqr.Solve(t.Context(), make([]float64, s.A.Cols), operator(s), b, &lsqr.Options{Preconditioner: n, ATol: 1e-9}))
 	}
 	previous := solve(nil)
 	for _, fill := range []int{2, 5, 20} {

@@ -8,6 +8,15 @@ package gate
 #cgo pkg-config: openblas
 int openblas_get_num_threads(void);
 void openblas_set_num_threads(int);
+
+// OpenBLAS calls this before a fork, and starts its threads again when it next needs
+// them. A build without threads lacks it.
+#ifdef __linux__
+int blas_thread_shutdown_(void) __attribute__((weak));
+static void stop_threads(void) { if (blas_thread_shutdown_) blas_thread_shutdown_(); }
+#else
+static void stop_threads(void) {}
+#endif
 */
 import "C"
 
@@ -67,3 +76,6 @@ func Leave() {
 	}
 	gate.left.Signal()
 }
+
+// StopIdleThreads implements kernel.Backend.StopIdleThreads.
+func StopIdleThreads() { C.stop_threads() }

@@ -3,3 +3,5 @@
 package kernel
 
 func adviseHugePages(_, _ uintptr) {}
+
+func yieldThread() {}

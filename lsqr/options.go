@@ -24,11 +24,11 @@ type FusedOperator interface {
 	Step(w, u, v []float64, alpha float64) (norm float64, err error)
 }
 
-// Settings tune a solve. Nil, and the zero value of each field, mean the defaults.
+// Options tune a solve. Nil, and the zero value of each field, mean the defaults.
 //
 // In the stopping rules M is A, with damp·I below it and the preconditioner on its
 // right, r is the residual of that problem, and y is its unknown.
-type Settings struct {
+type Options struct {
 	// Preconditioner is a matrix N with as many rows as A has columns. LSQR
 	// iterates on A N, and x moves within the range of N.
 	Preconditioner Operator
@@ -53,7 +53,7 @@ type Settings struct {
 	Progress func(Result) error
 }
 
-// Result describes an iterate. Its norms are those of [Settings], as the
+// Result describes an iterate. Its norms are those of [Options], as the
 // recurrence estimates them.
 type Result struct {
 	Iterations   int
@@ -70,7 +70,7 @@ var (
 	ErrNotFinite      = errors.New("lsqr: a product is NaN or infinite")
 )
 
-func (s *Settings) validate(rows, cols int, x, b []float64) error {
+func (s *Options) validate(rows, cols int, x, b []float64) error {
 	for _, option := range [...]struct {
 		name  string
 		value float64

@@ -9,3 +9,6 @@ func adviseHugePages(address, size uintptr) {
 	from, to := address&^(hugePage-1), (address+size+hugePage-1)&^(hugePage-1)
 	_, _, _ = syscall.Syscall(syscall.SYS_MADVISE, from, to-from, syscall.MADV_HUGEPAGE)
 }
+
+// yieldThread lets another thread have this processor. The one being waited for may need it.
+func yieldThread() { _, _, _ = syscall.RawSyscall(syscall.SYS_SCHED_YIELD, 0, 0, 0) }
