@@ -46,8 +46,8 @@ func (s *stage) byCholesky(ctx context.Context) (*factor, error) {
 	}
 	// That may have been a rank deficiency, which pivoting resolves if the gap is clear.
 	s.loadGram(r, gram)
-	rank, gap := pivotedCholesky(k, r, order)
-	if rank == r.Cols || !gap {
+	rank, faint := pivotedCholesky(k, r, order)
+	if rank == r.Cols || faint > 0 {
 		return nil, errCholesky
 	}
 	f := newFactor(k, r, order, rank)
@@ -57,20 +57,22 @@ func (s *stage) byCholesky(ctx context.Context) (*factor, error) {
 	return f, s.refineRelations(ctx, f)
 }
 
-// pivotedCholesky reports whether the pivots end in a clear gap, rather than fade
-// into the noise.
-func pivotedCholesky(k kernel.Set, gram kernel.Dense, order []int) (rank int, gap bool) {
+// pivotedCholesky also counts the pivots near the floor. With a clear gap there are none.
+func pivotedCholesky(k kernel.Set, gram kernel.Dense, order []int) (rank, faint int) {
 	rank = k.PivotedCholesky(gram, order, pivotFloor)
-	return rank, rank == 0 || math.Pow(gram.At(rank-1, rank-1), 2) >= 100*pivotFloor
+	for faint < rank && math.Pow(gram.At(rank-1-faint, rank-1-faint), 2) < 100*pivotFloor {
+		faint++
+	}
+	return rank, faint
 }
 
-// preview gives up on a costly Gram matrix if the pivots of its first rows fade. That
+// preview gives up on a costly Gram matrix if many pivots of its first rows fade. That
 // proves nothing about the whole, but a wrong guess only costs the time of a sketch.
 func (s *stage) preview(partial kernel.Dense) error {
 	for j, root := range s.system.ridge {
 		partial.Set(j, j, partial.At(j, j)+root*root)
 	}
-	if rank, gap := pivotedCholesky(s.kernels(), partial, make([]int, partial.Cols)); rank < partial.Cols && !gap {
+	if rank, faint := pivotedCholesky(s.kernels(), partial, make([]int, partial.Cols)); rank < partial.Cols && faint > partial.Cols/100 {
 		return checkFailed("the first rows of A look too ill-conditioned for Cholesky")
 	}
 	return nil
