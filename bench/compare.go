@@ -35,6 +35,8 @@ type Measurement struct {
 	ResidualNorm  float64 `json:"residual_norm"`
 	BackwardError float64 `json:"backward_error"`
 
+	Rank *int `json:"rank,omitempty"` // nil unless the solver finds one
+
 	// The rest is for the methods of package skills.
 	Route      string  `json:"route,omitempty"`
 	SketchRows int     `json:"sketch_rows,omitempty"`

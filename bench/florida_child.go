@@ -136,8 +136,8 @@ func readTall(ctx context.Context, path string, maxBytes int64) (*csr.Matrix, er
 // residual alone, so it stands as solved for now even if it came with an error.
 func timeSolve(ctx context.Context, original *csr.Matrix, r FloridaRecord) FloridaRecord {
 	// A quarter of the limit is left for A, b and the runtime.
-	options, rank := skills.Options{Seed: r.Seed, Threads: r.Threads, MaxMemory: r.MemoryLimit - r.MemoryLimit/4}, -1
-	solve, nameErr := floridaSolver(r.Solver, options, &rank)
+	options := skills.Options{Seed: r.Seed, Threads: r.Threads, MaxMemory: r.MemoryLimit - r.MemoryLimit/4}
+	solve, nameErr := floridaSolver(r.Solver, options)
 	a, err := rows.Of(ctx, original)
 	var x []float64
 	var m Measurement
@@ -147,11 +147,8 @@ func timeSolve(ctx context.Context, original *csr.Matrix, r FloridaRecord) Flori
 		debug.FreeOSMemory() // each run pays for its own memory, and for no one else's garbage
 		x, err = solve(ctx, a, original, b, &m)
 	}
-	if r.Runs, r.Route, r.Iterations = 1, m.Route, m.Iterations; err != nil {
+	if r.Runs, r.Route, r.Iterations, r.Rank = 1, m.Route, m.Iterations, m.Rank; err != nil {
 		r.Message = err.Error()
-	}
-	if rank >= 0 {
-		r.Rank = &rank
 	}
 	switch _, refused := errors.AsType[*skills.MemoryError](err); {
 	case len(x) == 0 && refused:

@@ -20,13 +20,13 @@ const (
 
 // floridaSolver understands "METHOD:SOLUTION" as well as plain names. Those ask only
 // for the least residual, as the peers do.
-func floridaSolver(name string, options skills.Options, rank *int) (solver, error) {
+func floridaSolver(name string, options skills.Options) (solver, error) {
 	base, solution, suffixed := strings.Cut(name, ":")
 	options.Solution = skills.Any
 	if suffixed && (slices.Contains(peers, base) || options.Solution.UnmarshalText([]byte(solution)) != nil) {
 		return nil, fmt.Errorf("%q is not a method and a kind of solution, such as %s", name, contenderMinNorm)
 	}
-	return solverWithRank(base, options, rank)
+	return solverNamed(base, options)
 }
 
 // everySolver counts through skills.Method until a name is not accepted back.
@@ -53,7 +53,7 @@ func chooseSolvers(ctx context.Context, asked []string) (solvers, leftOut []stri
 	}
 	for _, name := range names {
 		name = strings.ToLower(strings.TrimSpace(name))
-		solve, err := floridaSolver(name, skills.Options{}, new(int))
+		solve, err := floridaSolver(name, skills.Options{})
 		if err != nil {
 			return nil, nil, err
 		}

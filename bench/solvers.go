@@ -30,22 +30,19 @@ var peers = []string{"suitesparseqr", "lsqr", "normal", "dgels", "dgelsd", "gonu
 
 // solverNamed returns a peer, or else the method of that name.
 func solverNamed(name string, options skills.Options) (solver, error) {
-	return solverWithRank(name, options, new(int))
-}
-
-// solverWithRank is solverNamed for a caller who wants the rank too. A solver that
-// finds one stores it there.
-func solverWithRank(name string, options skills.Options, rank *int) (solver, error) {
 	switch name {
 	case "suitesparseqr":
-		return suiteSparseQR(rank), nil
+		return suiteSparseQR, nil
 	case "lsqr":
 		return scaledLSQR, nil
 	case "dgels":
-		return lapack(func(d kernel.Drivers, transposed kernel.Dense, b []float64) bool { return d.Gels(transposed, b) }), nil
+		return lapack(func(d kernel.Drivers, transposed kernel.Dense, b []float64, _ *Measurement) bool {
+			return d.Gels(transposed, b)
+		}), nil
 	case "dgelsd":
-		return lapack(func(d kernel.Drivers, transposed kernel.Dense, b []float64) (ok bool) {
-			*rank, ok = d.Gelsd(transposed, b, 1e-12)
+		return lapack(func(d kernel.Drivers, transposed kernel.Dense, b []float64, m *Measurement) bool {
+			rank, ok := d.Gelsd(transposed, b, 1e-12)
+			m.Rank = &rank
 			return ok
 		}), nil
 	case "normal":
@@ -56,10 +53,10 @@ func solverWithRank(name string, options skills.Options, rank *int) (solver, err
 	if err := options.Method.UnmarshalText([]byte(name)); err != nil {
 		return nil, fmt.Errorf("the solver %q is neither a method nor one of %s", name, strings.Join(peers, ", "))
 	}
-	return ours(options, rank), nil
+	return ours(options), nil
 }
 
-func ours(options skills.Options, rank *int) solver {
+func ours(options skills.Options) solver {
 	return func(ctx context.Context, _ rows.Matrix, a mat.Matrix, b []float64, m *Measurement) ([]float64, error) {
 		start := time.Now()
 		result, err := skills.Solve(ctx, a, b, &options)
@@ -68,7 +65,9 @@ func ours(options skills.Options, rank *int) solver {
 			return nil, err
 		}
 		m.Route, m.Iterations, m.SketchRows = result.Method.String(), result.Iterations, result.SketchRows
-		*rank = result.Rank
+		if result.Rank >= 0 {
+			m.Rank = &result.Rank
+		}
 		t := result.Time
 		m.Phases = &Phases{Scale: t.Scale.Seconds(), Sketch: t.Sketch.Seconds(), Factor: t.Factor.Seconds(), Iterate: t.Iterate.Seconds()}
 		return result.X, err
@@ -84,7 +83,7 @@ func denseCopy(ctx context.Context, a rows.Matrix) (kernel.Dense, error) {
 	return copied, a.CopyTo(ctx, copied, 0)
 }
 
-func lapack(driver func(d kernel.Drivers, transposed kernel.Dense, b []float64) bool) solver {
+func lapack(driver func(d kernel.Drivers, transposed kernel.Dense, b []float64, m *Measurement) bool) solver {
 	return func(ctx context.Context, a rows.Matrix, _ mat.Matrix, b []float64, m *Measurement) ([]float64, error) {
 		drivers, linked := a.Kernels.Algebra.(kernel.Drivers)
 		if !linked {
@@ -95,7 +94,7 @@ func lapack(driver func(d kernel.Drivers, transposed kernel.Dense, b []float64) 
 			return nil, err
 		}
 		x, start := slices.Clone(b), time.Now()
-		ok := driver(drivers, transposed, x)
+		ok := driver(drivers, transposed, x, m)
 		if m.Seconds = time.Since(start).Seconds(); !ok {
 			return nil, errors.New("LAPACK reported a failure")
 		}
@@ -139,25 +138,23 @@ func gonum(ctx context.Context, a rows.Matrix, _ mat.Matrix, b []float64, m *Mea
 }
 
 // suiteSparseQR is SuiteSparseQR's backslash. Storing A in its form is not timed.
-func suiteSparseQR(rank *int) solver {
-	return func(_ context.Context, a rows.Matrix, original mat.Matrix, b []float64, m *Measurement) ([]float64, error) {
-		if !spqr.Available {
-			return nil, spqr.ErrUnavailable
-		}
-		sparse, err := csr.From(original)
-		if err != nil {
-			return nil, err
-		}
-		var raw kernel.CSR
-		raw.Rows, raw.Cols = sparse.Dims()
-		raw.RowStart, raw.Col, raw.Value = sparse.Raw()
-		solution, err := spqr.Solve(raw, b, a.Kernels.Threads)
-		if err != nil {
-			return nil, err
-		}
-		m.Seconds, *rank = solution.Elapsed.Seconds(), solution.Rank
-		return solution.X, nil
+func suiteSparseQR(_ context.Context, a rows.Matrix, original mat.Matrix, b []float64, m *Measurement) ([]float64, error) {
+	if !spqr.Available {
+		return nil, spqr.ErrUnavailable
 	}
+	sparse, err := csr.From(original)
+	if err != nil {
+		return nil, err
+	}
+	var raw kernel.CSR
+	raw.Rows, raw.Cols = sparse.Dims()
+	raw.RowStart, raw.Col, raw.Value = sparse.Raw()
+	solution, err := spqr.Solve(raw, b, a.Kernels.Threads)
+	if err != nil {
+		return nil, err
+	}
+	m.Seconds, m.Rank = solution.Elapsed.Seconds(), &solution.Rank
+	return solution.X, nil
 }
 
 // scaledLSQR is LSQR on unit columns. It has the same kernels and threads as our

@@ -40,7 +40,7 @@ func (p *problem) newCostModel(ctx context.Context, transposed, reused bool) (c 
 		word: 8 / (k.Backend.BytesPerSecond * math.Pow(threads, 0.7)), // threads share the memory bus
 	}
 	// Weighing the rows may transpose A, so not if there is no room for that.
-	if c.layout != rows.Sparse || c.isSmall() || p.fits(c.bytes(attempt{method: Iterative, transposed: transposed})) != nil {
+	if c.layout != rows.Sparse || c.isSmall() || c.bytes(attempt{method: Iterative, transposed: transposed}) > float64(p.MaxMemory) {
 		return c, nil
 	}
 	a, err := wholeCSR(ctx, rows.Matrix{Source: source})
