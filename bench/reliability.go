@@ -103,6 +103,8 @@ func (p hardProblem) judge(result *skills.Result, tally *Tally) string {
 	switch {
 	case !(backward <= allowed):
 		return fmt.Sprintf("backward error %.1e, reported as %.1e", backward, result.BackwardError)
+	case !(residual <= floats.Norm(p.b, 2)*(1+1e-3)):
+		return "x fits worse than zero does"
 	case !(math.Abs(residual-result.ResidualNorm) <= stable*(floats.Norm(p.b, 2)+floats.Norm(y, 1))):
 		return fmt.Sprintf("residual norm %g, reported as %g", residual, result.ResidualNorm)
 	}

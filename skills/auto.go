@@ -70,7 +70,7 @@ func (pl planner) cheaperThan(dense float64) (plan []attempt) {
 	}
 	complete, plain := pl.sparseGram(), pl.iterative()[0]
 	least := pl.price(complete) // for a factor with no fill
-	if least > dense {
+	if !sparsityMayPay(least, dense) {
 		trial(plain, share*dense)
 		return plan
 	}
@@ -81,10 +81,14 @@ func (pl planner) cheaperThan(dense float64) (plan []attempt) {
 	complete.flopsPerIteration = pl.seconds(plain) / pl.sparseFlop()
 	plan = append(plan, complete)
 	if !math.IsInf(dense, 1) {
-		trial(pl.incomplete(), share*dense)
+		const building = 8 // an incomplete factor, in units of the least complete one
+		trial(pl.incomplete(), share*dense-building*least)
 	}
 	return plan
 }
+
+// sparsityMayPay leaves a margin, since the analysis is wasted if the factor fills in.
+func sparsityMayPay(least, dense float64) bool { return 1.5*least <= dense }
 
 // planAfter returns the attempts that are still worth trying after this one has failed.
 func (s *stage) planAfter(why error) []attempt {

@@ -209,3 +209,21 @@ func TestAToleranceOnAWideProblemSeesLargeColumns(t *testing.T) {
 		t.Errorf("the residual is %v", got.ResidualNorm)
 	}
 }
+
+// With no gap, y is so long that what the factor dropped shows in the residual of
+// the shortest solution, though the backward error cannot see it.
+func TestTheShortestSolutionNeverFitsWorseThanABasicOne(t *testing.T) {
+	for seed := range uint64(30) {
+		rng := rand.New(rand.NewPCG(seed, 7))
+		a, b := testmat.WithSpectrum(rng, 300, 40, testmat.Graded(40, 1e16)), testmat.Vector(rng, 300)
+		for j := range 40 {
+			a.SetCol(j, times(math.Pow(100, rng.Float64()), mat.Col(nil, j, a)))
+		}
+		options := &skills.Options{Method: skills.Sketch, Seed: seed}
+		shortest := solve(t, a, b, options)
+		options.Solution = skills.Basic
+		if basic := solve(t, a, b, options); shortest.ResidualNorm > basic.ResidualNorm*(1+1e-5) {
+			t.Errorf("seed %d: the %v solution has residual %v, and a basic one %v", seed, shortest.Solution, shortest.ResidualNorm, basic.ResidualNorm)
+		}
+	}
+}

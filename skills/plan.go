@@ -133,7 +133,7 @@ func (pl planner) incomplete() attempt { return pl.withSparse(incompleteCholesky
 // grams is the Gram route: a sparse factor where that is cheaper, then a dense one.
 func (pl planner) grams() []attempt {
 	dense, sparse := pl.gram(), pl.sparseGram()
-	if pl.layout != rows.Sparse || pl.Solution == Basic || pl.isSmall() && pl.admits(dense) == nil || pl.price(sparse) > pl.price(dense) {
+	if pl.layout != rows.Sparse || pl.Solution == Basic || pl.isSmall() && pl.admits(dense) == nil || !sparsityMayPay(pl.price(sparse), pl.price(dense)) {
 		return []attempt{dense}
 	}
 	if pl.admits(dense) == nil {

@@ -3,6 +3,7 @@ package skills
 import (
 	"context"
 	"errors"
+	"math"
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
@@ -76,12 +77,37 @@ func (l *leastSquares) solve(y []float64) (certificate, error) {
 	start := slices.Clone(y)
 	for l.shortening = l.firstShortening(); ; l.shortening++ {
 		c, err := l.refine(l, y)
+		if err == nil && l.shortening == asFactored && l.factor.uncertain(l.RankTolerance) {
+			return l.unlessBasicFitsBetter(y, c, start)
+		}
 		if last := l.firstShortening() + 1; !failed(err) || l.shortening == last || l.limit > 0 && l.iterations >= l.limit {
 			return c, err
 		}
 		copy(y, start)
 	}
 }
+
+// unlessBasicFitsBetter keeps the shortest solution y, or replaces it by a basic one
+// refined from the start. With no gap in the rank, y can be so long that the dropped
+// part of the system spoils its fit.
+func (l *leastSquares) unlessBasicFitsBetter(y []float64, c certificate, start []float64) (certificate, error) {
+	// A coarse rank tolerance asks for a short solution at some cost in the fit.
+	slack := 3 * math.Sqrt(l.RankTolerance)
+	if harm := l.factor.dropped * vector.Norm(y); harm <= max(slack*c.residualNorm, harmlessError*l.bNorm) || l.system.ridge != nil {
+		return c, nil
+	}
+	l.shortening = givenUp
+	basic, err := l.refine(l, start)
+	if err == nil && c.residualNorm > (1+slack)*basic.residualNorm+harmlessError*l.bNorm {
+		copy(y, start)
+		return basic, nil
+	}
+	l.shortening = asFactored
+	return c, err
+}
+
+// harmlessError is an error in the fit, relative to b, that no choice of solution need avoid.
+const harmlessError = 1e-10
 
 var errShortestFitsBadly = checkFailed("the null space is too inexact, in these units, to find the shortest solution")
 
@@ -107,7 +133,7 @@ func (l *leastSquares) settle(y []float64) error {
 	}
 	// A short x can be a long y. A·y then has an error of that length times what the
 	// factor dropped, which no backward error relative to y would show.
-	const harmlessGrowth, harmlessError = 100, 1e-10
+	const harmlessGrowth = 100
 	basic := slices.Clone(y)
 	l.factor.Fold(basic)
 	length := vector.Norm(y)
