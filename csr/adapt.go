@@ -3,10 +3,11 @@ package csr
 import (
 	"errors"
 	"fmt"
-	"reflect"
 
 	"github.com/james-bowman/sparse"
 	"gonum.org/v1/gonum/mat"
+
+	"github.com/go-skills/lls/internal/argument"
 )
 
 // From returns a as a Matrix. A *Matrix is returned as it is, and a sorted
@@ -15,7 +16,7 @@ import (
 // The arrays of james-bowman/sparse types are validated here, since their own
 // constructors accept anything.
 func From(a mat.Matrix) (*Matrix, error) {
-	if v := reflect.ValueOf(a); a == nil || v.Kind() == reflect.Pointer && v.IsNil() {
+	if argument.IsNil(a) {
 		return nil, errors.New("csr: the matrix is nil")
 	}
 	switch a := a.(type) {

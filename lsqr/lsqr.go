@@ -5,10 +5,10 @@ import (
 	"context"
 	"errors"
 	"math"
-	"reflect"
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/go-skills/lls/internal/argument"
 	"github.com/go-skills/lls/internal/kernel"
 	"github.com/go-skills/lls/internal/vector"
 )
@@ -33,7 +33,7 @@ func Solve(ctx context.Context, x []float64, a Operator, b []float64, options *O
 
 // Solve is the package's Solve, on this workspace.
 func (w *Workspace) Solve(ctx context.Context, x []float64, a Operator, b []float64, options *Options) (Result, error) {
-	if v := reflect.ValueOf(a); a == nil || v.Kind() == reflect.Pointer && v.IsNil() {
+	if argument.IsNil(a) {
 		return Result{}, errors.New("lsqr: the operator is nil")
 	}
 	var s Options

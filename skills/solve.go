@@ -7,6 +7,7 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/go-skills/lls/internal/argument"
 	"github.com/go-skills/lls/internal/kernel"
 	"github.com/go-skills/lls/internal/rows"
 	"github.com/go-skills/lls/lsqr"
@@ -59,7 +60,7 @@ func FactorizeOperator(ctx context.Context, a lsqr.Operator, options *Options) (
 	if err != nil {
 		return nil, err
 	}
-	if rows.IsNil(a) {
+	if argument.IsNil(a) {
 		return nil, badInput("A", "is nil")
 	}
 	p, err := newProblem(rows.FromOperator(a), o)

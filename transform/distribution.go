@@ -4,9 +4,9 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/go-skills/lls/internal/argument"
 	"github.com/go-skills/lls/internal/kernel"
 	"github.com/go-skills/lls/internal/random"
-	"github.com/go-skills/lls/internal/rows"
 )
 
 // Distribution is a family of random matrices. The types of this package are its
@@ -71,7 +71,7 @@ func (SRDHT) draw(sketchRows, cols int, seed uint64) (operator, error) {
 // Draw returns the sketchRows×cols embedding that the seed picks from d. It
 // applies to matrices with cols rows. sketchRows is at most 2³¹−1.
 func Draw(d Distribution, sketchRows, cols int, seed uint64) (*Embedding, error) {
-	if rows.IsNil(d) {
+	if argument.IsNil(d) {
 		return nil, errors.New("transform: the distribution is nil")
 	}
 	if sketchRows < 1 || cols < 1 || sketchRows > kernel.MaxDim {

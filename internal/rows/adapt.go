@@ -3,26 +3,20 @@ package rows
 import (
 	"context"
 	"errors"
-	"reflect"
 
 	bowman "github.com/james-bowman/sparse"
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/go-skills/lls/cgo"
 	"github.com/go-skills/lls/csr"
+	"github.com/go-skills/lls/internal/argument"
 	"github.com/go-skills/lls/internal/kernel"
 )
-
-// IsNil reports whether v is nil or holds a nil pointer.
-func IsNil(v any) bool {
-	value := reflect.ValueOf(v)
-	return v == nil || value.Kind() == reflect.Pointer && value.IsNil()
-}
 
 // Adapt returns the source of any gonum matrix, on a's own storage where the
 // layout allows. Before it makes a copy it asks mayCopy, unless that is nil.
 func Adapt(ctx context.Context, a mat.Matrix, mayCopy func(bytes float64) error) (Source, error) {
-	if IsNil(a) {
+	if argument.IsNil(a) {
 		return nil, errors.New("the matrix is nil")
 	}
 	switch a := a.(type) {

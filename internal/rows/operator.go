@@ -21,12 +21,6 @@ type operator struct {
 	rows, cols int
 }
 
-// OperatorError is a failure of a caller's operator, which no other route can mend.
-type OperatorError struct{ error }
-
-// Unwrap returns the operator's own error.
-func (e OperatorError) Unwrap() error { return e.error }
-
 func (s operator) Shape() Shape { return Shape{Rows: s.rows, Cols: s.cols, Layout: MatrixFree} }
 
 func (s operator) Transposed() Source {
@@ -66,10 +60,10 @@ func (s operator) multiply(ctx context.Context, _ kernel.Set, op kernel.Op, dst,
 	}
 	clear(dst) // so an operator that adds into dst, as some libraries' do, is right too
 	if err := product(dst, x); err != nil {
-		return OperatorError{fmt.Errorf("the operator's %s: %w", name, err)}
+		return fmt.Errorf("the operator's %s: %w", name, err)
 	}
 	if i := FirstNonFinite(dst); i >= 0 && FirstNonFinite(x) < 0 {
-		return OperatorError{&NonFiniteError{Name: "the result of the operator's " + name, Row: i, Col: -1, Value: dst[i]}}
+		return &NonFiniteError{Name: "the result of the operator's " + name, Row: i, Col: -1, Value: dst[i]}
 	}
 	return nil
 }

@@ -6,13 +6,13 @@ import (
 	"errors"
 	"fmt"
 	"math"
-	"reflect"
 	"strconv"
 	"strings"
 
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/go-skills/lls/csr"
+	"github.com/go-skills/lls/internal/argument"
 	"github.com/go-skills/lls/internal/table"
 )
 
@@ -25,7 +25,7 @@ type outgoing struct {
 }
 
 func newOutgoing(a mat.Matrix) (m *outgoing, err error) {
-	if v := reflect.ValueOf(a); a == nil || v.Kind() == reflect.Pointer && v.IsNil() {
+	if argument.IsNil(a) {
 		return nil, errors.New("the matrix is nil")
 	}
 	m = &outgoing{Matrix: a}
