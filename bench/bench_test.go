@@ -12,7 +12,7 @@ import (
 	"github.com/go-skills/lls/bench"
 	"github.com/go-skills/lls/cgo"
 	"github.com/go-skills/lls/csr"
-	"github.com/go-skills/lls/internal/reference"
+	"github.com/go-skills/lls/internal/lab/reference"
 	"github.com/go-skills/lls/skills"
 )
 

@@ -7,8 +7,8 @@ import (
 	"slices"
 
 	"github.com/go-skills/lls/cgo"
-	"github.com/go-skills/lls/internal/entrant"
-	"github.com/go-skills/lls/internal/rows"
+	"github.com/go-skills/lls/internal/lab/entrant"
+	"github.com/go-skills/lls/internal/linalg/rows"
 	"github.com/go-skills/lls/skills"
 )
 

@@ -8,11 +8,11 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/go-skills/lls/cgo"
+	"github.com/go-skills/lls/internal/base/memory"
+	"github.com/go-skills/lls/internal/base/random"
 	"github.com/go-skills/lls/internal/kernel"
-	"github.com/go-skills/lls/internal/memory"
-	"github.com/go-skills/lls/internal/random"
-	"github.com/go-skills/lls/internal/rows"
-	"github.com/go-skills/lls/internal/testmat"
+	"github.com/go-skills/lls/internal/lab/testmat"
+	"github.com/go-skills/lls/internal/linalg/rows"
 	"github.com/go-skills/lls/qr"
 )
 

@@ -8,7 +8,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/go-skills/lls/bench"
-	"github.com/go-skills/lls/internal/reference"
+	"github.com/go-skills/lls/internal/lab/reference"
 	"github.com/go-skills/lls/transform"
 )
 

@@ -11,7 +11,7 @@ import (
 	"gonum.org/v1/plot/vg"
 	"gonum.org/v1/plot/vg/draw"
 
-	"github.com/go-skills/lls/internal/chart"
+	"github.com/go-skills/lls/internal/lab/chart"
 )
 
 var glyphs = []draw.GlyphDrawer{

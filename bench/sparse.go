@@ -10,9 +10,9 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/go-skills/lls/csr"
-	"github.com/go-skills/lls/internal/memory"
-	"github.com/go-skills/lls/internal/random"
-	"github.com/go-skills/lls/internal/testmat"
+	"github.com/go-skills/lls/internal/base/memory"
+	"github.com/go-skills/lls/internal/base/random"
+	"github.com/go-skills/lls/internal/lab/testmat"
 )
 
 // sparse spreads a diagonal matrix by random plane rotations until it is dense

@@ -8,9 +8,9 @@ import (
 	"sync"
 	"testing"
 
+	"github.com/go-skills/lls/internal/base/random"
 	"github.com/go-skills/lls/internal/kernel"
 	"github.com/go-skills/lls/internal/kernel/kerneltest"
-	"github.com/go-skills/lls/internal/random"
 )
 
 func TestEveryInstructionSet(t *testing.T) {

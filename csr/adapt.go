@@ -7,7 +7,7 @@ import (
 	"github.com/james-bowman/sparse"
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/go-skills/lls/internal/argument"
+	"github.com/go-skills/lls/internal/base/argument"
 )
 
 // From returns a as a Matrix. A *Matrix is returned as it is, and a sorted

@@ -5,7 +5,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/go-skills/lls/internal/vector"
+	"github.com/go-skills/lls/internal/base/vector"
 )
 
 // bidiagonal is the Golub-Kahan process on M = [A; damp·I]·N:

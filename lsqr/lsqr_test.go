@@ -13,8 +13,8 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/go-skills/lls/csr"
-	"github.com/go-skills/lls/internal/reference"
-	"github.com/go-skills/lls/internal/testmat"
+	"github.com/go-skills/lls/internal/lab/reference"
+	"github.com/go-skills/lls/internal/lab/testmat"
 	"github.com/go-skills/lls/lsqr"
 )
 

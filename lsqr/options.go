@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"math"
 
-	"github.com/go-skills/lls/internal/vector"
+	"github.com/go-skills/lls/internal/base/vector"
 )
 
 // Operator is a matrix known by its products. *csr.Matrix is one. A product

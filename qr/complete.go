@@ -6,8 +6,8 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/go-skills/lls/internal/base/memory"
 	"github.com/go-skills/lls/internal/kernel"
-	"github.com/go-skills/lls/internal/memory"
 )
 
 // completion is the factorization [R₁₁ R₁₂]ᵀ = Z·[U; 0], which folds R₁₂ into the triangle.

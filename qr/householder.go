@@ -3,9 +3,9 @@ package qr
 import (
 	"context"
 
+	"github.com/go-skills/lls/internal/base/random"
+	"github.com/go-skills/lls/internal/base/vector"
 	"github.com/go-skills/lls/internal/kernel"
-	"github.com/go-skills/lls/internal/random"
-	"github.com/go-skills/lls/internal/vector"
 )
 
 // reflectors is a product of block reflectors I − V T Vᵀ. Each V lies under the

@@ -4,9 +4,9 @@ import (
 	"context"
 	"math"
 
+	"github.com/go-skills/lls/internal/base/vector"
 	"github.com/go-skills/lls/internal/kernel"
-	"github.com/go-skills/lls/internal/triangle"
-	"github.com/go-skills/lls/internal/vector"
+	"github.com/go-skills/lls/internal/linalg/triangle"
 )
 
 // rotation is a plane rotation of the rows `row` and `row+1`.

@@ -5,8 +5,8 @@ import (
 	"math"
 	"slices"
 
-	"github.com/go-skills/lls/internal/rows"
-	"github.com/go-skills/lls/internal/sparsechol"
+	"github.com/go-skills/lls/internal/linalg/rows"
+	"github.com/go-skills/lls/internal/sparse/sparsechol"
 )
 
 // price is the predicted time of a plan's first attempt, and infinite if there is

@@ -8,8 +8,8 @@ import (
 	"testing"
 
 	"github.com/go-skills/lls/internal/kernel"
-	"github.com/go-skills/lls/internal/rows"
-	"github.com/go-skills/lls/internal/testmat"
+	"github.com/go-skills/lls/internal/lab/testmat"
+	"github.com/go-skills/lls/internal/linalg/rows"
 )
 
 func TestThePreviewGivesUpOnlyOnFadingPivots(t *testing.T) {

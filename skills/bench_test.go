@@ -6,7 +6,7 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/go-skills/lls/internal/testmat"
+	"github.com/go-skills/lls/internal/lab/testmat"
 	"github.com/go-skills/lls/skills"
 )
 

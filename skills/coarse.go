@@ -6,10 +6,10 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/go-skills/lls/internal/base/vector"
 	"github.com/go-skills/lls/internal/kernel"
-	"github.com/go-skills/lls/internal/rows"
-	"github.com/go-skills/lls/internal/triangle"
-	"github.com/go-skills/lls/internal/vector"
+	"github.com/go-skills/lls/internal/linalg/rows"
+	"github.com/go-skills/lls/internal/linalg/triangle"
 )
 
 // A coarse Gram matrix is that of A + E, where E is noise of about kernel.CoarseError in

@@ -11,10 +11,10 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/go-skills/lls/internal/base/vector"
 	"github.com/go-skills/lls/internal/kernel"
-	"github.com/go-skills/lls/internal/reference"
-	"github.com/go-skills/lls/internal/testmat"
-	"github.com/go-skills/lls/internal/vector"
+	"github.com/go-skills/lls/internal/lab/reference"
+	"github.com/go-skills/lls/internal/lab/testmat"
 )
 
 // solveCoarsely forces a coarse Gram matrix, which no problem of a test's size would get.

@@ -5,8 +5,8 @@ import (
 	"math"
 
 	"github.com/go-skills/lls/internal/kernel"
-	"github.com/go-skills/lls/internal/rows"
-	"github.com/go-skills/lls/internal/sparsechol"
+	"github.com/go-skills/lls/internal/linalg/rows"
+	"github.com/go-skills/lls/internal/sparse/sparsechol"
 )
 
 // costModel predicts the time and the memory of an attempt, from the size of the

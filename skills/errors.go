@@ -5,9 +5,9 @@ import (
 	"fmt"
 	"strings"
 
-	"github.com/go-skills/lls/internal/cluster"
-	"github.com/go-skills/lls/internal/memory"
-	"github.com/go-skills/lls/internal/rows"
+	"github.com/go-skills/lls/internal/base/memory"
+	"github.com/go-skills/lls/internal/linalg/cluster"
+	"github.com/go-skills/lls/internal/linalg/rows"
 )
 
 // ErrNotConverged is wrapped by the error of a solve that could not certify its

@@ -5,11 +5,11 @@ import (
 	"errors"
 	"slices"
 
+	"github.com/go-skills/lls/internal/base/vector"
 	"github.com/go-skills/lls/internal/kernel"
-	"github.com/go-skills/lls/internal/nullspace"
-	"github.com/go-skills/lls/internal/rows"
-	"github.com/go-skills/lls/internal/triangle"
-	"github.com/go-skills/lls/internal/vector"
+	"github.com/go-skills/lls/internal/linalg/nullspace"
+	"github.com/go-skills/lls/internal/linalg/rows"
+	"github.com/go-skills/lls/internal/linalg/triangle"
 	"github.com/go-skills/lls/qr"
 )
 

@@ -1,7 +1,7 @@
 package skills
 
 import (
-	"github.com/go-skills/lls/internal/rows"
+	"github.com/go-skills/lls/internal/linalg/rows"
 	"github.com/go-skills/lls/transform"
 )
 

@@ -5,7 +5,7 @@ import (
 	"iter"
 
 	"github.com/go-skills/lls/internal/kernel"
-	"github.com/go-skills/lls/internal/rows"
+	"github.com/go-skills/lls/internal/linalg/rows"
 )
 
 // Each right-hand side is solved by plain single-vector code, which asks for its

@@ -9,7 +9,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/go-skills/lls/internal/kernel"
-	"github.com/go-skills/lls/internal/rows"
+	"github.com/go-skills/lls/internal/linalg/rows"
 )
 
 // SolveMany solves for each column of b. The columns share their passes over A, as

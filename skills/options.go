@@ -3,7 +3,7 @@ package skills
 import (
 	"math"
 
-	"github.com/go-skills/lls/internal/enum"
+	"github.com/go-skills/lls/internal/base/enum"
 	"github.com/go-skills/lls/transform"
 )
 

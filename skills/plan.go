@@ -8,7 +8,7 @@ import (
 	"slices"
 
 	"github.com/go-skills/lls/internal/kernel"
-	"github.com/go-skills/lls/internal/rows"
+	"github.com/go-skills/lls/internal/linalg/rows"
 	"github.com/go-skills/lls/transform"
 )
 

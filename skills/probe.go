@@ -8,11 +8,11 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/go-skills/lls/internal/base/random"
+	"github.com/go-skills/lls/internal/base/vector"
 	"github.com/go-skills/lls/internal/kernel"
-	"github.com/go-skills/lls/internal/nullspace"
-	"github.com/go-skills/lls/internal/random"
-	"github.com/go-skills/lls/internal/triangle"
-	"github.com/go-skills/lls/internal/vector"
+	"github.com/go-skills/lls/internal/linalg/nullspace"
+	"github.com/go-skills/lls/internal/linalg/triangle"
 	"github.com/go-skills/lls/lsqr"
 	"github.com/go-skills/lls/qr"
 )

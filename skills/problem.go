@@ -6,12 +6,12 @@ import (
 	"slices"
 
 	"github.com/go-skills/lls/cgo"
-	"github.com/go-skills/lls/internal/argument"
-	"github.com/go-skills/lls/internal/cluster"
+	"github.com/go-skills/lls/internal/base/argument"
+	"github.com/go-skills/lls/internal/base/memory"
+	"github.com/go-skills/lls/internal/base/vector"
 	"github.com/go-skills/lls/internal/kernel"
-	"github.com/go-skills/lls/internal/memory"
-	"github.com/go-skills/lls/internal/rows"
-	"github.com/go-skills/lls/internal/vector"
+	"github.com/go-skills/lls/internal/linalg/cluster"
+	"github.com/go-skills/lls/internal/linalg/rows"
 )
 
 // problem is the caller's input, checked.

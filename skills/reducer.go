@@ -10,8 +10,8 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/go-skills/lls/cgo"
-	"github.com/go-skills/lls/internal/cluster"
-	"github.com/go-skills/lls/internal/rows"
+	"github.com/go-skills/lls/internal/linalg/cluster"
+	"github.com/go-skills/lls/internal/linalg/rows"
 )
 
 // Reducer joins processes that solve one problem together. Package cgo/mpi has one for MPI.

@@ -3,7 +3,7 @@ package skills
 import (
 	"time"
 
-	"github.com/go-skills/lls/internal/enum"
+	"github.com/go-skills/lls/internal/base/enum"
 )
 
 // Result is a solution, and the evidence for how far to trust it.

@@ -8,8 +8,8 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/go-skills/lls/internal/nullspace"
-	"github.com/go-skills/lls/internal/vector"
+	"github.com/go-skills/lls/internal/base/vector"
+	"github.com/go-skills/lls/internal/linalg/nullspace"
 )
 
 // shortening is a way to get the minimiser of least norm from a rank-deficient factor.

@@ -5,8 +5,8 @@ import (
 	"math/rand/v2"
 	"testing"
 
-	"github.com/go-skills/lls/internal/reference"
-	"github.com/go-skills/lls/internal/testmat"
+	"github.com/go-skills/lls/internal/lab/reference"
+	"github.com/go-skills/lls/internal/lab/testmat"
 )
 
 func TestTheShortcutAgreesWithTheSVDOrDeclines(t *testing.T) {

@@ -7,8 +7,8 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/go-skills/lls/internal/argument"
-	"github.com/go-skills/lls/internal/rows"
+	"github.com/go-skills/lls/internal/base/argument"
+	"github.com/go-skills/lls/internal/linalg/rows"
 	"github.com/go-skills/lls/lsqr"
 )
 

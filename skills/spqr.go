@@ -9,11 +9,11 @@ import (
 
 	_ "github.com/go-skills/lls/cgo/spqr" // links the library, in a build that has it
 	"github.com/go-skills/lls/csr"
+	"github.com/go-skills/lls/internal/base/random"
+	"github.com/go-skills/lls/internal/base/vector"
 	"github.com/go-skills/lls/internal/kernel"
-	"github.com/go-skills/lls/internal/random"
-	"github.com/go-skills/lls/internal/rows"
-	"github.com/go-skills/lls/internal/spqr"
-	"github.com/go-skills/lls/internal/vector"
+	"github.com/go-skills/lls/internal/linalg/rows"
+	"github.com/go-skills/lls/internal/sparse/spqr"
 	"github.com/go-skills/lls/transform"
 )
 

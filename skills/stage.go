@@ -7,10 +7,10 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/go-skills/lls/internal/base/random"
 	"github.com/go-skills/lls/internal/kernel"
-	"github.com/go-skills/lls/internal/random"
-	"github.com/go-skills/lls/internal/rows"
-	"github.com/go-skills/lls/internal/sparsechol"
+	"github.com/go-skills/lls/internal/linalg/rows"
+	"github.com/go-skills/lls/internal/sparse/sparsechol"
 	"github.com/go-skills/lls/lsqr"
 	"github.com/go-skills/lls/transform"
 )

@@ -6,7 +6,7 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/go-skills/lls/internal/rows"
+	"github.com/go-skills/lls/internal/linalg/rows"
 )
 
 // Stream is a matrix that is read in blocks of rows, as often as the solver asks. Only

@@ -7,10 +7,10 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/go-skills/lls/internal/base/random"
+	"github.com/go-skills/lls/internal/base/vector"
 	"github.com/go-skills/lls/internal/kernel"
-	"github.com/go-skills/lls/internal/random"
-	"github.com/go-skills/lls/internal/rows"
-	"github.com/go-skills/lls/internal/vector"
+	"github.com/go-skills/lls/internal/linalg/rows"
 )
 
 var (

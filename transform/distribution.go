@@ -4,9 +4,9 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/go-skills/lls/internal/argument"
+	"github.com/go-skills/lls/internal/base/argument"
+	"github.com/go-skills/lls/internal/base/random"
 	"github.com/go-skills/lls/internal/kernel"
-	"github.com/go-skills/lls/internal/random"
 )
 
 // Distribution is a family of random matrices. The types of this package are its

@@ -8,9 +8,9 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/go-skills/lls/csr"
+	"github.com/go-skills/lls/internal/base/memory"
 	"github.com/go-skills/lls/internal/kernel"
-	"github.com/go-skills/lls/internal/memory"
-	"github.com/go-skills/lls/internal/rows"
+	"github.com/go-skills/lls/internal/linalg/rows"
 )
 
 // Embedding is one drawn matrix S. It is safe for concurrent use.

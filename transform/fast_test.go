@@ -6,8 +6,8 @@ import (
 	"testing"
 
 	"github.com/go-skills/lls/cgo"
+	"github.com/go-skills/lls/internal/base/random"
 	"github.com/go-skills/lls/internal/kernel"
-	"github.com/go-skills/lls/internal/random"
 )
 
 func TestFastTransformsMatchTheirDefinitions(t *testing.T) {

@@ -6,10 +6,10 @@ import (
 	"math"
 	"slices"
 
+	"github.com/go-skills/lls/internal/base/random"
 	"github.com/go-skills/lls/internal/kernel"
-	"github.com/go-skills/lls/internal/random"
-	"github.com/go-skills/lls/internal/rows"
-	"github.com/go-skills/lls/internal/sketch"
+	"github.com/go-skills/lls/internal/linalg/rows"
+	"github.com/go-skills/lls/internal/linalg/sketch"
 )
 
 // A sparseDistribution gives its matrices column by column.

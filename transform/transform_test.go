@@ -14,8 +14,8 @@ import (
 
 	"github.com/go-skills/lls/cgo"
 	"github.com/go-skills/lls/internal/kernel"
-	"github.com/go-skills/lls/internal/rows"
-	"github.com/go-skills/lls/internal/testmat"
+	"github.com/go-skills/lls/internal/lab/testmat"
+	"github.com/go-skills/lls/internal/linalg/rows"
 	"github.com/go-skills/lls/transform"
 )
 

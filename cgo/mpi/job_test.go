@@ -17,8 +17,8 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/go-skills/lls/internal/testbinary"
-	"github.com/go-skills/lls/internal/testmat"
+	"github.com/go-skills/lls/internal/lab/testbinary"
+	"github.com/go-skills/lls/internal/lab/testmat"
 	"github.com/go-skills/lls/skills/matio"
 )
 

@@ -15,9 +15,9 @@ import (
 	"unsafe"
 
 	"github.com/go-skills/lls/cgo/internal/gate"
+	"github.com/go-skills/lls/internal/base/vector"
 	"github.com/go-skills/lls/internal/kernel"
-	"github.com/go-skills/lls/internal/spqr"
-	"github.com/go-skills/lls/internal/vector"
+	"github.com/go-skills/lls/internal/sparse/spqr"
 )
 
 type library struct{}

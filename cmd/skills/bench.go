@@ -6,7 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/go-skills/lls/internal/experiment"
+	"github.com/go-skills/lls/internal/lab/experiment"
 )
 
 var errWrongAnswers = errors.New("some answers were wrong")

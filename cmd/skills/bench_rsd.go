@@ -7,7 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/go-skills/lls/internal/experiment"
+	"github.com/go-skills/lls/internal/lab/experiment"
 )
 
 func init() { benchmarks = append(benchmarks, rsdBenchCommand) }

@@ -10,10 +10,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/go-skills/lls/internal/atomicfile"
-	"github.com/go-skills/lls/internal/chart"
-	"github.com/go-skills/lls/internal/experiment"
-	"github.com/go-skills/lls/internal/text"
+	"github.com/go-skills/lls/internal/file/atomicfile"
+	"github.com/go-skills/lls/internal/file/text"
+	"github.com/go-skills/lls/internal/lab/chart"
+	"github.com/go-skills/lls/internal/lab/experiment"
 	"github.com/go-skills/lls/skills/subspace"
 )
 

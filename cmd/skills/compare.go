@@ -10,9 +10,9 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/go-skills/lls/bench"
-	"github.com/go-skills/lls/internal/atomicfile"
-	"github.com/go-skills/lls/internal/chart"
-	"github.com/go-skills/lls/internal/spqr"
+	"github.com/go-skills/lls/internal/file/atomicfile"
+	"github.com/go-skills/lls/internal/lab/chart"
+	"github.com/go-skills/lls/internal/sparse/spqr"
 	"github.com/go-skills/lls/skills"
 )
 

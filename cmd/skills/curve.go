@@ -11,8 +11,8 @@ import (
 	"github.com/spf13/cobra"
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/go-skills/lls/internal/expr"
-	"github.com/go-skills/lls/internal/text"
+	"github.com/go-skills/lls/internal/file/text"
+	"github.com/go-skills/lls/internal/model/expr"
 	"github.com/go-skills/lls/skills"
 	"github.com/go-skills/lls/skills/matio"
 	"github.com/go-skills/lls/skills/subspace"

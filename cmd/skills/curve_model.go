@@ -10,11 +10,11 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/go-skills/lls/internal/expr"
-	"github.com/go-skills/lls/internal/frame"
-	"github.com/go-skills/lls/internal/memory"
-	"github.com/go-skills/lls/internal/rows"
-	"github.com/go-skills/lls/internal/text"
+	"github.com/go-skills/lls/internal/base/memory"
+	"github.com/go-skills/lls/internal/file/frame"
+	"github.com/go-skills/lls/internal/file/text"
+	"github.com/go-skills/lls/internal/linalg/rows"
+	"github.com/go-skills/lls/internal/model/expr"
 	"github.com/go-skills/lls/skills/subspace"
 )
 

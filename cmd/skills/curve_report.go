@@ -9,9 +9,9 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat/distuv"
 
-	"github.com/go-skills/lls/internal/atomicfile"
-	"github.com/go-skills/lls/internal/chart"
-	"github.com/go-skills/lls/internal/vector"
+	"github.com/go-skills/lls/internal/base/vector"
+	"github.com/go-skills/lls/internal/file/atomicfile"
+	"github.com/go-skills/lls/internal/lab/chart"
 	"github.com/go-skills/lls/skills/subspace"
 )
 

@@ -11,7 +11,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/go-skills/lls/internal/collection"
+	"github.com/go-skills/lls/internal/lab/collection"
 )
 
 // fetchJob is one run of `skills fetch`.

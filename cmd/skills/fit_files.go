@@ -14,8 +14,8 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/go-skills/lls/internal/atomicfile"
-	"github.com/go-skills/lls/internal/chart"
+	"github.com/go-skills/lls/internal/file/atomicfile"
+	"github.com/go-skills/lls/internal/lab/chart"
 	"github.com/go-skills/lls/skills/matio"
 )
 

@@ -10,8 +10,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/go-skills/lls/internal/atomicfile"
-	"github.com/go-skills/lls/internal/florida"
+	"github.com/go-skills/lls/internal/file/atomicfile"
+	"github.com/go-skills/lls/internal/lab/florida"
 )
 
 // floridaJob is one run of `skills bench florida`.

@@ -8,7 +8,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/go-skills/lls/internal/florida"
+	"github.com/go-skills/lls/internal/lab/florida"
 )
 
 // The benchmark starts its own executable, which here is the test binary.

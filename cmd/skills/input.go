@@ -7,7 +7,7 @@ import (
 	"github.com/spf13/cobra"
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/go-skills/lls/internal/memory"
+	"github.com/go-skills/lls/internal/base/memory"
 	"github.com/go-skills/lls/skills/matio"
 )
 

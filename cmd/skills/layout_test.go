@@ -16,7 +16,7 @@ const module = "github.com/go-skills/lls/"
 // The other internal packages serve several layers, and have none.
 func layer(path string) int {
 	path = strings.TrimPrefix(path, module)
-	return slices.IndexFunc([]string{`cmd/.*`, `internal/(florida|experiment)`, `bench`, `skills/.*`, `skills`, `qr|lsqr|transform|csr`, `cgo(/.*)?`, `internal/kernel`}, func(pattern string) bool {
+	return slices.IndexFunc([]string{`cmd/.*`, `internal/lab/(florida|experiment)`, `bench`, `skills/.*`, `skills`, `qr|lsqr|transform|csr`, `cgo(/.*)?`, `internal/kernel`}, func(pattern string) bool {
 		return regexp.MustCompile(`^(` + pattern + `)$`).MatchString(path)
 	})
 }

@@ -12,7 +12,7 @@ import (
 	"github.com/spf13/cobra"
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/go-skills/lls/internal/vector"
+	"github.com/go-skills/lls/internal/base/vector"
 	"github.com/go-skills/lls/skills"
 	"github.com/go-skills/lls/skills/matio"
 	"github.com/go-skills/lls/skills/subspace"

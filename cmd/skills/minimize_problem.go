@@ -7,10 +7,10 @@ import (
 	"github.com/spf13/cobra"
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/go-skills/lls/internal/logistic"
-	"github.com/go-skills/lls/internal/memory"
-	"github.com/go-skills/lls/internal/quadratic"
-	"github.com/go-skills/lls/internal/testproblem"
+	"github.com/go-skills/lls/internal/base/memory"
+	"github.com/go-skills/lls/internal/lab/logistic"
+	"github.com/go-skills/lls/internal/lab/testproblem"
+	"github.com/go-skills/lls/internal/model/quadratic"
 	"github.com/go-skills/lls/skills/subspace"
 )
 

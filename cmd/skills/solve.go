@@ -14,7 +14,7 @@ import (
 	"github.com/spf13/cobra"
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/go-skills/lls/internal/cluster"
+	"github.com/go-skills/lls/internal/linalg/cluster"
 	"github.com/go-skills/lls/skills"
 	"github.com/go-skills/lls/skills/matio"
 )

@@ -10,10 +10,10 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/go-skills/lls/internal/cluster"
+	"github.com/go-skills/lls/internal/base/memory"
+	"github.com/go-skills/lls/internal/file/shards"
 	"github.com/go-skills/lls/internal/kernel"
-	"github.com/go-skills/lls/internal/memory"
-	"github.com/go-skills/lls/internal/shards"
+	"github.com/go-skills/lls/internal/linalg/cluster"
 	"github.com/go-skills/lls/skills"
 )
 

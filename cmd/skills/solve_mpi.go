@@ -10,8 +10,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/go-skills/lls/cgo/mpi"
-	"github.com/go-skills/lls/internal/cluster"
-	"github.com/go-skills/lls/internal/memory"
+	"github.com/go-skills/lls/internal/base/memory"
+	"github.com/go-skills/lls/internal/linalg/cluster"
 	"github.com/go-skills/lls/skills"
 )
 

@@ -8,8 +8,8 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/go-skills/lls/internal/testbinary"
-	"github.com/go-skills/lls/internal/testmat"
+	"github.com/go-skills/lls/internal/lab/testbinary"
+	"github.com/go-skills/lls/internal/lab/testmat"
 )
 
 // BenchmarkStreaming solves files of 1.6 GB from the page cache, in memory and in 256 MiB.

@@ -7,7 +7,7 @@ import (
 
 	"github.com/go-skills/lls/internal/kernel"
 
-	"github.com/go-skills/lls/internal/npy"
+	"github.com/go-skills/lls/internal/file/npy"
 )
 
 // readDense reads a rows×cols array of e from r, which draws on in.

@@ -14,8 +14,8 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/go-skills/lls/internal/file/npy"
 	"github.com/go-skills/lls/internal/kernel"
-	"github.com/go-skills/lls/internal/npy"
 )
 
 const (

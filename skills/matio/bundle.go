@@ -10,8 +10,8 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/go-skills/lls/csr"
+	"github.com/go-skills/lls/internal/file/text"
 	"github.com/go-skills/lls/internal/kernel"
-	"github.com/go-skills/lls/internal/text"
 )
 
 // maxMembers bounds the files of an archive and the variables of a .mat file.

@@ -11,8 +11,8 @@ import (
 
 	"github.com/klauspost/compress/gzip"
 
-	"github.com/go-skills/lls/internal/npy"
-	"github.com/go-skills/lls/internal/text"
+	"github.com/go-skills/lls/internal/file/npy"
+	"github.com/go-skills/lls/internal/file/text"
 )
 
 // readAny reads whatever format the first bytes of in announce.

@@ -12,9 +12,9 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/go-skills/lls/csr"
-	"github.com/go-skills/lls/internal/argument"
-	"github.com/go-skills/lls/internal/npy"
-	"github.com/go-skills/lls/internal/table"
+	"github.com/go-skills/lls/internal/base/argument"
+	"github.com/go-skills/lls/internal/file/npy"
+	"github.com/go-skills/lls/internal/file/table"
 )
 
 // outgoing is a matrix on its way to a file.

@@ -8,7 +8,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/go-skills/lls/internal/text"
+	"github.com/go-skills/lls/internal/file/text"
 )
 
 // fortranFormat is a format of one repeated field, such as (16I5) or (1P,5D16.9).

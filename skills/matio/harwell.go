@@ -10,9 +10,9 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/go-skills/lls/csr"
+	"github.com/go-skills/lls/internal/file/npy"
+	"github.com/go-skills/lls/internal/file/text"
 	"github.com/go-skills/lls/internal/kernel"
-	"github.com/go-skills/lls/internal/npy"
-	"github.com/go-skills/lls/internal/text"
 )
 
 // harwellReader reads the Harwell-Boeing format and its successor, Rutherford-

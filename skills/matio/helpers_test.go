@@ -14,7 +14,7 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/go-skills/lls/internal/npy"
+	"github.com/go-skills/lls/internal/file/npy"
 )
 
 const coordinate = "%%MatrixMarket matrix coordinate real general\n"

@@ -6,8 +6,8 @@ import (
 	"io"
 
 	"github.com/go-skills/lls/csr"
+	"github.com/go-skills/lls/internal/file/text"
 	"github.com/go-skills/lls/internal/kernel"
-	"github.com/go-skills/lls/internal/text"
 )
 
 // libsvmRows collects the lines "label index:value ..." of a LIBSVM file.

@@ -10,9 +10,9 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/go-skills/lls/internal/file/npy"
+	"github.com/go-skills/lls/internal/file/text"
 	"github.com/go-skills/lls/internal/kernel"
-	"github.com/go-skills/lls/internal/npy"
-	"github.com/go-skills/lls/internal/text"
 )
 
 // marketReader reads NIST's Matrix Market format: a banner, comments, a line of

@@ -9,8 +9,8 @@ import (
 	"github.com/klauspost/compress/zlib"
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/go-skills/lls/internal/file/npy"
 	"github.com/go-skills/lls/internal/kernel"
-	"github.com/go-skills/lls/internal/npy"
 )
 
 // A version 5 MAT-file, which MATLAB's -v6 and -v7 also write, is a header and a

@@ -6,7 +6,7 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/go-skills/lls/internal/npy"
+	"github.com/go-skills/lls/internal/file/npy"
 )
 
 func readNpy(in *input) (*File, error) {

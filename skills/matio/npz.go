@@ -11,9 +11,9 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/go-skills/lls/csr"
+	"github.com/go-skills/lls/internal/file/npy"
+	"github.com/go-skills/lls/internal/file/text"
 	"github.com/go-skills/lls/internal/kernel"
-	"github.com/go-skills/lls/internal/npy"
-	"github.com/go-skills/lls/internal/text"
 )
 
 // npzReader reads a zip archive of .npy files: plain arrays from numpy.savez, or

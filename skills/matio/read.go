@@ -9,7 +9,7 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/go-skills/lls/internal/text"
+	"github.com/go-skills/lls/internal/file/text"
 )
 
 // File is what a matrix file holds.

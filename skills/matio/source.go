@@ -6,7 +6,7 @@ import (
 	"io"
 	"os"
 
-	"github.com/go-skills/lls/internal/text"
+	"github.com/go-skills/lls/internal/file/text"
 )
 
 // source is the caller's reader, with cancellation and progress. It remembers a

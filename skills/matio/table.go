@@ -6,9 +6,9 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/go-skills/lls/internal/file/table"
+	"github.com/go-skills/lls/internal/file/text"
 	"github.com/go-skills/lls/internal/kernel"
-	"github.com/go-skills/lls/internal/table"
-	"github.com/go-skills/lls/internal/text"
 )
 
 // readTable reads a table whose cells are all numbers.

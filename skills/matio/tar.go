@@ -9,7 +9,7 @@ import (
 	"regexp"
 	"strings"
 
-	"github.com/go-skills/lls/internal/text"
+	"github.com/go-skills/lls/internal/file/text"
 )
 
 var matrixMember = regexp.MustCompile(`^([^.].*?)(_b)?\.(?i:mtx|rb|hb|[rpic][usrzh]a|mat|np[yz])(\.gz)?$`)

@@ -10,7 +10,7 @@ import (
 	"github.com/klauspost/compress/gzip"
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/go-skills/lls/internal/atomicfile"
+	"github.com/go-skills/lls/internal/file/atomicfile"
 )
 
 // WriteFile writes a to path, in the format of its extension: .mtx, .npy, .csv,

@@ -9,14 +9,14 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/go-skills/lls/cgo"
-	"github.com/go-skills/lls/internal/argument"
-	"github.com/go-skills/lls/internal/expr"
-	"github.com/go-skills/lls/internal/formula"
-	"github.com/go-skills/lls/internal/frame"
+	"github.com/go-skills/lls/internal/base/argument"
+	"github.com/go-skills/lls/internal/base/vector"
+	"github.com/go-skills/lls/internal/file/frame"
 	"github.com/go-skills/lls/internal/kernel"
-	"github.com/go-skills/lls/internal/ols"
-	"github.com/go-skills/lls/internal/rows"
-	"github.com/go-skills/lls/internal/vector"
+	"github.com/go-skills/lls/internal/linalg/rows"
+	"github.com/go-skills/lls/internal/model/expr"
+	"github.com/go-skills/lls/internal/model/formula"
+	"github.com/go-skills/lls/internal/model/ols"
 	"github.com/go-skills/lls/skills"
 )
 

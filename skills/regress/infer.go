@@ -9,8 +9,8 @@ import (
 	"gonum.org/v1/gonum/stat"
 
 	"github.com/go-skills/lls/cgo"
-	"github.com/go-skills/lls/internal/ols"
-	"github.com/go-skills/lls/internal/vector"
+	"github.com/go-skills/lls/internal/base/vector"
+	"github.com/go-skills/lls/internal/model/ols"
 	"github.com/go-skills/lls/skills"
 )
 

@@ -11,10 +11,10 @@ import (
 	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/go-skills/lls/cgo"
-	"github.com/go-skills/lls/internal/formula"
+	"github.com/go-skills/lls/internal/base/vector"
 	"github.com/go-skills/lls/internal/kernel"
-	"github.com/go-skills/lls/internal/ols"
-	"github.com/go-skills/lls/internal/vector"
+	"github.com/go-skills/lls/internal/model/formula"
+	"github.com/go-skills/lls/internal/model/ols"
 )
 
 // Model is a fitted regression. What is undefined is NaN. Its methods may be called

@@ -7,7 +7,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/go-skills/lls/internal/ols"
+	"github.com/go-skills/lls/internal/model/ols"
 )
 
 // describeRelation writes "c = (Intercept) - a - b", and leaves out the middle of a long sum.

@@ -6,8 +6,8 @@ import (
 	"math"
 	"slices"
 
-	"github.com/go-skills/lls/internal/enum"
-	"github.com/go-skills/lls/internal/memory"
+	"github.com/go-skills/lls/internal/base/enum"
+	"github.com/go-skills/lls/internal/base/memory"
 	"github.com/go-skills/lls/skills"
 )
 

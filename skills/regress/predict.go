@@ -6,10 +6,10 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/go-skills/lls/internal/enum"
-	"github.com/go-skills/lls/internal/formula"
-	"github.com/go-skills/lls/internal/ols"
-	"github.com/go-skills/lls/internal/rows"
+	"github.com/go-skills/lls/internal/base/enum"
+	"github.com/go-skills/lls/internal/linalg/rows"
+	"github.com/go-skills/lls/internal/model/formula"
+	"github.com/go-skills/lls/internal/model/ols"
 )
 
 // Prediction is the model's value for one new row. Unless Status is Predicted, its numbers are NaN.

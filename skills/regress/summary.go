@@ -10,7 +10,7 @@ import (
 	"unicode"
 	"unicode/utf8"
 
-	"github.com/go-skills/lls/internal/formula"
+	"github.com/go-skills/lls/internal/model/formula"
 )
 
 // String returns the summary, with the factors of more than 12 columns folded.

@@ -6,8 +6,8 @@ import (
 	"math"
 	"slices"
 
-	"github.com/go-skills/lls/internal/formula"
-	"github.com/go-skills/lls/internal/frame"
+	"github.com/go-skills/lls/internal/file/frame"
+	"github.com/go-skills/lls/internal/model/formula"
 	"github.com/go-skills/lls/skills"
 	"github.com/go-skills/lls/skills/matio"
 )

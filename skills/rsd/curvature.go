@@ -6,7 +6,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/go-skills/lls/internal/kernel"
-	"github.com/go-skills/lls/internal/rows"
+	"github.com/go-skills/lls/internal/linalg/rows"
 	"github.com/go-skills/lls/skills"
 )
 

@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"math"
 
-	"github.com/go-skills/lls/internal/rows"
+	"github.com/go-skills/lls/internal/linalg/rows"
 	"github.com/go-skills/lls/skills"
 	"github.com/go-skills/lls/skills/subspace"
 )

@@ -7,9 +7,9 @@ import (
 	"math"
 	"slices"
 
+	"github.com/go-skills/lls/internal/base/vector"
 	"github.com/go-skills/lls/internal/kernel"
 	"github.com/go-skills/lls/internal/lend"
-	"github.com/go-skills/lls/internal/vector"
 	"github.com/go-skills/lls/skills"
 	"github.com/go-skills/lls/skills/subspace"
 )

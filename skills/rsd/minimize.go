@@ -9,9 +9,9 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/go-skills/lls/cgo"
-	"github.com/go-skills/lls/internal/argument"
+	"github.com/go-skills/lls/internal/base/argument"
+	"github.com/go-skills/lls/internal/base/vector"
 	"github.com/go-skills/lls/internal/kernel"
-	"github.com/go-skills/lls/internal/vector"
 	"github.com/go-skills/lls/skills/subspace"
 )
 

@@ -13,7 +13,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 	"gonum.org/v1/gonum/optimize"
 
-	"github.com/go-skills/lls/internal/testmat"
+	"github.com/go-skills/lls/internal/lab/testmat"
 	"github.com/go-skills/lls/skills"
 	"github.com/go-skills/lls/skills/subspace"
 )

@@ -4,8 +4,8 @@ import (
 	"errors"
 	"math"
 
-	"github.com/go-skills/lls/internal/rows"
-	"github.com/go-skills/lls/internal/vector"
+	"github.com/go-skills/lls/internal/base/vector"
+	"github.com/go-skills/lls/internal/linalg/rows"
 )
 
 // A checkpoint is an iterate that has been measured in full. It does not change once it is made.

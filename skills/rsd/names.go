@@ -1,6 +1,6 @@
 package rsd
 
-import "github.com/go-skills/lls/internal/enum"
+import "github.com/go-skills/lls/internal/base/enum"
 
 // Method is a way to combine the steps.
 type Method int

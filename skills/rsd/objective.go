@@ -6,9 +6,9 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/go-skills/lls/internal/base/vector"
 	"github.com/go-skills/lls/internal/kernel"
-	"github.com/go-skills/lls/internal/quadratic"
-	"github.com/go-skills/lls/internal/vector"
+	"github.com/go-skills/lls/internal/model/quadratic"
 )
 
 // Objective is the function to minimise: a [Quadratic], a [Separable] or a [Function].

@@ -7,9 +7,9 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/go-skills/lls/internal/memory"
-	"github.com/go-skills/lls/internal/sketch"
-	"github.com/go-skills/lls/internal/vector"
+	"github.com/go-skills/lls/internal/base/memory"
+	"github.com/go-skills/lls/internal/base/vector"
+	"github.com/go-skills/lls/internal/linalg/sketch"
 )
 
 // Options tune a run. Nil, and the zero value of each field, mean the defaults.

@@ -11,9 +11,9 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/go-skills/lls/csr"
-	"github.com/go-skills/lls/internal/random"
-	"github.com/go-skills/lls/internal/testmat"
-	"github.com/go-skills/lls/internal/vector"
+	"github.com/go-skills/lls/internal/base/random"
+	"github.com/go-skills/lls/internal/base/vector"
+	"github.com/go-skills/lls/internal/lab/testmat"
 )
 
 // started returns a run that is ready to advance, with no checks to come between its steps.

@@ -4,7 +4,7 @@ import (
 	"context"
 	"errors"
 
-	"github.com/go-skills/lls/internal/vector"
+	"github.com/go-skills/lls/internal/base/vector"
 	"github.com/go-skills/lls/skills/subspace"
 )
 

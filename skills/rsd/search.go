@@ -3,7 +3,7 @@ package rsd
 import (
 	"math"
 
-	"github.com/go-skills/lls/internal/vector"
+	"github.com/go-skills/lls/internal/base/vector"
 )
 
 // A searcher is an evaluator whose own curvature is no bound on f, so that its steps need a line search.

@@ -6,8 +6,8 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/go-skills/lls/internal/base/vector"
 	"github.com/go-skills/lls/internal/kernel"
-	"github.com/go-skills/lls/internal/vector"
 )
 
 // Separable is f(x) = Σᵢ φᵢ((Ex)ᵢ), which covers least squares and the losses of linear

@@ -12,8 +12,8 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/go-skills/lls/internal/random"
-	"github.com/go-skills/lls/internal/testmat"
+	"github.com/go-skills/lls/internal/base/random"
+	"github.com/go-skills/lls/internal/lab/testmat"
 	"github.com/go-skills/lls/skills"
 	"github.com/go-skills/lls/skills/subspace"
 )

@@ -6,8 +6,8 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/go-skills/lls/internal/subproblem"
-	"github.com/go-skills/lls/internal/vector"
+	"github.com/go-skills/lls/internal/base/vector"
+	"github.com/go-skills/lls/internal/model/subproblem"
 )
 
 // box holds bounds on the variables. A nil side has none.

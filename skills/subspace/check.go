@@ -5,9 +5,9 @@ import (
 	"fmt"
 	"math"
 
+	"github.com/go-skills/lls/internal/base/vector"
 	"github.com/go-skills/lls/internal/kernel"
-	"github.com/go-skills/lls/internal/sketch"
-	"github.com/go-skills/lls/internal/vector"
+	"github.com/go-skills/lls/internal/linalg/sketch"
 )
 
 // mostChecked bounds the directions of a check. More variables share them.

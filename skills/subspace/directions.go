@@ -9,7 +9,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/go-skills/lls/internal/kernel"
-	"github.com/go-skills/lls/internal/sketch"
+	"github.com/go-skills/lls/internal/linalg/sketch"
 )
 
 // Directions is a matrix V, with a row for each variable and a column for each

@@ -5,10 +5,10 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/go-skills/lls/internal/base/random"
+	"github.com/go-skills/lls/internal/base/vector"
 	"github.com/go-skills/lls/internal/kernel"
-	"github.com/go-skills/lls/internal/random"
-	"github.com/go-skills/lls/internal/sketch"
-	"github.com/go-skills/lls/internal/vector"
+	"github.com/go-skills/lls/internal/linalg/sketch"
 )
 
 // drawer draws the directions of a run. They have unit length, so that α means the

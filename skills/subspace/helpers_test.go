@@ -7,8 +7,8 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/go-skills/lls/internal/random"
-	"github.com/go-skills/lls/internal/testproblem"
+	"github.com/go-skills/lls/internal/base/random"
+	"github.com/go-skills/lls/internal/lab/testproblem"
 	"github.com/go-skills/lls/skills/subspace"
 )
 

@@ -4,10 +4,10 @@ import (
 	"math"
 	"slices"
 
+	"github.com/go-skills/lls/internal/base/vector"
 	"github.com/go-skills/lls/internal/kernel"
-	"github.com/go-skills/lls/internal/subproblem"
-	"github.com/go-skills/lls/internal/triangle"
-	"github.com/go-skills/lls/internal/vector"
+	"github.com/go-skills/lls/internal/linalg/triangle"
+	"github.com/go-skills/lls/internal/model/subproblem"
 	"github.com/go-skills/lls/skills"
 )
 

@@ -5,10 +5,10 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/go-skills/lls/internal/base/vector"
 	"github.com/go-skills/lls/internal/kernel"
-	"github.com/go-skills/lls/internal/rows"
-	"github.com/go-skills/lls/internal/subproblem"
-	"github.com/go-skills/lls/internal/vector"
+	"github.com/go-skills/lls/internal/linalg/rows"
+	"github.com/go-skills/lls/internal/model/subproblem"
 )
 
 // monitored is the rule of algorithms 4, 5 and 6 of the thesis: a step is taken if f

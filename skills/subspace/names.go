@@ -1,6 +1,6 @@
 package subspace
 
-import "github.com/go-skills/lls/internal/enum"
+import "github.com/go-skills/lls/internal/base/enum"
 
 // Method is a way to choose the step. Under LeastSquares, every method that has a
 // Hessian takes JᵀJ for it.

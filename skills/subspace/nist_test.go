@@ -11,7 +11,7 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/go-skills/lls/internal/expr"
+	"github.com/go-skills/lls/internal/model/expr"
 	"github.com/go-skills/lls/skills/subspace"
 )
 

@@ -5,8 +5,8 @@ import (
 	"fmt"
 	"math"
 
-	"github.com/go-skills/lls/internal/memory"
-	"github.com/go-skills/lls/internal/sketch"
+	"github.com/go-skills/lls/internal/base/memory"
+	"github.com/go-skills/lls/internal/linalg/sketch"
 	"github.com/go-skills/lls/skills"
 )
 

@@ -6,9 +6,9 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/go-skills/lls/csr"
-	"github.com/go-skills/lls/internal/argument"
+	"github.com/go-skills/lls/internal/base/argument"
 	"github.com/go-skills/lls/internal/kernel"
-	"github.com/go-skills/lls/internal/rows"
+	"github.com/go-skills/lls/internal/linalg/rows"
 )
 
 // operand is a matrix as it is stored: dense or sparse, and perhaps transposed.

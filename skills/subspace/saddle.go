@@ -5,10 +5,10 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/go-skills/lls/internal/base/random"
+	"github.com/go-skills/lls/internal/base/vector"
 	"github.com/go-skills/lls/internal/kernel"
-	"github.com/go-skills/lls/internal/random"
-	"github.com/go-skills/lls/internal/subproblem"
-	"github.com/go-skills/lls/internal/vector"
+	"github.com/go-skills/lls/internal/model/subproblem"
 )
 
 // krylovDimension bounds the search for negative curvature. With no more variables

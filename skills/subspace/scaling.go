@@ -3,7 +3,7 @@ package subspace
 import (
 	"math"
 
-	"github.com/go-skills/lls/internal/vector"
+	"github.com/go-skills/lls/internal/base/vector"
 )
 
 // opening is how Gauss-Newton sets out when it scales the variables itself.

@@ -6,9 +6,9 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/go-skills/lls/internal/rows"
-	"github.com/go-skills/lls/internal/subproblem"
-	"github.com/go-skills/lls/internal/vector"
+	"github.com/go-skills/lls/internal/base/vector"
+	"github.com/go-skills/lls/internal/linalg/rows"
+	"github.com/go-skills/lls/internal/model/subproblem"
 )
 
 // skoffar is algorithms 2.1 and A.1 of the SKOFFAR paper. The models are in an

@@ -6,8 +6,8 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/go-skills/lls/internal/random"
-	"github.com/go-skills/lls/internal/vector"
+	"github.com/go-skills/lls/internal/base/random"
+	"github.com/go-skills/lls/internal/base/vector"
 )
 
 // The relative changes in f and in an entry of x that no longer count. Neither does one

@@ -4,7 +4,7 @@ import (
 	"cmp"
 	"math"
 
-	"github.com/go-skills/lls/internal/vector"
+	"github.com/go-skills/lls/internal/base/vector"
 )
 
 const defaultTolerance = 1e-8

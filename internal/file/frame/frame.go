@@ -1,0 +1,110 @@
+// Package frame holds named columns of numbers and text, read from a table as
+// people save it or given by a program.
+package frame
+
+import (
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/go-skills/lls/internal/file/text"
+)
+
+// Frame is a set of columns of one length.
+type Frame struct {
+	Source  string // the file's name, or ""
+	Rows    int
+	Columns []*Column
+	Lines   []int    // on which each row starts; nil if there is no file
+	Names   []string // of all columns, those that were not kept included
+	Notes   []string // what the reader decided that a person should know
+}
+
+// Place names a row for a message.
+func (f *Frame) Place(row int) string {
+	if f.Lines == nil {
+		return fmt.Sprint("row ", row)
+	}
+	return fmt.Sprintf("%s, line %d", f.Source, f.Lines[row])
+}
+
+// Has reports whether there is a column of that name.
+func (f *Frame) Has(name string) bool { return slices.Contains(f.Names, name) }
+
+// Column returns the only column of that name, or suggests another name.
+func (f *Frame) Column(name string) (*Column, error) {
+	source := f.Source
+	if source == "" {
+		source = "the table"
+	}
+	named := func(c *Column) bool { return c.Name == name }
+	j := slices.IndexFunc(f.Columns, named)
+	switch {
+	case j < 0 && f.Has(name):
+		return nil, fmt.Errorf("column %s of %s was not read", text.Quote(name), source)
+	case j < 0:
+		return nil, fmt.Errorf("%s has no column %s%s", source, text.Quote(name), text.Suggest(name, f.Names))
+	case slices.ContainsFunc(f.Columns[j+1:], named):
+		return nil, fmt.Errorf("%s has more than one column named %s", source, text.Quote(name))
+	}
+	return f.Columns[j], nil
+}
+
+// Numbers returns a column's values, with NaN for the missing ones, or else an
+// error that names the first cell that is not a number.
+func (f *Frame) Numbers(name string) ([]float64, error) {
+	c, err := f.Column(name)
+	if err != nil {
+		return nil, err
+	}
+	if c.fault != nil {
+		return nil, fmt.Errorf("%s: column %s: %w", f.Place(c.faultRow), text.Quote(name), c.fault)
+	}
+	return c.values, nil
+}
+
+// Complete holds the rows of some numeric columns in which no value is missing.
+type Complete struct {
+	Columns map[string][]float64
+	Rows    []int // their indices in the frame, for [Frame.Place] and Lines
+	Dropped int
+}
+
+// Complete returns the named columns as numbers, without the rows in which one is missing.
+func (f *Frame) Complete(names ...string) (*Complete, error) {
+	c := &Complete{Columns: map[string][]float64{}}
+	missing := make([]bool, f.Rows)
+	for _, name := range names {
+		values, err := f.Numbers(name)
+		if err != nil {
+			return nil, err
+		}
+		for i, v := range values {
+			missing[i] = missing[i] || math.IsNaN(v)
+		}
+		c.Columns[name] = values
+	}
+	for i, gone := range missing {
+		if !gone {
+			c.Rows = append(c.Rows, i)
+		}
+	}
+	c.Dropped = f.Rows - len(c.Rows)
+	for name, values := range c.Columns {
+		c.Columns[name] = Select(values, c.Rows)
+	}
+	return c, nil
+}
+
+// Select returns the values in the given rows, which ascend. If those are all
+// the rows, it returns values itself.
+func Select[T any](values []T, rows []int) []T {
+	if len(rows) == len(values) {
+		return values
+	}
+	kept := make([]T, len(rows))
+	for i, row := range rows {
+		kept[i] = values[row]
+	}
+	return kept
+}

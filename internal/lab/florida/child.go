@@ -1,0 +1,189 @@
+package florida
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"runtime/debug"
+	"runtime/metrics"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/go-skills/lls/cgo"
+	"github.com/go-skills/lls/csr"
+	"github.com/go-skills/lls/internal/base/memory"
+	"github.com/go-skills/lls/internal/base/vector"
+	"github.com/go-skills/lls/internal/lab/entrant"
+	"github.com/go-skills/lls/internal/linalg/rows"
+	"github.com/go-skills/lls/skills"
+	"github.com/go-skills/lls/skills/matio"
+)
+
+// Child is the child's side of [Benchmark.Run], on its standard input and output.
+// The process must exit when it returns: a solver that passed the memory limit, or
+// whose parent has gone, is still running then.
+func Child(stdin io.Reader, stdout io.Writer) error {
+	var job childJob
+	if err := json.NewDecoder(stdin).Decode(&job); err != nil {
+		return fmt.Errorf("reading the job: %w", err)
+	}
+	limit := job.Record.MemoryLimit
+	debug.SetMemoryLimit(limit - limit/10) // or garbage would count against the solver
+	updates, orphaned := make(chan Record), make(chan struct{})
+	go func() {
+		job.run(context.Background(), func(r Record) { updates <- r })
+		close(updates)
+	}()
+	go func() {
+		_, _ = io.Copy(io.Discard, stdin)
+		close(orphaned)
+	}()
+	answers, latest := json.NewEncoder(stdout), job.Record
+	for watch := time.Tick(50 * time.Millisecond); ; {
+		var update *Record
+		select {
+		case <-orphaned:
+			return errors.New("the parent process has gone")
+		case r, running := <-updates:
+			if !running {
+				return nil
+			}
+			update = &r
+		case <-watch:
+		}
+		if peakMemory() > limit {
+			if latest.Status == "" {
+				latest.Status, latest.Message = outOfMemory, "passed the memory limit of "+memory.Format(float64(limit))
+			}
+			return answers.Encode(latest)
+		}
+		if update != nil {
+			latest = *update
+			if err := answers.Encode(latest); err != nil {
+				return err
+			}
+		}
+	}
+}
+
+// peakMemory returns the most bytes that were ever resident, C's included. A limit on
+// the address space would not do, since Go and OpenBLAS reserve far more than they
+// touch. Where there is no /proc, only Go's present memory is seen.
+func peakMemory() int64 {
+	status, _ := os.ReadFile("/proc/self/status")
+	_, peak, _ := strings.Cut(string(status), "VmHWM:")
+	var kibibytes int64
+	if _, err := fmt.Sscan(peak, &kibibytes); err == nil {
+		return kibibytes << 10
+	}
+	samples := []metrics.Sample{{Name: "/memory/classes/total:bytes"}, {Name: "/memory/classes/heap/released:bytes"}}
+	metrics.Read(samples)
+	return int64(samples[0].Value.Uint64() - samples[1].Value.Uint64())
+}
+
+func (job childJob) run(ctx context.Context, report func(Record)) {
+	const worthRepeating = 2 // seconds so far; longer runs vary little
+	blank := job.Record
+	a, err := readTall(ctx, job.Path, blank.MemoryLimit)
+	if err != nil {
+		blank.Status, blank.Message = unreadable, err.Error()
+		report(blank)
+		return
+	}
+	blank.Rows, blank.Cols = a.Dims()
+	blank.Nonzeros = a.NNZ()
+	if report(blank); blank.Solver == "" {
+		return
+	}
+	best := timeSolve(ctx, a, blank)
+	report(best)
+	if best.Status != solved {
+		return
+	}
+	for used := *best.Seconds; best.Runs < job.Repeats && used < worthRepeating; {
+		again := timeSolve(ctx, a, blank)
+		if again.Status != solved {
+			return
+		}
+		used += *again.Seconds
+		best.Runs, best.Seconds = best.Runs+1, new(min(*best.Seconds, *again.Seconds))
+		report(best)
+	}
+}
+
+func readTall(ctx context.Context, path string, maxBytes int64) (*csr.Matrix, error) {
+	file, err := matio.ReadFile(ctx, path, &matio.Options{MaxBytes: maxBytes})
+	if err != nil {
+		return nil, err
+	}
+	a, err := csr.From(file.A)
+	if err != nil {
+		return nil, err
+	}
+	if rows, cols := a.Dims(); min(rows, cols) == 0 {
+		return nil, fmt.Errorf("%s is %d×%d, which leaves nothing to solve", path, rows, cols)
+	} else if rows < cols {
+		a = a.Transpose()
+	}
+	return a, nil
+}
+
+// timeSolve fills in a record from one run. As in the thesis, an x is judged by its
+// residual alone, so it stands as solved for now even if it came with an error.
+func timeSolve(ctx context.Context, original *csr.Matrix, r Record) Record {
+	// A quarter of the limit is left for A, b and the runtime.
+	options := skills.Options{Seed: r.Seed, Threads: r.Threads, MaxMemory: r.MemoryLimit - r.MemoryLimit/4}
+	solve, nameErr := floridaSolver(r.Solver, options)
+	a, err := rows.Of(ctx, original)
+	var x []float64
+	var m entrant.Outcome
+	if err = errors.Join(nameErr, err); err == nil {
+		a.Kernels = cgo.Kernels(r.Threads)
+		b := slices.Repeat([]float64{1}, r.Rows)
+		debug.FreeOSMemory() // each run pays for its own memory, and for no one else's garbage
+		x, err = solve(ctx, a, original, b, &m)
+	}
+	if r.Runs, r.Route, r.Iterations, r.Rank = 1, m.Route, m.Iterations, m.Rank; err != nil {
+		r.Message = err.Error()
+	}
+	switch _, refused := errors.AsType[*skills.MemoryError](err); {
+	case len(x) == 0 && refused:
+		r.Status = outOfMemory
+	case len(x) == 0:
+		r.Status = gaveUp
+	case m.Seconds > r.TimeLimit:
+		r.Status, r.Message = timedOut, fmt.Sprintf("finished after %.3g s", m.Seconds)
+	default:
+		norms := residualNorms(original, x)
+		if rows.FirstNonFinite(norms) >= 0 {
+			r.Status, r.Message = gaveUp, "x or its residual is not finite"
+			break
+		}
+		r.Status, r.Seconds = solved, new(max(m.Seconds, 1e-9)) // a coarse clock can give 0, and times are divided
+		r.ResidualNorm, r.GradientNorm, r.SolutionNorm = &norms[0], &norms[1], &norms[2]
+	}
+	return r
+}
+
+// residualNorms returns ‖r‖, ‖Aᵀr‖ and ‖x‖ for b all ones. The sums of r are
+// compensated: a solver that misses a rank deficiency returns a huge x, whose rounded
+// residual could fall below the true minimum and so fail every other solver.
+func residualNorms(a *csr.Matrix, x []float64) []float64 {
+	rowStart, col, value := a.Raw()
+	residual, gradient := make([]float64, len(rowStart)-1), make([]float64, len(x))
+	for i := range residual {
+		sum, lost := -1.0, 0.0
+		for k := rowStart[i]; k < rowStart[i+1]; k++ {
+			vector.AddProduct(&sum, &lost, value[k], x[col[k]])
+		}
+		residual[i] = sum + lost
+		for k := rowStart[i]; k < rowStart[i+1]; k++ {
+			gradient[col[k]] += value[k] * residual[i]
+		}
+	}
+	return []float64{vector.Norm(residual), vector.Norm(gradient), vector.Norm(x)}
+}

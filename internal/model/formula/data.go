@@ -1,0 +1,210 @@
+package formula
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/go-skills/lls/internal/file/frame"
+	"github.com/go-skills/lls/internal/file/text"
+	"github.com/go-skills/lls/internal/model/expr"
+	"github.com/go-skills/lls/internal/model/ols"
+)
+
+// Data is a design's variables in the rows of one table.
+type Data struct {
+	design *Design
+	table  *frame.Frame
+	values []values
+}
+
+// Sample is the data of a fit.
+type Sample struct {
+	*Data
+	Rows []int     // those of the table that are complete
+	Y    []float64 // in those rows
+	gaps []gap
+}
+
+// gap counts the rows in which one column has no value.
+type gap struct {
+	column string
+	rows   int
+}
+
+// Evaluate applies the design to another table, which need not have the response.
+func (d *Design) Evaluate(table *frame.Frame) (*Data, error) {
+	data, err := d.evaluate(table)
+	if err == nil {
+		data.matchLevels()
+	}
+	return data, err
+}
+
+func (d *Design) evaluate(table *frame.Frame) (_ *Data, err error) {
+	data := &Data{design: d, table: table, values: make([]values, len(d.variables))}
+	for k, v := range d.variables {
+		if data.values[k], err = v.evaluate(table); err == nil {
+			continue
+		}
+		if _, absent := table.Column(v.inner.Text); absent == nil && v.name == v.inner.Text && d.Names == nil {
+			return nil, fmt.Errorf("%w; if the column holds categories, write C(%s)", err, expr.Quote(v.name))
+		}
+		return nil, err
+	}
+	return data, nil
+}
+
+func (data *Data) matchLevels() {
+	for k, v := range data.design.variables {
+		if x := &data.values[k]; v.isFactor {
+			x.level = match(v.levels, x.factor.Levels)
+		}
+	}
+}
+
+// sample finds the complete rows, and learns the levels from them.
+func (d *Design) sample(table *frame.Frame, further []string) (_ *Sample, err error) {
+	s := &Sample{}
+	y, err := d.response.evaluate(table)
+	if err != nil {
+		return nil, err
+	}
+	if s.Data, err = d.evaluate(table); err != nil {
+		return nil, err
+	}
+	variables, all := append([]*variable{d.response}, d.variables...), append([]values{y}, s.values...)
+	var names []string
+	for _, v := range variables {
+		names = append(names, v.inputs...)
+	}
+	if err := s.findComplete(append(names, further...)); err != nil {
+		return nil, err
+	}
+	for k, v := range variables {
+		if i := slices.IndexFunc(s.Rows, func(row int) bool { return !all[k].isDefined(row) }); i >= 0 {
+			return nil, fmt.Errorf("%s: %s is not a finite number", table.Place(s.Rows[i]), v.name)
+		}
+		if v.isFactor {
+			if err := v.learnLevels(all[k].factor, s.Rows); err != nil {
+				return nil, err
+			}
+			doubts, err := v.doubts(len(s.Rows))
+			if d.Notes = append(d.Notes, doubts...); err != nil {
+				return nil, err
+			}
+		}
+	}
+	s.Y = frame.Select(y.columns[0], s.Rows)
+	s.matchLevels()
+	return s, nil
+}
+
+func (s *Sample) findComplete(names []string) error {
+	incomplete, seen := make([]bool, s.table.Rows), map[string]bool{}
+	for _, name := range names {
+		if seen[name] {
+			continue
+		}
+		c, err := s.table.Column(name)
+		if seen[name] = true; err != nil {
+			return err
+		}
+		count := 0
+		for row := range incomplete {
+			if c.IsMissing(row) {
+				incomplete[row], count = true, count+1
+			}
+		}
+		if count > 0 {
+			s.gaps = append(s.gaps, gap{name, count})
+		}
+	}
+	s.Rows = make([]int, 0, len(incomplete))
+	for row, dropped := range incomplete {
+		if !dropped {
+			s.Rows = append(s.Rows, row)
+		}
+	}
+	if len(s.Rows) == 0 {
+		return fmt.Errorf("no row is complete: %s", s.DescribeMissing())
+	}
+	return nil
+}
+
+// DescribeMissing says where values are missing, as in "sex lacks 11, mass lacks 2".
+func (s *Sample) DescribeMissing() string {
+	const listed = 5
+	missing := slices.SortedStableFunc(slices.Values(s.gaps), func(a, b gap) int { return b.rows - a.rows })
+	var parts []string
+	for _, m := range missing[:min(len(missing), listed)] {
+		parts = append(parts, fmt.Sprint(m.column, " lacks ", m.rows))
+	}
+	if len(missing) > listed {
+		parts = append(parts, "…")
+	}
+	return strings.Join(parts, ", ")
+}
+
+// Fault is why a row of a table has no row in the design.
+type Fault int
+
+// The faults.
+const (
+	None Fault = iota
+	MissingValue
+	UnseenLevel
+	NotFinite
+)
+
+// Check returns the first fault of a row, and says what it is.
+func (data *Data) Check(row int) (Fault, string) {
+	for k, v := range data.design.variables {
+		switch x := &data.values[k]; {
+		case !x.isDefined(row):
+			for _, name := range v.inputs {
+				if c, err := data.table.Column(name); err == nil && c.IsMissing(row) {
+					return MissingValue, "no value of " + name
+				}
+			}
+			return NotFinite, "no finite value of " + v.name
+		case v.isFactor && x.level[x.factor.Codes[row]] < 0:
+			return UnseenLevel, fmt.Sprintf("unseen level %s of %s", text.Quote(x.factor.Levels[x.factor.Codes[row]]), v.name)
+		}
+	}
+	return None, ""
+}
+
+// Offset returns the sum of the offsets in a row.
+func (data *Data) Offset(row int) (sum float64) {
+	for _, k := range data.design.offsets {
+		sum += data.values[k].columns[0][row]
+	}
+	return sum
+}
+
+// Row adds to dst the design's entries in a row that has no fault.
+func (data *Data) Row(row int, dst *ols.Row) {
+	for t := range data.design.Terms {
+		term := &data.design.Terms[t]
+		data.addProducts(dst, row, term.parts, term.From, term.To-term.From, 1)
+	}
+}
+
+// addProducts fills the width columns from first on, which the parts span.
+func (data *Data) addProducts(dst *ols.Row, row int, parts []part, first, width int, value float64) {
+	if len(parts) == 0 {
+		dst.Add(first, value)
+		return
+	}
+	slowest, rest := parts[len(parts)-1], parts[:len(parts)-1]
+	x, stride := &data.values[slowest.variable], width/slowest.width
+	if x.factor != nil {
+		if k := x.level[x.factor.Codes[row]] - slowest.skipped; k >= 0 {
+			data.addProducts(dst, row, rest, first+k*stride, stride, value)
+		}
+	}
+	for k, column := range x.columns {
+		data.addProducts(dst, row, rest, first+k*stride, stride, value*column[row])
+	}
+}

@@ -1,0 +1,195 @@
+package ols
+
+import (
+	"context"
+	"math"
+	"slices"
+
+	"github.com/go-skills/lls/internal/base/vector"
+	"github.com/go-skills/lls/internal/linalg/rows"
+)
+
+// coordinates say how the working copy differs from [X y]. Its column j is
+//
+//	scale[j] · (column j − shift[j] · parent[j]).
+//
+// So a timestamp loses its offset to the intercept, and its product with a
+// level's indicator loses it to that indicator, and no zero is filled in.
+type coordinates struct {
+	parent       []*Row
+	children     []Row // what each column adds to the others in centring them
+	shift, scale []float64
+
+	norm  []float64 // of each working column
+	noise []float64 // the norm of the rounding errors that it may hold
+	slack []float64 // the norm of a change in it that is of no account
+}
+
+// dataNoise is the relative error of a number that was saved with 15 digits, or
+// came from a few operations. Centring removes none of it.
+const dataNoise = 1e-14
+
+// isWhole reports whether v is a whole number that a float64 is sure to hold.
+func isWhole(v float64) bool { return v == math.Trunc(v) && math.Abs(v) <= 1<<53 }
+
+// Differ reports whether two numbers are further apart than rounding can have put them.
+func Differ(a, b float64) bool {
+	return math.Abs(a-b) > dataNoise*math.Abs(b) || a != b && isWhole(a) && isWhole(b)
+}
+
+// slackOf bounds the change in x·v if each column moves within its slack.
+func (c *coordinates) slackOf(v []float64) float64 { return normOfProduct(c.slack, v) }
+
+func normOfProduct(a, b []float64) float64 {
+	sum := 0.0
+	for j := range a {
+		sum += (a[j] * b[j]) * (a[j] * b[j])
+	}
+	return math.Sqrt(sum)
+}
+
+// convert sets dst to a row in the working coordinates.
+func (c *coordinates) convert(dst *accumulator, row *Row) {
+	dst.reset()
+	for k, j := range row.Cols {
+		dst.add(j, row.Values[k])
+		for i, child := range c.children[j].Cols {
+			dst.add(child, c.children[j].Values[i]*row.Values[k])
+		}
+	}
+	for _, j := range dst.touched {
+		dst.values[j] *= c.scale[j]
+	}
+}
+
+// census is what a first pass learns of a column's entries in rows of positive weight.
+type census struct {
+	count                 int
+	largest, weight, mean float64
+	inexact               bool // some entry is not whole
+}
+
+func (c *census) add(v, weight float64) {
+	c.count++
+	c.largest = max(c.largest, math.Abs(v))
+	c.inexact = c.inexact || !isWhole(v)
+	if c.weight += weight; c.weight > 0 {
+		c.mean += (v/2 - c.mean/2) * (weight / c.weight) * 2 // exact for a constant, and cannot overflow
+	}
+}
+
+// eachRow visits the rows of [X y]. Those of weight zero are empty.
+func (f *Fit) eachRow(ctx context.Context, p *Problem, visit func(i int, row *Row)) error {
+	const betweenChecks = 1 << 10
+	var row Row
+	for i, y := range p.Y {
+		if i%betweenChecks == 0 {
+			if err := f.x.report(ctx, i, len(p.Y)); err != nil {
+				return err
+			}
+		}
+		if row.Reset(); f.roots[i] > 0 {
+			p.Row(i, &row)
+			row.Add(p.Cols, y)
+		}
+		if k := rows.FirstNonFinite(row.Values); k >= 0 {
+			return &rows.NonFiniteError{Row: i, Col: row.Cols[k], Value: row.Values[k]}
+		}
+		visit(i, &row)
+	}
+	return nil
+}
+
+// copyDesign makes the working copy: centred, scaled, weighted, sparse if that
+// pays, and with the ridge as further rows.
+func (f *Fit) copyDesign(ctx context.Context, p *Problem) error {
+	f.x = matrix{k: p.Kernels, cols: p.Cols + 1, reserve: p.Reserve, progress: p.Progress}
+	f.roots, f.rootUnit = slices.Repeat([]float64{1}, len(p.Y)), 1
+	if p.Weights != nil {
+		f.rootUnit = math.Sqrt(slices.Max(p.Weights))
+		for i, w := range p.Weights {
+			f.roots[i] = math.Sqrt(w) / f.rootUnit
+		}
+	}
+	columns, entries := make([]census, f.x.cols), 0
+	err := f.eachRow(ctx, p, func(i int, row *Row) {
+		entries += len(row.Cols)
+		for k, j := range row.Cols {
+			columns[j].add(row.Values[k], f.roots[i]*f.roots[i])
+		}
+	})
+	if err != nil {
+		return err
+	}
+	penalty, penalised := math.Sqrt(p.Ridge)/f.rootUnit, 0
+	if p.Ridge > 0 {
+		penalised = p.Cols
+	}
+	f.chooseCoordinates(p, columns, penalty)
+	if err := f.x.allocate(len(p.Y)+penalised, entries+2*penalised); err != nil {
+		return err
+	}
+	err = f.eachRow(ctx, p, func(i int, row *Row) {
+		for k, j := range row.Cols {
+			row.Values[k] = (row.Values[k]*f.scale[j] - f.shift[j]*f.scale[j]) * f.roots[i]
+		}
+		f.x.setRow(i, row)
+	})
+	if err != nil {
+		return err
+	}
+	converted := newAccumulator(f.x.cols)
+	for j := range penalised {
+		var row Row
+		if j > 0 || !p.Intercept {
+			row.Add(j, penalty)
+		}
+		f.convert(converted, &row)
+		f.x.setRow(len(p.Y)+j, converted.sorted(&row))
+	}
+	return f.measure(ctx, p, columns)
+}
+
+func (f *Fit) chooseCoordinates(p *Problem, columns []census, penalty float64) {
+	n := len(columns)
+	f.parent, f.children = append(slices.Clone(p.Parents), nil), make([]Row, n)
+	f.shift, f.scale = make([]float64, n), make([]float64, n)
+	if p.Intercept {
+		f.parent[p.Cols] = Unit(0)
+	}
+	for j, c := range columns {
+		// A column with a zero among its values has no offset worth removing.
+		if parent := f.parent[j]; parent != nil && ones(parent, columns) == c.count {
+			f.shift[j] = c.mean
+			for k, l := range parent.Cols {
+				f.children[l].Add(j, -c.mean*parent.Values[k])
+			}
+		}
+		if j < p.Cols {
+			c.largest = max(c.largest, penalty)
+		}
+		f.scale[j] = math.Ldexp(1, min(-vector.Exponent(c.largest), 1000))
+	}
+}
+
+// ones counts the rows in which a parent is 1.
+func ones(parent *Row, columns []census) (count int) {
+	for k, j := range parent.Cols {
+		count += int(parent.Values[k]) * columns[j].count
+	}
+	return count
+}
+
+func (f *Fit) measure(ctx context.Context, p *Problem, columns []census) (err error) {
+	if f.norm, err = (rows.Matrix{Source: f.x.source(), Kernels: p.Kernels}).ColumnNorms(ctx); err != nil {
+		return err
+	}
+	f.noise, f.slack = make([]float64, len(columns)), make([]float64, len(columns))
+	for j, c := range columns {
+		if f.noise[j] = dataNoise * f.norm[j]; c.inexact {
+			f.noise[j] += dataNoise * math.Abs(f.shift[j]*f.scale[j]) * math.Sqrt(c.weight)
+		}
+		f.slack[j] = f.noise[j] + max(p.Tolerance-dataNoise, 0)*f.norm[j]
+	}
+	return nil
+}

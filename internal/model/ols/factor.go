@@ -1,0 +1,229 @@
+package ols
+
+import (
+	"context"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/go-skills/lls/internal/base/vector"
+	"github.com/go-skills/lls/internal/kernel"
+	"github.com/go-skills/lls/internal/linalg/rows"
+)
+
+// factoring is the state of the three stages.
+type factoring struct {
+	*Fit
+	alwaysStage  bool
+	from, to     int   // the run of absorbed columns
+	waiting      []int // the columns that no stage has taken, ascending
+	filled       int   // columns of basis
+	dependencies []dependency
+}
+
+// factorInOrder factors until each column that is left out depends on earlier ones
+// alone, which proves that the right ones are. The dependencies of one attempt tell
+// which columns the next should take last. The final resort is stage 3 alone.
+func (f *Fit) factorInOrder(ctx context.Context, p *Problem) error {
+	const stagedAttempts = 4
+	suspects, held := make([]bool, f.x.cols), 0.0
+	f.x.reserve = func(bytes float64) error {
+		held += bytes
+		return p.Reserve(bytes)
+	}
+	for attempt := 1; ; attempt++ {
+		dependencies, err := f.factor(ctx, p, suspects, attempt <= stagedAttempts)
+		if err != nil {
+			return err
+		}
+		if !slices.ContainsFunc(dependencies, func(d dependency) bool { return last(d.entries).col != d.own }) {
+			f.Rank, f.null, f.Relations = p.Cols-len(dependencies), nullSpace(dependencies, f.x.cols), f.relations(dependencies)
+			return nil
+		}
+		if clear(suspects); attempt < stagedAttempts {
+			markEndings(ctx, suspects, dependencies)
+		}
+		if err := f.x.reserve(-held); err != nil {
+			return err
+		}
+	}
+}
+
+// factor builds T and the solution, and returns a basis of the null space.
+func (f *Fit) factor(ctx context.Context, p *Problem, suspects []bool, staged bool) (_ []dependency, err error) {
+	s := factoring{Fit: f, alwaysStage: p.AlwaysStage}
+	var setAside []int
+	f.diagonal, f.reach = make([]float64, f.x.cols), make([]float64, f.x.cols)
+	costly := func(cols int) bool { // for Householder QR
+		const fewCols, fewFlops = 32, 2e8
+		return staged && (p.AlwaysStage || cols > fewCols && float64(f.x.Rows())*float64(cols)*float64(cols) > fewFlops)
+	}
+	if f.x.IsSparse && costly(p.Cols) {
+		s.from, s.to = disjointRun(f.x.Sparse, p.Cols)
+	}
+	for j := range p.Cols {
+		switch {
+		case f.norm[j] <= f.slack[j]:
+			s.dependencies = append(s.dependencies, dependency{j, []entry{{j, 1, dataNoise}}, f.slack[j]})
+		case suspects[j]:
+			setAside = append(setAside, j)
+		case s.from <= j && j < s.to:
+			f.diagonal[j] = 1 / (f.norm[j] * f.norm[j])
+		default:
+			s.waiting = append(s.waiting, j)
+		}
+	}
+	copy(f.reach, f.diagonal)
+	if f.basis, err = f.x.newDense(f.x.cols, min(len(s.waiting)+len(setAside), f.x.Rows())); err != nil {
+		return nil, err
+	}
+	if costly(len(s.waiting)) {
+		if err := s.takeWellConditioned(ctx); err != nil {
+			return nil, err
+		}
+	}
+	err = s.takeRest(ctx, slices.Concat(s.waiting, setAside, []int{f.response()}))
+	f.basis = f.basis.ColRange(0, s.filled)
+	return s.dependencies, err
+}
+
+// disjointRun returns the longest run among the first columns in which no two share a row.
+func disjointRun(x kernel.CSR, cols int) (from, to int) {
+	earliest := make([]int, x.Cols) // start of a run that holds each column
+	for i := range x.Rows {
+		row, _ := x.Row(i)
+		for k := 1; k < len(row); k++ {
+			earliest[row[k]] = max(earliest[row[k]], row[k-1]+1)
+		}
+	}
+	for j, start := 0, 0; j < cols; j++ {
+		if start = max(start, earliest[j]); j+1-start > to-from {
+			from, to = start, j+1
+		}
+	}
+	return from, to
+}
+
+// gram returns ZᵀZ and AᵀZ, where Z holds the waiting columns and A the absorbed
+// ones, all scaled to norm 1.
+func (s *factoring) gram(ctx context.Context) (zz, az kernel.Dense, err error) {
+	if zz, err = s.x.newDense(len(s.waiting), len(s.waiting)); err != nil {
+		return zz, az, err
+	}
+	if az, err = s.x.newDense(s.to-s.from, len(s.waiting)); err != nil {
+		return zz, az, err
+	}
+	if s.x.IsSparse {
+		err = s.addSparseGram(ctx, zz, az)
+	} else {
+		err = s.setDenseGram(ctx, zz)
+	}
+	norms := vector.Gather(make([]float64, len(s.waiting)), s.norm, s.waiting)
+	for i, norm := range norms {
+		floats.Div(zz.Row(i), norms)
+		floats.Scale(1/norm, zz.Row(i))
+	}
+	for i := range az.Rows {
+		floats.Div(az.Row(i), norms)
+		floats.Scale(math.Sqrt(s.diagonal[s.from+i]), az.Row(i))
+	}
+	return zz, az, err
+}
+
+func (s *factoring) setDenseGram(ctx context.Context, zz kernel.Dense) error {
+	if err := s.x.reserve(8 * float64(s.x.cols) * float64(s.x.cols)); err != nil {
+		return err
+	}
+	all, err := rows.Matrix{Source: s.x.source(), Kernels: s.x.k}.Gram(ctx)
+	for i, j := range s.waiting {
+		vector.Gather(zz.Row(i), all.Row(j), s.waiting)
+	}
+	return err
+}
+
+func (s *factoring) addSparseGram(ctx context.Context, zz, az kernel.Dense) error {
+	place := slices.Repeat([]int{-1}, s.x.cols)
+	for i, j := range s.waiting {
+		place[j] = i
+	}
+	var z Row
+	addTo := func(dst []float64, multiple float64, first int) {
+		for k := first; k < len(z.Cols); k++ {
+			dst[z.Cols[k]] += multiple * z.Values[k]
+		}
+	}
+	const betweenChecks = 1 << 10
+	return kernel.EachChunk(ctx, 1, s.x.Rows(), betweenChecks, func(_, first, end int) {
+		for i := first; i < end; i++ {
+			cols, values := s.x.Sparse.Row(i)
+			z.Reset()
+			for k, j := range cols {
+				if place[j] >= 0 {
+					z.Add(place[j], values[k])
+				}
+			}
+			for k, j := range z.Cols {
+				addTo(zz.Row(j), z.Values[k], k)
+			}
+			if k, _ := slices.BinarySearch(cols, s.from); k < len(cols) && cols[k] < s.to {
+				addTo(az.Row(cols[k]-s.from), values[k], 0)
+			}
+		}
+	})
+}
+
+// takeWellConditioned is stage 2. Rounding in the Gram matrix spoils a column t of
+// T by about ‖t‖² units of roundoff, so the stage ends at the first long one.
+func (s *factoring) takeWellConditioned(ctx context.Context) error {
+	const longestSquared, panel = 1e4, 256
+	k := s.x.k
+	r, az, err := s.gram(ctx)
+	if err != nil {
+		return err
+	}
+	k.Syrk(-1, az, r)
+	order := make([]int, r.Rows)
+	rank := min(k.PivotedCholesky(r, order, 1/longestSquared), s.basis.Cols)
+	pivots, row := make([]int, rank), make([]float64, rank)
+	for i := range pivots {
+		pivots[i] = s.waiting[order[i]]
+	}
+	for i := range az.Rows {
+		copy(az.Row(i), vector.Gather(row, az.Row(i), order[:rank]))
+	}
+	for first := 0; first < rank && s.filled == first; first += panel {
+		if err := s.x.report(ctx, first, rank); err != nil {
+			return err
+		}
+		end := min(first+panel, rank)
+		inverse, t := kernel.NewDense(end, end-first), s.basis.ColRange(first, end)
+		for j := range inverse.Cols {
+			inverse.Set(first+j, j, 1)
+		}
+		k.Trsm(kernel.AsIs, r.Slice(0, end, 0, end), inverse)
+		k.Gemm(kernel.AsIs, kernel.AsIs, -1, az.ColRange(0, end), inverse, 0, t.RowRange(s.from, s.to))
+		for j := s.from; j < s.to; j++ {
+			floats.Scale(math.Sqrt(s.diagonal[j]), t.Row(j))
+		}
+		for i, j := range pivots[:end] {
+			floats.ScaleTo(t.Row(j), 1/s.norm[j], inverse.Row(i))
+		}
+		lengths, slacks := make([]float64, t.Cols), make([]float64, t.Cols)
+		k.AddColumnSquares(lengths, t, s.norm)
+		k.AddColumnSquares(slacks, t, s.slack)
+		for j := 0; j < t.Cols && lengths[j] <= longestSquared && slacks[j] < 1; j++ {
+			s.filled++
+		}
+	}
+	for j := range s.reach {
+		taken := s.basis.Row(j)[:s.filled]
+		s.reach[j] += floats.Dot(taken, taken)
+	}
+	taken := slices.Sorted(slices.Values(pivots[:s.filled]))
+	s.waiting = slices.DeleteFunc(s.waiting, func(j int) bool {
+		_, found := slices.BinarySearch(taken, j)
+		return found
+	})
+	return nil
+}

@@ -1,0 +1,111 @@
+package sparsechol
+
+import (
+	"context"
+	"iter"
+
+	"github.com/go-skills/lls/internal/sparse/ordering"
+)
+
+// pollRows is how many rows a symbolic pass takes between looks at the context.
+const pollRows = 256
+
+// rowsUntilDone yields 0, 1, …, n−1, but stops early if ctx ends.
+func rowsUntilDone(ctx context.Context, n int) iter.Seq[int] {
+	return func(yield func(int) bool) {
+		for k := range n {
+			if k%pollRows == 0 && ctx.Err() != nil || !yield(k) {
+				return
+			}
+		}
+	}
+}
+
+// eliminationTree returns, for each row of R, the column of its first entry after the
+// diagonal, or none. This is Liu's algorithm, with path compression.
+func eliminationTree(ctx context.Context, g ordering.Graph, order []int32) (parent []int32, err error) {
+	n, position := len(order), inverse(order)
+	parent, shortcut := filled(n, none), filled(n, none)
+	for row := range rowsUntilDone(ctx, n) {
+		k := int32(row)
+		for _, v := range g.Neighbours(order[k]) {
+			for i := position[v]; i < k; {
+				above := shortcut[i]
+				shortcut[i] = k
+				if above == none {
+					parent[i] = k
+					break
+				}
+				i = above
+			}
+		}
+	}
+	return parent, ctx.Err()
+}
+
+// postorder renumbers the tree so that each subtree is a range that ends in its root,
+// which changes no fill. Siblings keep their order: the last is the one that minimum
+// degree found longest, and so the best to share a supernode with its parent.
+func postorder(order, parent []int32) (newOrder, newParent []int32) {
+	n := len(order)
+	size := filled(n, 1)
+	for k, p := range parent {
+		if p != none {
+			size[p] += size[k]
+		}
+	}
+	newOrder, newParent = make([]int32, n), filled(n, none)
+	place, end := make([]int32, n), make([]int32, n) // end: of the room left for children
+	rootsEnd := int32(n)
+	for k := n - 1; k >= 0; k-- {
+		if p := parent[k]; p == none {
+			place[k] = rootsEnd - 1
+			rootsEnd -= size[k]
+		} else {
+			place[k] = end[p] - 1
+			end[p] -= size[k]
+			newParent[place[k]] = place[p]
+		}
+		end[k], newOrder[place[k]] = place[k], order[k]
+	}
+	return newOrder, newParent
+}
+
+// rowLengths counts the entries in each row of R, for a postordered tree, in time
+// nearly linear in the pattern: Gilbert, Ng and Peyton, "An efficient algorithm to
+// compute row and column counts for sparse Cholesky factorization" (1994).
+//
+// Column k of R is the union of the paths to k from its entries in the pattern. Put +1
+// on each such entry, −1 where the paths of consecutive entries meet, and −1 above k.
+// Then the sum over the subtree of a row is 1 if the row is in that union, else 0.
+func rowLengths(ctx context.Context, g *gramPattern, parent []int32) ([]int32, error) {
+	n := len(parent)
+	length, previous := make([]int32, n), filled(n, none)
+	// A finished row links to its parent, so the links from an earlier row end at its
+	// lowest common ancestor with the current one.
+	link := filled(n, none)
+	for j := range rowsUntilDone(ctx, n) {
+		if previous[j] == none { // a leaf, whose column is its diagonal alone
+			length[j]++
+		}
+		for _, k := range g.row(j) {
+			length[j]++
+			if earlier := previous[k]; earlier != none {
+				meeting := earlier
+				for link[meeting] != none {
+					meeting = link[meeting]
+				}
+				for earlier != meeting {
+					link[earlier], earlier = meeting, link[earlier]
+				}
+				length[meeting]--
+			}
+			previous[k] = int32(j)
+		}
+		if p := parent[j]; p != none {
+			link[j] = p
+			length[p] += length[j] - 1
+		}
+	}
+	return length, ctx.Err()
+}
