@@ -41,7 +41,7 @@ func supported() []*kernel.Backend {
 		all = append(all, &kernel.Backend{
 			Name: "cgo", SIMD: simd, BLAS: blas,
 			FlopsPerSecond: max(36e9, own.FlopsPerSecond), BytesPerSecond: 16e9,
-			Loops: cLoops{table}, Algebra: newHybrid, Coarse: own.Coarse, StopIdleThreads: gate.StopIdleThreads,
+			Loops: cLoops{table}, Algebra: newHybrid, Int16: own.Int16, StopIdleThreads: gate.StopIdleThreads,
 		})
 	}
 	return all

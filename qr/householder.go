@@ -115,7 +115,7 @@ func (p *sketchPivoter) choose(k kernel.Set, a kernel.Dense, from, to int) {
 	for _, m := range []kernel.Dense{a, p.sketch} {
 		workers := kernel.Workers(k.Threads, 16*m.Rows*len(swaps))
 		kernel.Parallel(workers, func(worker int) {
-			first, end := kernel.Share(m.Rows, worker, workers)
+			first, end := kernel.Partition(m.Rows, worker, workers)
 			for i := first; i < end; i++ {
 				applySwaps(m.Row(i)[from:], swaps)
 			}

@@ -31,7 +31,7 @@ var (
 
 func (s *stage) byCholesky(ctx context.Context) (*factor, error) {
 	gram, err := s.summary.gram.get(ctx, func() (kernel.Dense, error) {
-		how := rows.GramOptions{Coarse: s.coarse, PreviewRows: s.previewRows, Preview: s.preview}
+		how := rows.GramOptions{Int16: s.coarse, PreviewRows: s.previewRows, Preview: s.preview}
 		if s.coarse {
 			how.Preview = s.coarsePreview
 		}
@@ -139,7 +139,7 @@ func (s *stage) loadGram(dst, gram kernel.Dense) {
 // if so many came from a coarse Gram matrix, as much as among the rest.
 func (s *stage) checkCholesky(ctx context.Context, f *factor, coarseRows int) error {
 	// ‖E‖_F bounds what coarse rounding did to a singular value.
-	clearOfRounding := !s.coarse || f.smallest > 8*kernel.CoarseError*s.system.size
+	clearOfRounding := !s.coarse || f.smallest > 8*kernel.Int16Error*s.system.size
 	if condition := f.condition(); !(condition < min(hopeless, 1/s.RankTolerance)) {
 		return errCholesky
 	} else if condition < plainlySound && clearOfRounding {

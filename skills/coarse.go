@@ -12,12 +12,12 @@ import (
 	"github.com/go-skills/lls/internal/linalg/triangle"
 )
 
-// A coarse Gram matrix is that of A + E, where E is noise of about kernel.CoarseError in
+// A coarse Gram matrix is that of A + E, where E is noise of about kernel.Int16Error in
 // each column. Its Cholesky factor preconditions well on the strong columns, whose
 // singular values stand clear of that noise. The few weak ones, which are nearly
 // combinations of those, are factored in double precision, from products with A.
 const (
-	leastStrongValue = 8 * kernel.CoarseError
+	leastStrongValue = 8 * kernel.Int16Error
 	leastStrongPivot = 2 * leastStrongValue
 )
 
@@ -97,7 +97,7 @@ func (s *stage) coarsePreview(partial kernel.Dense) error {
 	height, cols := s.system.Dims()
 	share := float64(s.previewRows) / float64(max(height, s.system.WholeRows))
 	for j := range cols {
-		added := kernel.CoarseError * kernel.CoarseError // equal columns are rounded alike
+		added := kernel.Int16Error * kernel.Int16Error // equal columns are rounded alike
 		if s.system.ridge != nil {
 			added += s.system.ridge[j] * s.system.ridge[j]
 		}

@@ -43,7 +43,7 @@ func (p *problem) newCostModel(ctx context.Context, transposed, reused bool) (c 
 		long: float64(shape.Rows), short: float64(shape.Cols), layout: shape.Layout, entries: float64(shape.Entries),
 		hasRidge: p.Ridge > 0, wide: transposed, reused: reused, tolerance: p.Tolerance, threads: threads,
 		flop:       1 / (k.Backend.FlopsPerSecond * threads),
-		coarseFlop: 1 / (k.Backend.Coarse.FlopsPerSecond * threads),
+		coarseFlop: 1 / (k.Backend.Int16.FlopsPerSecond * threads),
 		word:       8 / (k.Backend.BytesPerSecond * math.Pow(threads, 0.7)), // threads share the memory bus
 	}
 	c.share = p.busiestShare()
@@ -75,7 +75,7 @@ func (c costModel) byRows(p *problem) costModel {
 	if p.streamSpeed > 0 {
 		c.reading = c.share * bytes / p.streamSpeed
 	}
-	c.exchange = 2 * 8 / networkSpeed * indicator(p.team().Size() > 1)
+	c.exchange = 2 * 8 / networkSpeed * indicator(p.comm().Size() > 1)
 	return c
 }
 

@@ -137,11 +137,11 @@ func (s *stage) reducedSolutions(ctx context.Context, b kernel.Dense) (kernel.De
 		return solutions, nil
 	}
 	shared := s.onKernels(b)
-	shared.Share = s.system.Share
+	shared.Placement = s.system.Placement
 	var err error
 	if s.sketchRows > 0 {
 		b, err = sketchOf(ctx, s.summary.embedding, shared)
-	} else if s.team() != nil {
+	} else if s.comm() != nil {
 		b, err = (&system{Matrix: shared}).copyOfWhole(ctx)
 	}
 	if err != nil {

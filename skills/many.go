@@ -20,7 +20,7 @@ func (f *Factorization) SolveMany(ctx context.Context, b mat.Matrix) ([]*Result,
 		return nil, errNotFactorized
 	}
 	s := f.first
-	ctx = s.team().Watch(ctx)
+	ctx = s.comm().Watch(ctx)
 	all, count, err := s.checkRightHandSides(ctx, b)
 	if err != nil {
 		return nil, public(err)
@@ -71,7 +71,7 @@ func (p *problem) checkRightHandSides(ctx context.Context, b mat.Matrix) (all ro
 	if bad, ok := errors.AsType[*rows.NonFiniteError](err); ok {
 		bad.Name = "b"
 	}
-	each, err := p.team().Gather([]float64{float64(count)}, err)
+	each, err := p.comm().Gather([]float64{float64(count)}, err)
 	if err != nil {
 		return all, 0, err
 	}
@@ -79,7 +79,7 @@ func (p *problem) checkRightHandSides(ctx context.Context, b mat.Matrix) (all ro
 	if p.ownRows > 0 && count != most {
 		err = badInput("b", "has %d columns, and %d on another process", count, most)
 	}
-	return all, most, p.team().Agree(err)
+	return all, most, p.comm().Agree(err)
 }
 
 // batchWidth is how many right-hand sides to solve at once: enough for matrix

@@ -18,7 +18,7 @@ func (f *Factorization) NullSpace(ctx context.Context) (*mat.Dense, error) {
 	if s == nil {
 		return nil, errNotFactorized
 	}
-	ctx = s.team().Watch(ctx)
+	ctx = s.comm().Watch(ctx)
 	if s.rank() == s.cols {
 		return &mat.Dense{}, nil
 	}

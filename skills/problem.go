@@ -60,7 +60,7 @@ func (p *problem) report(progress Progress) error {
 	if p.Progress == nil {
 		return nil
 	}
-	return p.team().Postpone(p.Progress(progress))
+	return p.comm().Postpone(p.Progress(progress))
 }
 
 // An opener checks one kind of A, and returns its source.
@@ -70,11 +70,11 @@ type opener func(context.Context, *problem) (rows.Source, error)
 func newProblem(ctx context.Context, open opener, options *Options) (p *problem, err error) {
 	p = &problem{columnNorms: newLazy[[]float64](), rowNorms: newLazy[[]float64]()}
 	if options != nil && !argument.IsNil(options.Reducer) {
-		if p.weighted.Team, err = cluster.New(options.Reducer); err != nil {
+		if p.weighted.Comm, err = cluster.New(options.Reducer); err != nil {
 			return nil, badInput("Reducer", "%v", err)
 		}
 	}
-	if err = p.check(ctx, open, options); p.team() != nil {
+	if err = p.check(ctx, open, options); p.comm() != nil {
 		err = p.join(err)
 	}
 	if err == nil && (p.rows < 1 || p.cols < 1) {
@@ -83,7 +83,7 @@ func newProblem(ctx context.Context, open opener, options *Options) (p *problem,
 	if err != nil {
 		return nil, err
 	}
-	p.byRowsOnly = p.team() != nil || p.streamSpeed > 0
+	p.byRowsOnly = p.comm() != nil || p.streamSpeed > 0
 	return p, p.takeWeights()
 }
 
@@ -97,7 +97,7 @@ func (p *problem) check(ctx context.Context, open opener, options *Options) (err
 	}
 	p.ownRows, p.cols = p.weighted.Dims()
 	p.rows, p.mostOwnRows, p.weighted.Kernels = p.ownRows, p.ownRows, cgo.Kernels(p.Threads)
-	if p.Weights == nil || p.ownRows == 0 && p.team() == nil {
+	if p.Weights == nil || p.ownRows == 0 && p.comm() == nil {
 		return nil
 	}
 	if err := checkVector("Weights", p.Weights, p.ownRows, "rows"); err != nil {
@@ -118,7 +118,7 @@ func (p *problem) takeWeights() error {
 	for i, w := range p.Weights {
 		roots[i] = math.Sqrt(w)
 	}
-	largest, err := p.team().Max(vector.MaxAbs(roots))
+	largest, err := p.comm().Max(vector.MaxAbs(roots))
 	p.weightExponent = vector.Exponent(largest)
 	vector.Ldexp(roots, -p.weightExponent)
 	p.Weights, p.weighted.Weight = nil, roots

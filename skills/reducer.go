@@ -43,14 +43,14 @@ func (e *ProcessError) Error() string {
 	return fmt.Sprintf("skills: process %d failed: %s", e.Rank, e.Reason)
 }
 
-// team is nil for a process on its own.
-func (p *problem) team() *cluster.Team { return p.weighted.Team }
+// comm is nil for a process on its own.
+func (p *problem) comm() *cluster.Communicator { return p.weighted.Comm }
 
 // join settles with the other processes all that steers the solve: the size, this one's
 // place in it, and the resources. err is what this one has found wrong so far.
 func (p *problem) join(err error) error {
-	team := p.team()
-	each, err := team.Gather([]float64{
+	comm := p.comm()
+	each, err := comm.Gather([]float64{
 		float64(p.ownRows), float64(p.cols), float64(p.kernels().Threads), float64(p.MaxMemory),
 		indicator(p.Weights != nil), p.streamSpeed,
 	}, err)
@@ -67,7 +67,7 @@ func (p *problem) join(err error) error {
 			p.streamSpeed = speed
 		}
 	}
-	p.weighted.Offset, p.weighted.WholeRows = int(floats.Sum(heights[:team.Rank()])), p.rows
+	p.weighted.Offset, p.weighted.WholeRows = int(floats.Sum(heights[:comm.Rank()])), p.rows
 	if p.ownRows == 0 {
 		p.weighted.Source = rows.FromStream(0, p.cols, func(context.Context, func(mat.Matrix) error) error { return nil })
 	}
@@ -83,12 +83,12 @@ func (p *problem) join(err error) error {
 	if err := p.requireSame("the Options", common, fmt.Sprintf("%#v", p.Sketch.Distribution)); err != nil {
 		return err
 	}
-	return p.requireSame("the builds or the processors", cgo.Describe(), runtime.GOARCH, p.kernels().Backend.Coarse.FlopsPerSecond)
+	return p.requireSame("the builds or the processors", cgo.Describe(), runtime.GOARCH, p.kernels().Backend.Int16.FlopsPerSecond)
 }
 
 // requireSame is an exchange, which fails on all processes if they differ in the values.
 func (p *problem) requireSame(name string, values ...any) error {
-	same, err := p.team().Same(values...)
+	same, err := p.comm().Same(values...)
 	if err == nil && !same {
 		return badInput(name, "must be the same on every process")
 	}
@@ -98,10 +98,10 @@ func (p *problem) requireSame(name string, values ...any) error {
 // confirm withdraws an x that differs between the processes. They would have summed
 // products with different vectors, which voids its certificate.
 func (p *problem) confirm(t *task) {
-	if p.team() == nil || t.result == nil || t.err != nil && !failed(t.err) {
+	if p.comm() == nil || t.result == nil || t.err != nil && !failed(t.err) {
 		return
 	}
-	if same, err := p.team().Same(t.result.X); err != nil {
+	if same, err := p.comm().Same(t.result.X); err != nil {
 		t.err = err
 	} else if !same {
 		t.result, t.err = nil, badInput("Reducer", "left the processes with different bits: its sums, or their arithmetic, differ")

@@ -32,7 +32,7 @@ func solveOnce(ctx context.Context, open opener, b []float64, options *Options) 
 	if err != nil {
 		return nil, public(err)
 	}
-	ctx = p.team().Watch(ctx)
+	ctx = p.comm().Watch(ctx)
 	if err := p.checkRightHandSide(b, nil); err != nil {
 		return nil, err
 	}
@@ -48,7 +48,7 @@ func (p *problem) checkRightHandSide(b, start []float64) error {
 	if err == nil && start != nil {
 		err = checkVector("start", start, p.cols, "columns")
 	}
-	if err = p.team().Agree(err); err == nil {
+	if err = p.comm().Agree(err); err == nil {
 		err = p.requireSame("start", start)
 	}
 	return public(err)
@@ -71,7 +71,7 @@ func FactorizeOperator(ctx context.Context, a lsqr.Operator, options *Options) (
 		switch {
 		case argument.IsNil(a):
 			return nil, badInput("A", "is nil")
-		case p.team() != nil:
+		case p.comm() != nil:
 			return nil, badInput("Reducer", "needs the rows of A, which an operator does not give")
 		}
 		return rows.FromOperator(a), nil
@@ -83,7 +83,7 @@ func factorizeForMany(ctx context.Context, open opener, options *Options) (*Fact
 	if err != nil {
 		return nil, public(err)
 	}
-	return p.factorization(p.team().Watch(ctx), true)
+	return p.factorization(p.comm().Watch(ctx), true)
 }
 
 func inMemory(a mat.Matrix) opener {
@@ -123,7 +123,7 @@ func (p *problem) factorization(ctx context.Context, reused bool) (*Factorizatio
 func factorizationFrom(ctx context.Context, before stage, plan []attempt) (*Factorization, error) {
 	first, err := firstThatHolds(ctx, before, plan)
 	if err == nil {
-		err = before.team().Agree(nil) // on what was postponed since the last sum
+		err = before.comm().Agree(nil) // on what was postponed since the last sum
 	}
 	if err != nil {
 		return nil, public(err)
@@ -153,7 +153,7 @@ func (f *Factorization) SolveFrom(ctx context.Context, b, start []float64) (*Res
 	if f.first == nil {
 		return nil, errNotFactorized
 	}
-	ctx = f.first.team().Watch(ctx)
+	ctx = f.first.comm().Watch(ctx)
 	if err := f.first.checkRightHandSide(b, start); err != nil {
 		return nil, err
 	}
@@ -176,7 +176,7 @@ func (f *Factorization) WithRidge(ctx context.Context, ridge float64) (*Factoriz
 		return nil, errNotFactorized
 	}
 	s, p := f.first, *f.first.problem
-	p.Ridge, ctx = ridge, p.team().Watch(ctx)
+	p.Ridge, ctx = ridge, p.comm().Watch(ctx)
 	if err := cmp.Or(p.requireSame("Ridge", ridge), p.validate()); err != nil {
 		return nil, public(err)
 	}

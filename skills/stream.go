@@ -63,7 +63,7 @@ func (p *problem) survey(ctx context.Context) error {
 		return err
 	}
 	totals := []float64{own.DenseRows, own.Entries, own.GramWork}
-	err := p.team().Sum(totals, nil)
+	err := p.comm().Sum(totals, nil)
 	p.census = rows.Census{DenseRows: totals[0], Entries: totals[1], GramWork: totals[2]}
 	return err
 }

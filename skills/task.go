@@ -33,7 +33,7 @@ func (p *problem) newTask(b, start []float64) (*task, error) {
 		floats.Mul(t.b, p.weighted.Weight)
 		t.exponent = 1
 	}
-	largest, err := p.team().Max(vector.MaxAbs(t.b))
+	largest, err := p.comm().Max(vector.MaxAbs(t.b))
 	if err != nil {
 		return nil, err
 	}

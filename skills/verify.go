@@ -59,7 +59,7 @@ func (s *stage) checkWeights(ctx context.Context, null *rows.Step) error {
 	if s.transposed || weights == nil {
 		return nil
 	}
-	if tiny, err := s.team().Max(indicator(slices.ContainsFunc(weights, func(w float64) bool { return w > 0 && w < visible }))); err != nil || tiny == 0 {
+	if tiny, err := s.comm().Max(indicator(slices.ContainsFunc(weights, func(w float64) bool { return w > 0 && w < visible }))); err != nil || tiny == 0 {
 		return err
 	}
 	level := s.system.Matrix

@@ -56,7 +56,7 @@ func (job *solveJob) newReport(results []*skills.Result, shortfall error, read, 
 		r.Status = "not converged"
 	}
 	r.Rows, r.Cols = job.rows, job.cols
-	if r.Processes = job.team.Size(); job.a == nil {
+	if r.Processes = job.comm.Size(); job.a == nil {
 		r.Passes = &job.passes
 	}
 	x, furthest := mat.NewDense(r.Cols, len(results), nil), results[0]

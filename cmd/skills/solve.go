@@ -27,7 +27,7 @@ type solveJob struct {
 	weightsPath, startPath string
 	tall, asJSON, underMPI bool
 
-	team *cluster.Team // nil unless under MPI
+	comm *cluster.Communicator // nil unless under MPI
 	solveInput
 	nullSpace *mat.Dense
 	passes    int // over a streamed A
@@ -101,7 +101,7 @@ func (job *solveJob) checkFlags(cmd *cobra.Command) error {
 		return fmt.Errorf("--max-iter is %d, and must be at least 1", job.options.MaxIterations)
 	}
 	for _, path := range []string{job.output, job.nullOutput} {
-		if path != "" && job.team.Rank() == 0 {
+		if path != "" && job.comm.Rank() == 0 {
 			if err := matio.CheckWritable(path); err != nil {
 				return err
 			}
@@ -113,7 +113,7 @@ func (job *solveJob) checkFlags(cmd *cobra.Command) error {
 // runChecked takes an error that was met already, since other processes must hear of it.
 func (job *solveJob) runChecked(cmd *cobra.Command, args []string, err error) error {
 	terminal := cmd.ErrOrStderr()
-	if job.team.Rank() > 0 {
+	if job.comm.Rank() > 0 {
 		terminal = io.Discard
 	}
 	progress := newProgressBar(terminal)
@@ -140,7 +140,7 @@ func (job *solveJob) runChecked(cmd *cobra.Command, args []string, err error) er
 	if solveErr != nil && (!errors.Is(solveErr, skills.ErrNotConverged) || len(results) == 0 || slices.Contains(results, nil)) {
 		return job.inUsersTerms(solveErr)
 	}
-	if job.team.Rank() > 0 {
+	if job.comm.Rank() > 0 {
 		return nil
 	}
 	report := job.newReport(results, solveErr, loaded.Sub(began), time.Since(loaded))
@@ -167,7 +167,7 @@ func boundHeap(budget int64) (undo func()) {
 
 func (job *solveJob) solve(ctx context.Context) ([]*skills.Result, error) {
 	_, width := job.b.Dims()
-	most, err := job.team.Max(float64(width)) // a process without rows cannot tell
+	most, err := job.comm.Max(float64(width)) // a process without rows cannot tell
 	count := int(most)
 	if err != nil {
 		return nil, err
@@ -175,7 +175,7 @@ func (job *solveJob) solve(ctx context.Context) ([]*skills.Result, error) {
 		return nil, fmt.Errorf("--start needs a b of one column, and this one has %d", count)
 	}
 	b, err := firstColumn(job.b)
-	if err = job.team.Agree(err); err != nil {
+	if err = job.comm.Agree(err); err != nil {
 		return nil, err
 	}
 	stream := job.stream

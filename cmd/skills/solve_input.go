@@ -44,7 +44,7 @@ func (job *solveJob) load(cmd *cobra.Command, args []string, progress *progressB
 	if err == nil {
 		carried, err = job.openA(cmd, args[0], len(args) == 1, progress)
 	}
-	if job.team != nil {
+	if job.comm != nil {
 		err = job.placeAmongProcesses(err, carried != nil)
 	}
 	if err == nil && job.shards != nil {
@@ -53,7 +53,7 @@ func (job *solveJob) load(cmd *cobra.Command, args []string, progress *progressB
 	if err == nil {
 		err = job.loadVectors(cmd, args, carried, progress)
 	}
-	return job.team.Agree(err)
+	return job.comm.Agree(err)
 }
 
 // openA reads a single file whole, unless it is a tall array past the budget. Otherwise it
@@ -64,7 +64,7 @@ func (job *solveJob) openA(cmd *cobra.Command, argument string, needsB bool, pro
 		return nil, err
 	}
 	rows, cols := shards.ArraySize(argument)
-	if tooLarge := rows >= cols && 8*float64(rows)*float64(cols) > float64(job.budget()); !isList && !tooLarge && job.team == nil {
+	if tooLarge := rows >= cols && 8*float64(rows)*float64(cols) > float64(job.budget()); !isList && !tooLarge && job.comm == nil {
 		file, err := job.read(cmd, argument, progress)
 		if err != nil {
 			return nil, err
@@ -74,9 +74,9 @@ func (job *solveJob) openA(cmd *cobra.Command, argument string, needsB bool, pro
 		job.ownRows = job.rows
 		return file.B, nil
 	}
-	wholeFiles := len(paths) >= job.team.Size()
+	wholeFiles := len(paths) >= job.comm.Size()
 	if wholeFiles {
-		if paths, err = shards.Deal(paths, job.team.Rank(), job.team.Size()); err != nil {
+		if paths, err = shards.Deal(paths, job.comm.Rank(), job.comm.Size()); err != nil {
 			return nil, err
 		}
 	}
@@ -85,7 +85,7 @@ func (job *solveJob) openA(cmd *cobra.Command, argument string, needsB bool, pro
 		return nil, err
 	}
 	if job.rows, job.cols = job.shards.Dims(); !wholeFiles {
-		job.shards.Keep(kernel.Share(job.rows, job.team.Rank(), job.team.Size()))
+		job.shards.Keep(kernel.Partition(job.rows, job.comm.Rank(), job.comm.Size()))
 	}
 	if job.ownRows, _ = job.shards.Dims(); !needsB {
 		return nil, nil
@@ -116,12 +116,12 @@ func (job *solveJob) placeAmongProcesses(err error, carriesB bool) error {
 	if carriesB {
 		own[2] = 1
 	}
-	each, err := job.team.Gather(own, err)
+	each, err := job.comm.Gather(own, err)
 	if err != nil {
 		return err
 	}
 	heights, fromZero, carriers := each[0], slices.Max(each[1]) > 0, each[2]
-	job.rows, job.offset = int(floats.Sum(heights)), int(floats.Sum(heights[:job.team.Rank()]))
+	job.rows, job.offset = int(floats.Sum(heights)), int(floats.Sum(heights[:job.comm.Rank()]))
 	if !carriesB && job.ownRows > 0 && slices.Max(carriers) > 0 {
 		err = fmt.Errorf("only some files of %s carry a right-hand side: name a b", job.paths["A"])
 	}
@@ -130,7 +130,7 @@ func (job *solveJob) placeAmongProcesses(err error, carriesB bool) error {
 		err = fmt.Errorf("%s has other names of columns, or another order, than the files of process %d", path, first)
 	}
 	err = cmp.Or(err, job.shards.Align(shards.Columns{FromZero: fromZero}))
-	if each, err = job.team.Gather([]float64{float64(job.shards.Columns.Count)}, err); err != nil {
+	if each, err = job.comm.Gather([]float64{float64(job.shards.Columns.Count)}, err); err != nil {
 		return err
 	}
 	if job.cols = int(slices.Max(each[0])); slices.Max(carriers) > 0 {
@@ -154,7 +154,7 @@ func (job *solveJob) loadOrStream(cmd *cobra.Command) (err error) {
 
 func (job *solveJob) loadVectors(cmd *cobra.Command, args []string, carried *mat.Dense, progress *progressBar) (err error) {
 	if job.transposed = job.tall && job.rows < job.cols; job.transposed {
-		if job.a == nil || job.team != nil {
+		if job.a == nil || job.comm != nil {
 			return errors.New("--tall cannot transpose a matrix that is streamed or shared between processes")
 		}
 		job.a, job.rows, job.cols, job.ownRows = job.a.T(), job.cols, job.rows, job.cols
@@ -204,7 +204,7 @@ func (job *solveJob) readOwnRows(cmd *cobra.Command, name string, progress *prog
 		}
 		return nil
 	}
-	if !isList && job.team == nil {
+	if !isList && job.comm == nil {
 		if columns, err = job.readColumns(cmd, paths[0], job.rows, progress); err != nil {
 			return nil, err
 		}

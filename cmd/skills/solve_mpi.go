@@ -21,7 +21,7 @@ func (job *solveJob) runUnderMPI(cmd *cobra.Command, args []string) error {
 	if err != nil {
 		return fmt.Errorf("--mpi: %w", err)
 	}
-	if job.team, err = cluster.New(world); err != nil {
+	if job.comm, err = cluster.New(world); err != nil {
 		return err
 	}
 	o := &job.options
@@ -38,11 +38,11 @@ func (job *solveJob) runUnderMPI(cmd *cobra.Command, args []string) error {
 	if _, isSolvers := errors.AsType[*skills.ProcessError](own); isOthers || isSolvers {
 		own = nil
 	}
-	err = job.team.Agree(own)
-	if job.team.Broken() {
+	err = job.comm.Agree(own)
+	if job.comm.Broken() {
 		return err // finalizing would wait for the process that is gone
 	}
-	if job.team.Rank() > 0 {
+	if job.comm.Rank() > 0 {
 		err = nil
 	}
 	return errors.Join(err, world.Finalize())

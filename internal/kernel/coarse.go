@@ -14,47 +14,47 @@ import (
 // units follow the data, so the error is relative to each column, whatever the weights.
 const (
 	slabRows = 256
-	// CoarseError is the typical norm of the rounding errors in a column, relative to
+	// Int16Error is the typical norm of the rounding errors in a column, relative to
 	// its own: √(slabRows/12)/2¹⁵. It is at most √3 times that.
-	CoarseError = 1.41e-4
+	Int16Error = 1.41e-4
 
-	// A rounded slab is stored in slivers of CoarseCols columns. A sliver holds its rows
+	// A rounded slab is stored in slivers of Int16Cols columns. A sliver holds its rows
 	// in pairs, with the two entries of each column side by side.
-	CoarseCols = 32
-	CoarseRows = 8
-	pairSize   = 2 * CoarseCols
+	Int16Cols = 32
+	Int16Rows = 8
+	pairSize  = 2 * Int16Cols
 	// SliverSize has one spare pair, so that slivers start in different sets of a cache.
 	SliverSize = (slabRows/2 + 1) * pairSize
 )
 
-// CoarseTile is the innermost work of a coarse Gram matrix.
-type CoarseTile struct {
+// Int16Tile is the innermost work of a coarse Gram matrix.
+type Int16Tile struct {
 	// Round writes a pair of rows into whole slivers. For each column j of multiples,
 	//
-	//	dst[j/CoarseCols·SliverSize + 2·(j%CoarseCols)]     = round(evenWeight·even[j]·multiples[j])
-	//	dst[j/CoarseCols·SliverSize + 2·(j%CoarseCols) + 1] = round(oddWeight·odd[j]·multiples[j])
+	//	dst[j/Int16Cols·SliverSize + 2·(j%Int16Cols)]     = round(evenWeight·even[j]·multiples[j])
+	//	dst[j/Int16Cols·SliverSize + 2·(j%Int16Cols) + 1] = round(oddWeight·odd[j]·multiples[j])
 	Round func(dst []int16, even, odd []float64, evenWeight, oddWeight float64, multiples []float64)
-	// Multiply adds to the CoarseRows×CoarseCols matrix c the inner products, over a positive
+	// Multiply adds to the Int16Rows×Int16Cols matrix c the inner products, over a positive
 	// number of pairs, of the columns that start at left with the sliver right, in their units.
 	Multiply func(pairs int, left, right []int16, leftUnits, rightUnits, c []float64, stride int)
 	// FlopsPerSecond is the nominal speed of one thread, as in Backend.
 	FlopsPerSecond float64
 }
 
-// GoCoarseTile is the portable CoarseTile. Without vectors, integers gain nothing.
-var GoCoarseTile = CoarseTile{Round: roundPair, Multiply: multiplyPairs, FlopsPerSecond: 2e9}
+// GoInt16Tile is the portable Int16Tile. Without vectors, integers gain nothing.
+var GoInt16Tile = Int16Tile{Round: roundPair, Multiply: multiplyPairs, FlopsPerSecond: 2e9}
 
 func roundPair(dst []int16, even, odd []float64, evenWeight, oddWeight float64, multiples []float64) {
 	for j, multiple := range multiples {
-		pair := dst[j/CoarseCols*SliverSize+2*(j%CoarseCols):]
+		pair := dst[j/Int16Cols*SliverSize+2*(j%Int16Cols):]
 		pair[0] = int16(math.RoundToEven(evenWeight * even[j] * multiple))
 		pair[1] = int16(math.RoundToEven(oddWeight * odd[j] * multiple))
 	}
 }
 
 func multiplyPairs(pairs int, left, right []int16, leftUnits, rightUnits, c []float64, stride int) {
-	for i := range CoarseRows {
-		var sums [CoarseCols]int32
+	for i := range Int16Rows {
+		var sums [Int16Cols]int32
 		for k := range pairs {
 			even, odd := int32(left[k*pairSize+2*i]), int32(left[k*pairSize+2*i+1])
 			pair := (*[pairSize]int16)(right[k*pairSize:])
@@ -68,9 +68,9 @@ func multiplyPairs(pairs int, left, right []int16, leftUnits, rightUnits, c []fl
 	}
 }
 
-// CoarseOrder returns the order of the matrix in which a coarse Gram matrix of so many
+// Int16Order returns the order of the matrix in which a coarse Gram matrix of so many
 // columns is summed: whole tiles.
-func CoarseOrder(cols int) int { return roundUp(cols, CoarseCols) }
+func Int16Order(cols int) int { return roundUp(cols, Int16Cols) }
 
 // slab is at most slabRows rows, rounded.
 type slab struct {
@@ -79,16 +79,16 @@ type slab struct {
 	units   []float64
 }
 
-// AddCoarseGram adds the coarse Gram matrix of diag(weight)·a to the upper triangle of c,
-// which is of order CoarseOrder(a.Cols), and spoils the rest of c. An empty weight means
+// AddInt16Gram adds the coarse Gram matrix of diag(weight)·a to the upper triangle of c,
+// which is of order Int16Order(a.Cols), and spoils the rest of c. An empty weight means
 // ones. The weighted entries are under 2⁵⁰⁰, and those under 2⁻⁵⁰⁰ may count as zero.
 // The result does not depend on the number of threads.
-func (k Set) AddCoarseGram(c, a Dense, weight []float64) {
+func (k Set) AddInt16Gram(c, a Dense, weight []float64) {
 	const (
 		slabsAtOnce = 8   // share a pass over c
 		blockOrder  = 192 // a block of c stays in the second-level cache meanwhile
 	)
-	order, wordsPerSlab := c.Cols, c.Cols/CoarseCols*SliverSize/4
+	order, wordsPerSlab := c.Cols, c.Cols/Int16Cols*SliverSize/4
 	slabs := make([]slab, min(slabsAtOnce, (a.Rows+slabRows-1)/slabRows))
 	for s := range slabs {
 		scratch := Borrow(wordsPerSlab + order)
@@ -111,7 +111,7 @@ func (k Set) AddCoarseGram(c, a Dense, weight []float64) {
 		_ = EachChunk(ctx, workers, blocks*blocks, 1, func(_, block, _ int) {
 			i0, j0 := block/blocks*blockOrder, block%blocks*blockOrder
 			for _, s := range filled {
-				s.addBlock(k.Backend.Coarse, c, i0, min(i0+blockOrder, a.Cols), j0, min(j0+blockOrder, order))
+				s.addBlock(k.Backend.Int16, c, i0, min(i0+blockOrder, a.Cols), j0, min(j0+blockOrder, order))
 			}
 		})
 	}
@@ -135,8 +135,8 @@ func (k Set) roundSlab(s *slab, a Dense, weight []float64) {
 		}
 		return weight[i]
 	}
-	round, whole := k.Backend.Coarse.Round, a.Cols-a.Cols%CoarseCols
-	ragged := borrow(2, CoarseCols) // the last columns, filled up with zeros
+	round, whole := k.Backend.Int16.Round, a.Cols-a.Cols%Int16Cols
+	ragged := borrow(2, Int16Cols) // the last columns, filled up with zeros
 	defer ragged.release()
 	clear(ragged.Data)
 	s.pairs = (a.Rows + 1) / 2
@@ -150,18 +150,18 @@ func (k Set) roundSlab(s *slab, a Dense, weight []float64) {
 		if whole < a.Cols {
 			copy(ragged.Row(0), even[whole:])
 			copy(ragged.Row(1), odd[whole:])
-			round(dst[whole/CoarseCols*SliverSize:], ragged.Row(0), ragged.Row(1), evenWeight, oddWeight, multiples.Data[whole:])
+			round(dst[whole/Int16Cols*SliverSize:], ragged.Row(0), ragged.Row(1), evenWeight, oddWeight, multiples.Data[whole:])
 		}
 	}
 }
 
 // addBlock adds the slab's terms to the tiles, in rows [i0, i1) and columns [j0, j1),
 // that reach the upper triangle.
-func (s slab) addBlock(tile CoarseTile, c Dense, i0, i1, j0, j1 int) {
-	for i := i0; i < i1; i += CoarseRows {
-		left := s.entries[i/CoarseCols*SliverSize+2*(i%CoarseCols):]
-		for j := max(j0, i-i%CoarseCols); j < j1; j += CoarseCols {
-			tile.Multiply(s.pairs, left, s.entries[j/CoarseCols*SliverSize:], s.units[i:], s.units[j:], c.Data[i*c.Stride+j:], c.Stride)
+func (s slab) addBlock(tile Int16Tile, c Dense, i0, i1, j0, j1 int) {
+	for i := i0; i < i1; i += Int16Rows {
+		left := s.entries[i/Int16Cols*SliverSize+2*(i%Int16Cols):]
+		for j := max(j0, i-i%Int16Cols); j < j1; j += Int16Cols {
+			tile.Multiply(s.pairs, left, s.entries[j/Int16Cols*SliverSize:], s.units[i:], s.units[j:], c.Data[i*c.Stride+j:], c.Stride)
 		}
 	}
 }

@@ -105,7 +105,7 @@ func (g *goAlgebra) splitDepth(p product, workers int) {
 	Parallel(workers, func(worker int) {
 		sums[worker] = borrow(p.c.Rows, p.c.Cols)
 		clear(sums[worker].Data)
-		k0, k1 := Share(p.depth(), worker, workers)
+		k0, k1 := Partition(p.depth(), worker, workers)
 		if part := p.band(0, p.c.Rows, k0, k1); k0 < k1 {
 			part.c = sums[worker].Dense
 			g.multiplyAlone(&part)

@@ -28,7 +28,7 @@ type Backend struct {
 
 	Loops   Loops
 	Algebra func(threads int) Algebra
-	Coarse  CoarseTile
+	Int16   Int16Tile
 
 	// StopIdleThreads, unless nil, ends the threads that a BLAS starts with the process,
 	// which spin for a tenth of a second and slow a short solve. Only a program that
@@ -47,7 +47,7 @@ var Portable = &Backend{
 	FlopsPerSecond: 5e9, BytesPerSecond: 8e9,
 	Loops:   GoLoops{},
 	Algebra: func(threads int) Algebra { return NewGoAlgebra(GoLoops{}, GoTile, threads) },
-	Coarse:  GoCoarseTile,
+	Int16:   GoInt16Tile,
 }
 
 // Step holds the vectors of the fused LSQR step. With Ã = diag(Weight)·A,

@@ -28,9 +28,9 @@ func (g *goAlgebra) copy(dst Dense, op Op, src Dense) {
 	Parallel(workers, func(worker int) {
 		i0, i1, j0, j1 := 0, dst.Rows, 0, dst.Cols
 		if dst.Rows > dst.Cols {
-			i0, i1 = Share(dst.Rows, worker, workers)
+			i0, i1 = Partition(dst.Rows, worker, workers)
 		} else {
-			j0, j1 = Share(dst.Cols, worker, workers)
+			j0, j1 = Partition(dst.Cols, worker, workers)
 		}
 		op.copy(dst.Slice(i0, i1, j0, j1), op.slice(src, i0, i1, j0, j1))
 	})

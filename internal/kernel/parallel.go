@@ -1,8 +1,8 @@
 package kernel
 
-// Share returns the range [from, to) of n items that falls to one of the workers.
+// Partition returns the range [from, to) of n items that falls to one of the workers.
 // The split depends on nothing else, so sums over it are reproducible.
-func Share(n, worker, workers int) (from, to int) {
+func Partition(n, worker, workers int) (from, to int) {
 	each, extra := n/workers, n%workers
 	return worker*each + min(worker, extra), (worker+1)*each + min(worker+1, extra)
 }

@@ -56,7 +56,7 @@ func (p *product) run(tile Tile) {
 	// Blocks of equal depth spare c a pass for a thin remainder.
 	blocks := roundUp(depth, blockDepth) / blockDepth
 	for block := range blocks {
-		k0, k1 := Share(depth, block, blocks)
+		k0, k1 := Partition(depth, block, blocks)
 		for i := 0; i < p.c.Rows; i += blockRows {
 			band := p.band(i, min(i+blockRows, p.c.Rows), k0, k1)
 			band.runBand(tile)

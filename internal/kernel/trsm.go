@@ -16,7 +16,7 @@ func (g *goAlgebra) Trsm(op Op, r, b Dense) {
 	}
 	Parallel(workers, func(worker int) {
 		alone := goAlgebra{loops: g.loops, tile: g.tile, threads: 1}
-		alone.solve(op, r, b.ColRange(Share(b.Cols, worker, workers)))
+		alone.solve(op, r, b.ColRange(Partition(b.Cols, worker, workers)))
 	})
 }
 

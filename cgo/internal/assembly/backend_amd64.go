@@ -9,13 +9,13 @@ import (
 )
 
 func init() {
-	add := func(simd string, tile kernel.Tile, coarse kernel.CoarseTile, flopsPerSecond float64) {
+	add := func(simd string, tile kernel.Tile, coarse kernel.Int16Tile, flopsPerSecond float64) {
 		supported = append(supported, &kernel.Backend{
 			Name: "go", SIMD: simd, BLAS: "Go",
 			FlopsPerSecond: flopsPerSecond, BytesPerSecond: 16e9,
 			Loops:   loops{},
 			Algebra: func(threads int) kernel.Algebra { return kernel.NewGoAlgebra(loops{}, tile, threads) },
-			Coarse:  coarse,
+			Int16:   coarse,
 		})
 	}
 	if cpu.X86.HasAVX2 && cpu.X86.HasFMA {

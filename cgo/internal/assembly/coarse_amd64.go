@@ -4,10 +4,10 @@ package assembly
 
 import "github.com/go-skills/lls/internal/kernel"
 
-// The twins of these routines are in kernel.GoCoarseTile.
+// The twins of these routines are in kernel.GoInt16Tile.
 var (
-	avx2Coarse = kernel.CoarseTile{Round: roundPair, Multiply: multiplyPairsInPieces, FlopsPerSecond: 110e9}
-	vnniCoarse = kernel.CoarseTile{Round: roundPair, Multiply: multiplyPairs8x32, FlopsPerSecond: 280e9}
+	avx2Coarse = kernel.Int16Tile{Round: roundPair, Multiply: multiplyPairsInPieces, FlopsPerSecond: 110e9}
+	vnniCoarse = kernel.Int16Tile{Round: roundPair, Multiply: multiplyPairs8x32, FlopsPerSecond: 280e9}
 )
 
 const sliverBytes = 2 * kernel.SliverSize //nolint:unused // the assembly reads it from go_asm.h
@@ -22,8 +22,8 @@ func multiplyPairs8x32(pairs int, left, right []int16, leftUnits, rightUnits, c 
 func multiplyPairs4x16(pairs int, left, right []int16, leftUnits, rightUnits, c []float64, stride int)
 
 func multiplyPairsInPieces(pairs int, left, right []int16, leftUnits, rightUnits, c []float64, stride int) {
-	for j := 0; j < kernel.CoarseCols; j += 16 {
-		for i := 0; i < kernel.CoarseRows; i += 4 {
+	for j := 0; j < kernel.Int16Cols; j += 16 {
+		for i := 0; i < kernel.Int16Rows; i += 4 {
 			multiplyPairs4x16(pairs, left[2*i:], right[2*j:], leftUnits[i:], rightUnits[j:], c[i*stride+j:], stride)
 		}
 	}

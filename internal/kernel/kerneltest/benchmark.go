@@ -27,7 +27,7 @@ func randomCSR(rows, cols, perRow int) kernel.CSR {
 	a := kernel.CSR{Rows: rows, Cols: cols, RowStart: make([]int, rows+1), Value: randomDense(rows, perRow).Data}
 	for i := range rows {
 		for k := range perRow {
-			from, to := kernel.Share(cols, k, perRow)
+			from, to := kernel.Partition(cols, k, perRow)
 			a.Col = append(a.Col, from+random.IntN(to-from))
 		}
 		a.RowStart[i+1] = len(a.Col)

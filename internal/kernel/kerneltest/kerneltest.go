@@ -36,7 +36,7 @@ func Run(t *testing.T, backend *kernel.Backend) {
 	algebra := []check{
 		{"Gemm", checkGemm},
 		{"Syrk", checkSyrk},
-		{"AddCoarseGram", checkCoarseGram},
+		{"AddInt16Gram", checkCoarseGram},
 		{"Trsm", checkTrsm},
 		{"Cholesky", checkCholesky},
 		{"CholeskyRefuses", checkCholeskyRefuses},

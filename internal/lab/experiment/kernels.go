@@ -101,7 +101,7 @@ func passKernels(ctx context.Context, k kernel.Set, a kernel.Dense) ([]timedKern
 		{name: "read bandwidth", unit: "GB/s", amount: bytes, run: func() error { return dense.Step(ctx, &product) }},
 		{name: "read bandwidth", unit: "GB/s", amount: bytes, run: func() error {
 			kernel.Parallel(k.Threads, func(worker int) {
-				from, to := kernel.Share(len(a.Data), worker, k.Threads)
+				from, to := kernel.Partition(len(a.Data), worker, k.Threads)
 				floats.Sum(a.Data[from:to])
 			})
 			return nil
@@ -109,7 +109,7 @@ func passKernels(ctx context.Context, k kernel.Set, a kernel.Dense) ([]timedKern
 		{name: "fused step, dense", unit: "GB/s", amount: bytes, run: func() error { return dense.Step(ctx, &fused) }},
 		{name: "column norms", unit: "GB/s", amount: bytes, run: func() error { _, err := dense.ColumnNorms(ctx); return err }},
 		{name: "coarse Gram matrix, dense", unit: "GFLOP/s", amount: bytes / 8 * float64(a.Cols), run: func() error {
-			_, err := dense.GramWith(ctx, rows.GramOptions{Coarse: true})
+			_, err := dense.GramWith(ctx, rows.GramOptions{Int16: true})
 			return err
 		}},
 		{name: "4-hashing, dense", unit: "GB/s", amount: bytes, run: sketch(transform.Hashing{Nonzeros: 4}, dense)},

@@ -25,9 +25,9 @@ type Reducer interface {
 	Sum(x []float64) error
 }
 
-// Team is this process's end of the exchanges. All processes must make the same calls in
-// the same order, one at a time. A nil Team is a process on its own.
-type Team struct {
+// Communicator is this process's end of the exchanges. All processes must make the same calls in
+// the same order, one at a time. A nil Communicator is a process on its own.
+type Communicator struct {
 	reducer    Reducer
 	rank, size int
 
@@ -47,110 +47,110 @@ func (f *Failure) Error() string { return fmt.Sprintf("process %d failed: %s", f
 // mostProcesses is far above any machine.
 const mostProcesses = 1 << 22
 
-// New returns the team of a reducer.
-func New(r Reducer) (*Team, error) {
-	t := &Team{reducer: r, rank: r.Rank(), size: r.Size(), watched: context.Background()}
-	if t.rank < 0 || t.rank >= t.size || t.size > mostProcesses {
-		return nil, fmt.Errorf("has rank %d and size %d, and needs 0 ≤ rank < size ≤ %d", t.rank, t.size, mostProcesses)
+// New returns the communicator of a reducer.
+func New(r Reducer) (*Communicator, error) {
+	c := &Communicator{reducer: r, rank: r.Rank(), size: r.Size(), watched: context.Background()}
+	if c.rank < 0 || c.rank >= c.size || c.size > mostProcesses {
+		return nil, fmt.Errorf("has rank %d and size %d, and needs 0 ≤ rank < size ≤ %d", c.rank, c.size, mostProcesses)
 	}
-	return t, nil
+	return c, nil
 }
 
 // Rank returns this process's place, from 0.
-func (t *Team) Rank() int {
-	if t == nil {
+func (c *Communicator) Rank() int {
+	if c == nil {
 		return 0
 	}
-	return t.rank
+	return c.rank
 }
 
 // Size returns the number of processes.
-func (t *Team) Size() int {
-	if t == nil {
+func (c *Communicator) Size() int {
+	if c == nil {
 		return 1
 	}
-	return t.size
+	return c.size
 }
 
 // Broken reports whether the reducer has failed.
-func (t *Team) Broken() bool { return t != nil && t.broken != nil }
+func (c *Communicator) Broken() bool { return c != nil && c.broken != nil }
 
 // Watch returns a context that never ends, and makes the next sum fail once ctx has.
-func (t *Team) Watch(ctx context.Context) context.Context {
-	if t == nil || ctx.Done() == nil && ctx.Value(t) != nil {
+func (c *Communicator) Watch(ctx context.Context) context.Context {
+	if c == nil || ctx.Done() == nil && ctx.Value(c) != nil {
 		return ctx
 	}
-	t.watched, t.pending = ctx, nil
-	return context.WithValue(context.WithoutCancel(ctx), t, true)
+	c.watched, c.pending = ctx, nil
+	return context.WithValue(context.WithoutCancel(ctx), c, true)
 }
 
 // Postpone keeps err for the next sum, and returns it only to a process on its own.
-func (t *Team) Postpone(err error) error {
-	if t == nil {
+func (c *Communicator) Postpone(err error) error {
+	if c == nil {
 		return err
 	}
-	t.pending = cmp.Or(t.pending, err)
+	c.pending = cmp.Or(c.pending, err)
 	return nil
 }
 
 // Sum sets x, which is not empty, to its sum over the processes. err is what this one met
 // in forming its term. If any has an error, all return one.
-func (t *Team) Sum(x []float64, err error) error {
-	if t == nil {
+func (c *Communicator) Sum(x []float64, err error) error {
+	if c == nil {
 		return err
 	}
 	last := &x[len(x)-1]
-	if err, t.pending = cmp.Or(err, t.pending, t.watched.Err()), nil; err != nil {
+	if err, c.pending = cmp.Or(err, c.pending, c.watched.Err()), nil; err != nil {
 		*last = math.NaN()
 	}
-	if t.exchange(x); t.broken != nil || !math.IsNaN(*last) {
-		return cmp.Or(err, t.broken)
+	if c.exchange(x); c.broken != nil || !math.IsNaN(*last) {
+		return cmp.Or(err, c.broken)
 	}
-	return cmp.Or(err, t.firstFailure(err))
+	return cmp.Or(err, c.firstFailure(err))
 }
 
-func (t *Team) exchange(x []float64) {
-	if t.broken != nil {
+func (c *Communicator) exchange(x []float64) {
+	if c.broken != nil {
 		return
 	}
-	if err := t.reducer.Sum(x); err != nil {
-		t.broken = fmt.Errorf("the sum over the processes failed: %w", err)
+	if err := c.reducer.Sum(x); err != nil {
+		c.broken = fmt.Errorf("the sum over the processes failed: %w", err)
 	}
 }
 
 // firstFailure is nil if the NaN came from the data.
-func (t *Team) firstFailure(own error) error {
+func (c *Communicator) firstFailure(own error) error {
 	const mostBytes = 2000
-	failed, letters := make([]float64, t.size), make([]float64, mostBytes)
+	failed, letters := make([]float64, c.size), make([]float64, mostBytes)
 	if own != nil {
-		failed[t.rank] = 1
+		failed[c.rank] = 1
 	}
-	t.exchange(failed)
+	c.exchange(failed)
 	first := slices.Index(failed, 1)
-	if first < 0 || t.broken != nil {
-		return t.broken
+	if first < 0 || c.broken != nil {
+		return c.broken
 	}
-	if first == t.rank {
+	if first == c.rank {
 		for k, letter := range []byte(own.Error())[:min(len(own.Error()), mostBytes)] {
 			letters[k] = float64(letter)
 		}
 	}
-	t.exchange(letters)
+	c.exchange(letters)
 	var reason []byte
 	for _, letter := range letters {
 		if letter != 0 {
 			reason = append(reason, byte(letter))
 		}
 	}
-	return cmp.Or[error](t.broken, &Failure{Rank: first, Reason: string(reason)})
+	return cmp.Or[error](c.broken, &Failure{Rank: first, Reason: string(reason)})
 }
 
 // Agree returns an error on all processes if any has one.
-func (t *Team) Agree(err error) error { return t.Sum(make([]float64, 1), err) }
+func (c *Communicator) Agree(err error) error { return c.Sum(make([]float64, 1), err) }
 
 // SumUpper is Sum on the upper triangle of a square matrix.
-func (t *Team) SumUpper(a kernel.Dense, err error) error {
-	if t == nil {
+func (c *Communicator) SumUpper(a kernel.Dense, err error) error {
+	if c == nil {
 		return err
 	}
 	const entriesAtOnce = 1 << 17
@@ -159,7 +159,7 @@ func (t *Team) SumUpper(a kernel.Dense, err error) error {
 		for packed = packed[:0]; to < a.Rows && len(packed) < entriesAtOnce; to++ {
 			packed = append(packed, a.Row(to)[to:]...)
 		}
-		if err := t.Sum(packed, err); err != nil {
+		if err := c.Sum(packed, err); err != nil {
 			return err
 		}
 		for i, rest := from, packed; i < to; i++ {
@@ -170,28 +170,28 @@ func (t *Team) SumUpper(a kernel.Dense, err error) error {
 }
 
 // Gather returns, for each of the values, what every process has for it.
-func (t *Team) Gather(values []float64, err error) ([][]float64, error) {
-	all, each := kernel.NewDense(len(values), t.Size()), make([][]float64, len(values))
+func (c *Communicator) Gather(values []float64, err error) ([][]float64, error) {
+	all, each := kernel.NewDense(len(values), c.Size()), make([][]float64, len(values))
 	for k, value := range values {
-		all.Set(k, t.Rank(), value)
+		all.Set(k, c.Rank(), value)
 		each[k] = all.Row(k)
 	}
-	return each, t.Sum(all.Data, err)
+	return each, c.Sum(all.Data, err)
 }
 
 // Max returns the largest of the processes' values.
-func (t *Team) Max(value float64) (float64, error) {
-	if t == nil {
+func (c *Communicator) Max(value float64) (float64, error) {
+	if c == nil {
 		return value, nil
 	}
-	each, err := t.Gather([]float64{value}, nil)
+	each, err := c.Gather([]float64{value}, nil)
 	return slices.Max(each[0]), err
 }
 
 // Hypot sets each norm to the norm of its values on all processes. As in Blue's algorithm,
 // it sums squares at three scales, so that one of them is in range.
-func (t *Team) Hypot(norms []float64, err error) error {
-	if t == nil {
+func (c *Communicator) Hypot(norms []float64, err error) error {
+	if c == nil {
 		return err
 	}
 	scales := [...]float64{0x1p600, 1, 0x1p-600}
@@ -201,7 +201,7 @@ func (t *Team) Hypot(norms []float64, err error) error {
 			squares.Set(j, k, (norm*scale)*(norm*scale))
 		}
 	}
-	err = t.Sum(squares.Data, err)
+	err = c.Sum(squares.Data, err)
 	for j := range norms {
 		k := 0
 		for k < len(scales)-1 && !(squares.At(j, k) <= math.MaxFloat64) {
@@ -213,11 +213,11 @@ func (t *Team) Hypot(norms []float64, err error) error {
 }
 
 // Same reports whether the values print alike on all processes.
-func (t *Team) Same(values ...any) (bool, error) {
-	if t == nil {
+func (c *Communicator) Same(values ...any) (bool, error) {
+	if c == nil {
 		return true, nil
 	}
-	each, err := t.Gather([]float64{Digest(values...)}, nil)
+	each, err := c.Gather([]float64{Digest(values...)}, nil)
 	return slices.Min(each[0]) == slices.Max(each[0]), err
 }
 

@@ -17,8 +17,8 @@ func (m Matrix) Gram(ctx context.Context) (kernel.Dense, error) {
 
 // GramOptions do not bear on a matrix-free source.
 type GramOptions struct {
-	// Coarse allows the rounding errors of kernel.AddCoarseGram, in dense blocks.
-	Coarse bool
+	// Int16 allows the rounding errors of kernel.AddInt16Gram, in dense blocks.
+	Int16 bool
 	// Preview sees the sum over the first PreviewRows rows, unless that is 0, and may
 	// overwrite its upper triangle. An error from it ends the work.
 	PreviewRows int
@@ -44,13 +44,13 @@ func (m Matrix) GramWith(ctx context.Context, o GramOptions) (kernel.Dense, erro
 	}
 	g := gramSum{Matrix: m, scaleFirst: slices.ContainsFunc(m.Scale, func(s float64) bool { return s < 0x1p-400 || s > 0x1p400 })}
 	order := cols
-	if g.coarse = o.Coarse && !g.scaleFirst; g.coarse {
-		order = kernel.CoarseOrder(cols)
+	if g.coarse = o.Int16 && !g.scaleFirst; g.coarse {
+		order = kernel.Int16Order(cols)
 	}
 	g.sum = kernel.NewDense(order, order)
 
 	due, head := o.PreviewRows > 0, o.PreviewRows
-	if m.Team != nil { // each process gives its part of the preview
+	if m.Comm != nil { // each process gives its part of the preview
 		head = int(math.Ceil(float64(head) * float64(rows) / float64(m.WholeRows)))
 	}
 	var verdict error // the same on every process
@@ -85,7 +85,7 @@ func (m Matrix) GramWith(ctx context.Context, o GramOptions) (kernel.Dense, erro
 func (g gramSum) finish(err error) (kernel.Dense, error) {
 	_, cols := g.Dims()
 	gram := g.sum.Slice(0, cols, 0, cols)
-	if err := g.Team.SumUpper(gram, err); err != nil || g.scaleFirst {
+	if err := g.Comm.SumUpper(gram, err); err != nil || g.scaleFirst {
 		return gram, err
 	}
 	for i, scale := range g.Scale {
@@ -118,7 +118,7 @@ func (g gramSum) add(ctx context.Context, b Block) error {
 func (g gramSum) addDense(k kernel.Set, sum kernel.Dense, b Block) {
 	switch {
 	case g.coarse:
-		k.AddCoarseGram(sum, b.Dense, b.Weight)
+		k.AddInt16Gram(sum, b.Dense, b.Weight)
 	case b.Weight == nil && !g.scaleFirst:
 		k.Syrk(1, b.Dense, sum)
 	default:

@@ -17,7 +17,7 @@ type Matrix struct {
 	Source        Source
 	Weight, Scale []float64
 	Kernels       kernel.Set
-	Share
+	Placement
 }
 
 // Dims returns the numbers of rows and columns.
@@ -63,7 +63,7 @@ func (m Matrix) ScaleColumns(a kernel.Dense) {
 	}
 	workers := kernel.Workers(m.Kernels.Threads, a.Rows*a.Cols)
 	kernel.Parallel(workers, func(worker int) {
-		from, to := kernel.Share(a.Rows, worker, workers)
+		from, to := kernel.Partition(a.Rows, worker, workers)
 		for i := from; i < to; i++ {
 			floats.Mul(a.Row(i), m.Scale)
 		}
@@ -201,10 +201,10 @@ func (b Block) chunkHeight(sumLength int) int {
 // share returns a worker's rows, which hold an equal part of the work.
 func (b Block) share(worker, workers int) (from, to int) {
 	if !b.IsSparse {
-		return kernel.Share(b.Rows(), worker, workers)
+		return kernel.Partition(b.Rows(), worker, workers)
 	}
 	boundary := func(worker int) int {
-		goal, _ := kernel.Share(b.work(), worker, workers)
+		goal, _ := kernel.Partition(b.work(), worker, workers)
 		low, high := 0, b.Rows()
 		for low < high {
 			if middle := (low + high) / 2; b.RowRange(0, middle).work() < goal {

@@ -64,7 +64,7 @@ func (s columnMajor) multiply(ctx context.Context, k kernel.Set, op kernel.Op, d
 		})
 	}
 	kernel.Parallel(workers, func(worker int) {
-		i0, i1 := kernel.Share(t.Rows, worker, workers)
+		i0, i1 := kernel.Partition(t.Rows, worker, workers)
 		for from := 0; from < t.Cols && ctx.Err() == nil; from += span {
 			to := min(from+span, t.Cols)
 			k.StepDense(t.Slice(i0, i1, from, to), kernel.Step{V: x[from:to], Alpha: -1, U: dst[i0:i1]})
@@ -107,5 +107,5 @@ func (s sparse) Transposed() Source {
 // Stored returns the matrix's own storage, if that is exactly M in row-major form.
 func (m Matrix) Stored() (kernel.Dense, bool) {
 	source, ok := m.Source.(rowMajor)
-	return source.a, ok && m.Weight == nil && m.Scale == nil && m.Team == nil
+	return source.a, ok && m.Weight == nil && m.Scale == nil && m.Comm == nil
 }

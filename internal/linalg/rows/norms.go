@@ -32,7 +32,7 @@ func (m Matrix) Survey(ctx context.Context, census *Census) ([]float64, error) {
 		_, err := m.sumOverRows(ctx, b, sums, m.addSquares)
 		return err
 	})
-	if err := m.Team.Sum(norms, err); err != nil {
+	if err := m.Comm.Sum(norms, err); err != nil {
 		return nil, err
 	}
 	// A sum this small may have lost terms to underflow, and one that is not finite
@@ -48,7 +48,7 @@ func (m Matrix) Survey(ctx context.Context, census *Census) ([]float64, error) {
 	if len(doubtful) > 0 {
 		err = m.remeasure(ctx, norms, doubtful)
 		own := vector.Gather(make([]float64, len(doubtful)), norms, doubtful)
-		err = m.Team.Hypot(own, err)
+		err = m.Comm.Hypot(own, err)
 		vector.Scatter(norms, own, doubtful)
 	}
 	for j := range norms {

@@ -89,7 +89,7 @@ func TestThePreviewSeesTheFirstRowsAndMaySpoilThem(t *testing.T) {
 				return mat.EqualApprox(mat.NewSymDense(cols, gram.Clone().Data), &want, tolerance)
 			}
 			m, previewed := rows.Matrix{Source: rows.FromDense(kernel.ViewOf(a)), Scale: slices.Repeat([]float64{2}, cols), Kernels: cgo.Kernels(2)}, false
-			gram, err := m.GramWith(t.Context(), rows.GramOptions{Coarse: coarse, PreviewRows: 21, Preview: func(partial kernel.Dense) error {
+			gram, err := m.GramWith(t.Context(), rows.GramOptions{Int16: coarse, PreviewRows: 21, Preview: func(partial kernel.Dense) error {
 				previewed = matches(partial, 21)
 				for i := range cols {
 					clear(partial.Row(i)[i:])

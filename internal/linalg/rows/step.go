@@ -92,7 +92,7 @@ func (m Matrix) ownSteps(ctx context.Context, steps []*Step) error {
 	}
 	batches := (len(steps) + mostBatch - 1) / mostBatch
 	for batch := range batches {
-		from, to := kernel.Share(len(steps), batch, batches)
+		from, to := kernel.Partition(len(steps), batch, batches)
 		if err := m.stepTogether(ctx, steps[from:to]); err != nil {
 			return err
 		}

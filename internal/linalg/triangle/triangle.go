@@ -128,10 +128,10 @@ func (s *substitution) eliminate(op kernel.Op, from, to, end int) {
 	}
 	kernel.Parallel(workers, func(worker int) {
 		if op == kernel.AsIs {
-			i0, i1 := kernel.Share(block.Rows, worker, workers)
+			i0, i1 := kernel.Partition(block.Rows, worker, workers)
 			subtractProduct(loops, op, block.RowRange(i0, i1), above[i0:i1], below)
 		} else {
-			j0, j1 := kernel.Share(block.Cols, worker, workers)
+			j0, j1 := kernel.Partition(block.Cols, worker, workers)
 			subtractProduct(loops, op, block.ColRange(j0, j1), above, below[j0:j1])
 		}
 	})

@@ -75,7 +75,7 @@ func (m matrix) byColumns(s kernel.CSR, dst, a kernel.Dense, add func(kernel.Den
 	const narrowest = 32
 	workers := kernel.Workers(min(m.k.Threads, a.Cols/narrowest), s.Entries()*a.Cols)
 	kernel.Parallel(workers, func(worker int) {
-		from, to := kernel.Share(a.Cols, worker, workers)
+		from, to := kernel.Partition(a.Cols, worker, workers)
 		add(dst.ColRange(from, to), s, a.ColRange(from, to))
 	})
 }

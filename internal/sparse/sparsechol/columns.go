@@ -37,7 +37,7 @@ func indexColumns(ctx context.Context, s *System, split rowSplit) (columns, erro
 	eachRow := func(visit func(next []int32, row int32, cols []int)) error {
 		kernel.Parallel(workers, func(worker int) {
 			const pollEvery = 1 << 12
-			from, to := kernel.Share(a.Rows, worker, workers)
+			from, to := kernel.Partition(a.Rows, worker, workers)
 			for i := from; i < to && (i%pollEvery != 0 || ctx.Err() == nil); i++ {
 				if cols := a.Col[a.RowStart[i]:a.RowStart[i+1]]; len(cols) <= split.longest {
 					visit(next[worker], int32(i), cols)
