@@ -2,6 +2,7 @@ package rows
 
 import (
 	"context"
+	"errors"
 	"sync"
 
 	"github.com/go-skills/lls/internal/kernel"
@@ -108,4 +109,19 @@ func (s sparse) Transposed() Source {
 func (m Matrix) Stored() (kernel.Dense, bool) {
 	source, ok := m.Source.(rowMajor)
 	return source.a, ok && m.Weight == nil && m.Scale == nil && m.Comm == nil
+}
+
+// WholeCSR returns the storage of a sparse source in memory, without the weights and the
+// scales. It must not be changed. A source whose layout is not Sparse is an error.
+func (m Matrix) WholeCSR(ctx context.Context) (kernel.CSR, error) {
+	var whole kernel.CSR
+	shape := m.Source.Shape()
+	if shape.Layout != Sparse {
+		return whole, errors.New("the matrix is not a sparse one in memory")
+	}
+	err := m.Source.Blocks(ctx, 0, shape.Cols, func(b Block) error {
+		whole = b.Sparse
+		return nil
+	})
+	return whole, err
 }

@@ -7,6 +7,8 @@ import (
 	"fmt"
 
 	"gonum.org/v1/gonum/mat"
+
+	"github.com/go-skills/lls/internal/kernel"
 )
 
 // StreamError says that a stream did not yield the matrix that it promised.
@@ -90,12 +92,19 @@ type Census struct {
 
 // Add counts a block.
 func (c *Census) Add(b Block) {
-	if c.Entries += float64(b.Entries()); !b.IsSparse {
-		c.DenseRows += float64(b.Rows())
+	if b.IsSparse {
+		c.AddCSR(b.Sparse)
 		return
 	}
-	for i := range b.Rows() {
-		length := float64(b.Sparse.RowStart[i+1] - b.Sparse.RowStart[i])
+	c.Entries += float64(b.Entries())
+	c.DenseRows += float64(b.Rows())
+}
+
+// AddCSR counts sparse rows.
+func (c *Census) AddCSR(a kernel.CSR) {
+	c.Entries += float64(a.Entries())
+	for i := range a.Rows {
+		length := float64(a.RowStart[i+1] - a.RowStart[i])
 		c.GramWork += length * (length + 1) / 2
 	}
 }
