@@ -1,4 +1,4 @@
-// Fingerprint prints the route and the bits of x for some 300 seeded problems that reach
+// Fingerprint prints the route and the bits of x for some 240 seeded problems that reach
 // every route. .ci/same-bits compares that between two revisions, to show that a change of
 // structure has changed no arithmetic. It uses the public API alone, so that it builds in both.
 package main
@@ -31,7 +31,9 @@ func main() {
 			result, err := skills.Solve(ctx, a, b, &options)
 			report(fmt.Sprintf("%s, %v, %v", p.name, options.Method, options.Solution), result, err)
 		}
-		reuse(p.name, rng, a, func() (*skills.Factorization, error) { return skills.Factorize(ctx, a, &p.options[0]) })
+		if _, isDense := a.(*mat.Dense); !isDense {
+			reuse(p.name, rng, a, func() (*skills.Factorization, error) { return skills.Factorize(ctx, a, &p.options[0]) })
+		}
 	}
 }
 

@@ -22,13 +22,13 @@ var largeProblems = []struct {
 	matrix  func(*rand.Rand) mat.Matrix
 	options []skills.Options
 }{
-	{"dense", func(rng *rand.Rand) mat.Matrix { return withSpectrum(rng, 12000, 900, 900, 10) }, auto},
-	{"dense, deficient", func(rng *rand.Rand) mat.Matrix { return withSpectrum(rng, 12000, 900, 895, 10) }, auto},
-	{"dense, condition 1e5", func(rng *rand.Rand) mat.Matrix { return withSpectrum(rng, 12000, 900, 900, 1e5) }, auto},
-	{"dense, condition 1e11", func(rng *rand.Rand) mat.Matrix { return withSpectrum(rng, 12000, 900, 900, 1e11) }, auto},
+	{"dense", func(rng *rand.Rand) mat.Matrix { return withSpectrum(rng, 21000, 2048, 2048, 10) }, auto},
+	{"dense, deficient", func(rng *rand.Rand) mat.Matrix { return withSpectrum(rng, 21000, 2048, 2040, 10) }, auto},
+	{"dense, condition 1e5", func(rng *rand.Rand) mat.Matrix { return withSpectrum(rng, 21000, 2048, 2048, 1e5) }, auto},
+	{"dense, condition 1e11", func(rng *rand.Rand) mat.Matrix { return withSpectrum(rng, 21000, 2048, 2048, 1e11) }, auto},
 	{"dense, narrow", func(rng *rand.Rand) mat.Matrix { return withSpectrum(rng, 40000, 200, 200, 1e10) }, auto},
-	{"dense, wide", func(rng *rand.Rand) mat.Matrix { return withSpectrum(rng, 12000, 900, 898, 10).T() }, auto},
-	{"scattered", func(rng *rand.Rand) mat.Matrix { return scattered(rng, 30000, 5000, 4, 0) }, named[:2]},
+	{"dense, wide", func(rng *rand.Rand) mat.Matrix { return withSpectrum(rng, 6000, 500, 498, 10).T() }, auto},
+	{"scattered", func(rng *rand.Rand) mat.Matrix { return scattered(rng, 18000, 3000, 4, 0) }, named[:2]},
 	{"scattered, graded", func(rng *rand.Rand) mat.Matrix { return scattered(rng, 6000, 2000, 3, 2) }, named},
 	{"scattered, full", func(rng *rand.Rand) mat.Matrix { return scattered(rng, 20000, 800, 12, 4) }, named[:3]},
 	{"scattered, wide", func(rng *rand.Rand) mat.Matrix { return scattered(rng, 6000, 2000, 3, 1).T() }, named},
@@ -47,19 +47,27 @@ func normal(rng *rand.Rand, n int) []float64 {
 	return x
 }
 
-// withSpectrum has about the given condition: it is a product of Gaussian and graded factors.
+// withSpectrum has about the given condition. Its rows are Gaussian with graded entries, and
+// butterflies then mix the columns.
 func withSpectrum(rng *rand.Rand, rows, cols, rank int, condition float64) *mat.Dense {
-	right := mat.NewDense(rank, cols, normal(rng, rank*cols))
-	for i := range rank {
-		row := right.RawRowView(i)
-		row[i] += 3 * math.Sqrt(float64(cols))
-		for j := range row {
-			row[j] *= math.Pow(condition, -float64(i)/float64(rank))
+	a, sizes := mat.NewDense(rows, cols, nil), make([]float64, rank)
+	for j := range sizes {
+		sizes[j] = math.Pow(condition, -float64(j)/float64(rank))
+	}
+	for i := range rows {
+		row := a.RawRowView(i)
+		for j, size := range sizes {
+			row[j] = size * rng.NormFloat64()
+		}
+		for half := 1; half < cols; half *= 2 {
+			for j := range cols - half {
+				if j&half == 0 {
+					row[j], row[j+half] = row[j]+row[j+half], row[j]-row[j+half]
+				}
+			}
 		}
 	}
-	var a mat.Dense
-	a.Mul(mat.NewDense(rows, rank, normal(rng, rows*rank)), right)
-	return &a
+	return a
 }
 
 // scattered has a random pattern, and rows of log-normal size.
