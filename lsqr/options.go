@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 
+	"github.com/go-skills/lls/internal/base/argument"
 	"github.com/go-skills/lls/internal/base/vector"
 )
 
@@ -72,14 +73,21 @@ var (
 	ErrNotFinite      = errors.New("lsqr: a product is NaN or infinite")
 )
 
+func badOption(name, format string, args ...any) error {
+	return fmt.Errorf("lsqr: %s %s", name, fmt.Sprintf(format, args...))
+}
+
 func (s *Options) validate(rows, cols int, x, b []float64) error {
-	for _, option := range [...]struct {
-		name  string
-		value float64
-	}{{"Damp", s.Damp}, {"ATol", s.ATol}, {"BTol", s.BTol}, {"ConditionLimit", s.ConditionLimit}, {"MaxIterations", float64(s.MaxIterations)}} {
-		if !(option.value >= 0) || math.IsInf(option.value, 0) {
-			return fmt.Errorf("lsqr: %s is %v, and must be finite and not negative", option.name, option.value)
-		}
+	inf := math.Inf(1)
+	err := argument.CheckRanges(badOption,
+		argument.Range{Name: "Damp", Value: s.Damp, Below: inf},
+		argument.Range{Name: "ATol", Value: s.ATol, Below: inf},
+		argument.Range{Name: "BTol", Value: s.BTol, Below: inf},
+		argument.Range{Name: "ConditionLimit", Value: s.ConditionLimit, Below: inf},
+		argument.Range{Name: "MaxIterations", Value: float64(s.MaxIterations), Below: inf},
+	)
+	if err != nil {
+		return err
 	}
 	if s.Preconditioner != nil {
 		if height, width := s.Preconditioner.Dims(); height != cols || width < 0 {

@@ -6,6 +6,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/go-skills/lls/internal/base/argument"
 	"github.com/go-skills/lls/internal/base/enum"
 	"github.com/go-skills/lls/internal/base/memory"
 	"github.com/go-skills/lls/skills"
@@ -115,22 +116,17 @@ func (given *Options) settle(rows int) (o Options, _ error) {
 	if given != nil {
 		o = *given
 	}
-	const mostThreads = 4096
-	for _, option := range [...]struct {
-		name         string
-		value, below float64
-	}{
-		{"Errors", float64(o.Errors), float64(len(errorsNames))},
-		{"Aliased", float64(o.Aliased), float64(len(aliasingNames))},
-		{"Ridge", o.Ridge, math.Inf(1)},
-		{"Level", o.Level, 1},
-		{"RankTolerance", o.RankTolerance, 0.01},
-		{"Threads", float64(o.Threads), mostThreads + 1},
-		{"MaxMemory", float64(o.MaxMemory), math.Inf(1)},
-	} {
-		if !(option.value >= 0 && option.value < option.below) {
-			return o, badInput(option.name, "is %v, and must be at least 0 and less than %v", option.value, option.below)
-		}
+	err := argument.CheckRanges(badInput,
+		argument.Range{Name: "Errors", Value: float64(o.Errors), Below: float64(len(errorsNames))},
+		argument.Range{Name: "Aliased", Value: float64(o.Aliased), Below: float64(len(aliasingNames))},
+		argument.Range{Name: "Ridge", Value: o.Ridge, Below: math.Inf(1)},
+		argument.Range{Name: "Level", Value: o.Level, Below: 1},
+		argument.Range{Name: "RankTolerance", Value: o.RankTolerance, Below: 0.01},
+		argument.Range{Name: "Threads", Value: float64(o.Threads), Below: argument.MostThreads + 1},
+		argument.Range{Name: "MaxMemory", Value: float64(o.MaxMemory), Below: math.Inf(1)},
+	)
+	if err != nil {
+		return o, err
 	}
 	clustered := o.Clusters != nil || o.ClusterColumn != ""
 	switch {

@@ -7,6 +7,7 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/go-skills/lls/internal/base/argument"
 	"github.com/go-skills/lls/internal/base/memory"
 	"github.com/go-skills/lls/internal/base/vector"
 	"github.com/go-skills/lls/internal/linalg/sketch"
@@ -71,34 +72,29 @@ type Options struct {
 
 // settle checks the options, and fills in the defaults that do not depend on A.
 func (o *Options) settle(variables int) error {
-	const mostThreads = 4096
-	most := math.MaxFloat64
-	for _, option := range [...]struct {
-		name               string
-		value, least, most float64
-	}{
-		{"Method", float64(o.Method), 0, float64(len(methodNames) - 1)},
-		{"Dimension", float64(o.Dimension), 0, most},
-		{"Sketch", float64(o.Sketch), 0, float64(len(sketchNames) - 1)},
-		{"Nonzeros", float64(o.Nonzeros), 0, sketch.MostNonzeros},
-		{"Nu", o.Nu, 1, most},
-		{"Sigma", o.Sigma, 0, 1},
-		{"Tolerance", o.Tolerance, 0, most},
-		{"Target", o.Target, -most, most},
-		{"MaxIterations", float64(o.MaxIterations), 0, most},
-		{"Threads", float64(o.Threads), 0, mostThreads},
-		{"MaxMemory", float64(o.MaxMemory), 0, most},
-	} {
-		switch v := option.value; {
-		case !vector.IsFinite(v):
-			return badInput(option.name, "is %v, and must be finite", v)
-		case v != 0 && v < option.least:
-			return badInput(option.name, "is %v, and must be at least %v", v, option.least)
-		case v > option.most:
-			return badInput(option.name, "is %v, and must be at most %v", v, option.most)
-		}
+	inf := math.Inf(1)
+	err := argument.CheckRanges(badInput,
+		argument.Range{Name: "Method", Value: float64(o.Method), Below: float64(len(methodNames))},
+		argument.Range{Name: "Dimension", Value: float64(o.Dimension), Below: inf},
+		argument.Range{Name: "Sketch", Value: float64(o.Sketch), Below: float64(len(sketchNames))},
+		argument.Range{Name: "Nonzeros", Value: float64(o.Nonzeros), Below: sketch.MostNonzeros + 1},
+		argument.Range{Name: "Nu", Value: o.Nu, Below: inf},
+		argument.Range{Name: "Sigma", Value: o.Sigma, Below: inf},
+		argument.Range{Name: "Tolerance", Value: o.Tolerance, Below: inf},
+		argument.Range{Name: "MaxIterations", Value: float64(o.MaxIterations), Below: inf},
+		argument.Range{Name: "Threads", Value: float64(o.Threads), Below: argument.MostThreads + 1},
+		argument.Range{Name: "MaxMemory", Value: float64(o.MaxMemory), Below: inf},
+	)
+	if err != nil {
+		return err
 	}
 	switch {
+	case o.Nu != 0 && o.Nu < 1:
+		return badInput("Nu", "is %v, and must be at least 1", o.Nu)
+	case o.Sigma > 1:
+		return badInput("Sigma", "is %v, and must be at most 1", o.Sigma)
+	case !vector.IsFinite(o.Target):
+		return badInput("Target", "is %v, and must be finite", o.Target)
 	case o.Sigma > 0 && o.Method != ARSD:
 		return badInput("Sigma", "cannot be set with %v", o.Method)
 	case o.Nu > 0 && o.Method == RSD:

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 
+	"github.com/go-skills/lls/internal/base/argument"
 	"github.com/go-skills/lls/internal/base/memory"
 	"github.com/go-skills/lls/internal/linalg/sketch"
 	"github.com/go-skills/lls/skills"
@@ -138,36 +139,31 @@ func checkedOptions(options *Options, start []float64) (Options, error) {
 }
 
 func (o *Options) validate() error {
-	const mostThreads = 4096
 	inf := math.Inf(1)
-	for _, option := range [...]struct {
-		name         string
-		value, below float64
-	}{
-		{"Method", float64(o.Method), float64(len(methodNames))},
-		{"Curvature", float64(o.Curvature), float64(len(curvatureNames))},
-		{"Dimension", float64(o.Dimension), inf},
-		{"Sketch", float64(o.Sketch), float64(len(sketchNames))},
-		{"Nonzeros", float64(o.Nonzeros), sketch.MostNonzeros + 1},
-		{"Adaptive.Increment", float64(o.Adaptive.Increment), inf},
-		{"Adaptive.Ratio", o.Adaptive.Ratio, 1},
-		{"Tolerance", o.Tolerance, inf},
-		{"CurvatureTolerance", o.CurvatureTolerance, inf},
-		{"MaxIterations", float64(o.MaxIterations), inf},
-		{"MaxDirections", float64(o.MaxDirections), inf},
-		{"MaxValues", float64(o.MaxValues), inf},
-		{"Step.Initial", o.Step.Initial, inf},
-		{"Step.Max", o.Step.Max, inf},
-		{"Step.Accept", o.Step.Accept, 1},
-		{"Step.Expand", o.Step.Expand, 1},
-		{"Step.Shrink", o.Step.Shrink, 1},
-		{"Step.Grow", o.Step.Grow, inf},
-		{"Threads", float64(o.Threads), mostThreads + 1},
-		{"MaxMemory", float64(o.MaxMemory), inf},
-	} {
-		if !(option.value >= 0 && option.value < option.below) {
-			return badInput(option.name, "is %v, and must be at least 0 and less than %v", option.value, option.below)
-		}
+	err := argument.CheckRanges(badInput,
+		argument.Range{Name: "Method", Value: float64(o.Method), Below: float64(len(methodNames))},
+		argument.Range{Name: "Curvature", Value: float64(o.Curvature), Below: float64(len(curvatureNames))},
+		argument.Range{Name: "Dimension", Value: float64(o.Dimension), Below: inf},
+		argument.Range{Name: "Sketch", Value: float64(o.Sketch), Below: float64(len(sketchNames))},
+		argument.Range{Name: "Nonzeros", Value: float64(o.Nonzeros), Below: sketch.MostNonzeros + 1},
+		argument.Range{Name: "Adaptive.Increment", Value: float64(o.Adaptive.Increment), Below: inf},
+		argument.Range{Name: "Adaptive.Ratio", Value: o.Adaptive.Ratio, Below: 1},
+		argument.Range{Name: "Tolerance", Value: o.Tolerance, Below: inf},
+		argument.Range{Name: "CurvatureTolerance", Value: o.CurvatureTolerance, Below: inf},
+		argument.Range{Name: "MaxIterations", Value: float64(o.MaxIterations), Below: inf},
+		argument.Range{Name: "MaxDirections", Value: float64(o.MaxDirections), Below: inf},
+		argument.Range{Name: "MaxValues", Value: float64(o.MaxValues), Below: inf},
+		argument.Range{Name: "Step.Initial", Value: o.Step.Initial, Below: inf},
+		argument.Range{Name: "Step.Max", Value: o.Step.Max, Below: inf},
+		argument.Range{Name: "Step.Accept", Value: o.Step.Accept, Below: 1},
+		argument.Range{Name: "Step.Expand", Value: o.Step.Expand, Below: 1},
+		argument.Range{Name: "Step.Shrink", Value: o.Step.Shrink, Below: 1},
+		argument.Range{Name: "Step.Grow", Value: o.Step.Grow, Below: inf},
+		argument.Range{Name: "Threads", Value: float64(o.Threads), Below: argument.MostThreads + 1},
+		argument.Range{Name: "MaxMemory", Value: float64(o.MaxMemory), Below: inf},
+	)
+	if err != nil {
+		return err
 	}
 	switch {
 	case math.IsNaN(o.Target):
