@@ -7,7 +7,7 @@ import (
 	"slices"
 
 	"github.com/go-skills/lls/cgo"
-	"github.com/go-skills/lls/internal/lab/entrant"
+	"github.com/go-skills/lls/internal/lab/peers"
 	"github.com/go-skills/lls/internal/linalg/rows"
 	"github.com/go-skills/lls/skills"
 )
@@ -45,7 +45,7 @@ type Measurement struct {
 	Phases     *Phases `json:"phases,omitempty"`
 }
 
-func (m *Measurement) take(o entrant.Outcome) {
+func (m *Measurement) take(o peers.Outcome) {
 	m.Seconds, m.Rank, m.Route, m.SketchRows, m.Iterations = o.Seconds, o.Rank, o.Route, o.SketchRows, o.Iterations
 	if t := o.Phases; t != nil {
 		m.Phases = &Phases{Scale: t.Scale.Seconds(), Sketch: t.Sketch.Seconds(), Factor: t.Factor.Seconds(), Iterate: t.Iterate.Seconds()}
@@ -69,10 +69,10 @@ func Compare(ctx context.Context, p Problem, entrants []Entrant, repeats int, pr
 	if p.Rows < p.Cols {
 		return nil, fmt.Errorf("%v is wide, and the peers need a tall matrix", p)
 	}
-	solvers := make([]entrant.Solver, len(entrants))
+	solvers := make([]peers.Solver, len(entrants))
 	for k, e := range entrants {
 		var err error
-		if solvers[k], err = entrant.Named(e.Solver, e.Options); err != nil {
+		if solvers[k], err = peers.Lookup(e.Solver, e.Options); err != nil {
 			return nil, err
 		}
 	}
@@ -100,7 +100,7 @@ func Compare(ctx context.Context, p Problem, entrants []Entrant, repeats int, pr
 			}
 			own.Kernels = cgo.Kernels(e.Options.Threads)
 			debug.FreeOSMemory() // each run pays for its own memory, and for no one else's garbage
-			var outcome entrant.Outcome
+			var outcome peers.Outcome
 			x, err := solvers[k](ctx, own, original, b, &outcome)
 			m.take(outcome)
 			if ctx.Err() != nil {

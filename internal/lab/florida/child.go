@@ -17,7 +17,7 @@ import (
 	"github.com/go-skills/lls/csr"
 	"github.com/go-skills/lls/internal/base/memory"
 	"github.com/go-skills/lls/internal/base/vector"
-	"github.com/go-skills/lls/internal/lab/entrant"
+	"github.com/go-skills/lls/internal/lab/peers"
 	"github.com/go-skills/lls/internal/linalg/rows"
 	"github.com/go-skills/lls/skills"
 	"github.com/go-skills/lls/skills/matio"
@@ -140,7 +140,7 @@ func timeSolve(ctx context.Context, original *csr.Matrix, r Record) Record {
 	solve, nameErr := floridaSolver(r.Solver, options)
 	a, err := rows.Of(ctx, original)
 	var x []float64
-	var m entrant.Outcome
+	var m peers.Outcome
 	if err = errors.Join(nameErr, err); err == nil {
 		a.Kernels = cgo.Kernels(r.Threads)
 		b := slices.Repeat([]float64{1}, r.Rows)

@@ -8,7 +8,7 @@ import (
 
 	"gonum.org/v1/gonum/stat"
 
-	"github.com/go-skills/lls/internal/lab/entrant"
+	"github.com/go-skills/lls/internal/lab/peers"
 )
 
 // Report is the outcome of [Benchmark.Run].
@@ -114,7 +114,7 @@ func (r *Report) solvers() (names []string) {
 
 func newContest(solvers []string, matrices []matrixRuns) *Contest {
 	own := slices.Index(solvers, contender)
-	if own < 0 || !slices.ContainsFunc(solvers, func(name string) bool { return slices.Contains(entrant.Peers, name) }) {
+	if own < 0 || !slices.ContainsFunc(solvers, func(name string) bool { return slices.Contains(peers.Names, name) }) {
 		return nil
 	}
 	c := &Contest{Losses: []Loss{}}
@@ -124,7 +124,7 @@ func newContest(solvers []string, matrices []matrixRuns) *Contest {
 			continue
 		}
 		c.Matrices++
-		auto, peer := runs[own], runs.fastest(entrant.Peers)
+		auto, peer := runs[own], runs.fastest(peers.Names)
 		if auto.Status == solved && peer != nil {
 			speedups = append(speedups, peer.cost()/auto.cost())
 		}

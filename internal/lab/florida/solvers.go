@@ -8,7 +8,7 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/go-skills/lls/internal/lab/entrant"
+	"github.com/go-skills/lls/internal/lab/peers"
 	"github.com/go-skills/lls/internal/linalg/rows"
 	"github.com/go-skills/lls/skills"
 )
@@ -21,13 +21,13 @@ const (
 
 // floridaSolver understands "METHOD:SOLUTION" as well as plain names. Those ask only
 // for the least residual, as the peers do.
-func floridaSolver(name string, options skills.Options) (entrant.Solver, error) {
+func floridaSolver(name string, options skills.Options) (peers.Solver, error) {
 	base, solution, suffixed := strings.Cut(name, ":")
 	options.Solution = skills.Any
-	if suffixed && (slices.Contains(entrant.Peers, base) || options.Solution.UnmarshalText([]byte(solution)) != nil) {
+	if suffixed && (slices.Contains(peers.Names, base) || options.Solution.UnmarshalText([]byte(solution)) != nil) {
 		return nil, fmt.Errorf("%q is not a method and a kind of solution, such as %s", name, contenderMinNorm)
 	}
-	return entrant.Named(base, options)
+	return peers.Lookup(base, options)
 }
 
 // everySolver counts through skills.Method until a name is not accepted back.
@@ -36,7 +36,7 @@ func everySolver() []string {
 	for m := skills.Auto + 1; new(skills.Method).UnmarshalText([]byte(m.String())) == nil; m++ {
 		names = append(names, m.String())
 	}
-	return append(names, entrant.Peers...)
+	return append(names, peers.Names...)
 }
 
 // chooseSolvers tries each solver on a trivial problem, to learn whether the build
@@ -58,7 +58,7 @@ func chooseSolvers(ctx context.Context, asked []string) (solvers, leftOut []stri
 		if err != nil {
 			return nil, nil, err
 		}
-		switch _, err := solve(ctx, a, original, []float64{1, 1, 1, 1}, new(entrant.Outcome)); {
+		switch _, err := solve(ctx, a, original, []float64{1, 1, 1, 1}, new(peers.Outcome)); {
 		case err != nil && len(asked) > 0:
 			return nil, nil, fmt.Errorf("%s: %w", name, err)
 		case err != nil:

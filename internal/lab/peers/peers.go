@@ -1,5 +1,6 @@
-// Package entrant runs and times the methods of package skills and their peers, in one form.
-package entrant
+// Package peers gives the solvers that the benchmarks compare one signature: the methods of
+// package skills, and their peers from LAPACK, SuiteSparse and gonum. Each times itself.
+package peers
 
 import (
 	"context"
@@ -23,10 +24,10 @@ import (
 	"github.com/go-skills/lls/skills"
 )
 
-// Outcome is what a solver says of its own run.
+// Outcome is what a solver reports about one run.
 type Outcome struct {
 	Seconds float64
-	Rank    *int // nil unless it finds one
+	Rank    *int // nil unless the solver determines the rank
 
 	// The rest is for the methods of package skills, though LSQR counts its iterations too.
 	Route                  string
@@ -34,14 +35,15 @@ type Outcome struct {
 	Phases                 *skills.Timing
 }
 
-// A Solver fills in the outcome, and returns x.
-type Solver func(ctx context.Context, a rows.Matrix, original mat.Matrix, b []float64, m *Outcome) ([]float64, error)
+// A Solver minimises ‖Ax − b‖, fills in the outcome, and returns x. The arguments a and
+// original are the same matrix: as a row source with its kernels, and as the caller stores it.
+type Solver func(ctx context.Context, a rows.Matrix, original mat.Matrix, b []float64, outcome *Outcome) ([]float64, error)
 
-// Peers names the solvers that are not methods of package skills.
-var Peers = []string{"suitesparseqr", "lsqr", "normal", "dgels", "dgelsd", "gonum"}
+// Names lists the solvers that are not methods of package skills.
+var Names = []string{"suitesparseqr", "lsqr", "normal", "dgels", "dgelsd", "gonum"}
 
-// Named returns a peer, or else the method of that name.
-func Named(name string, options skills.Options) (Solver, error) {
+// Lookup returns the peer or the method of that name. The options apply only to a method.
+func Lookup(name string, options skills.Options) (Solver, error) {
 	switch name {
 	case "suitesparseqr":
 		return suiteSparseQR, nil
@@ -52,9 +54,9 @@ func Named(name string, options skills.Options) (Solver, error) {
 			return d.Gels(transposed, b)
 		}), nil
 	case "dgelsd":
-		return lapack(func(d kernel.Drivers, transposed kernel.Dense, b []float64, m *Outcome) bool {
+		return lapack(func(d kernel.Drivers, transposed kernel.Dense, b []float64, outcome *Outcome) bool {
 			rank, ok := d.Gelsd(transposed, b, 1e-12)
-			m.Rank = &rank
+			outcome.Rank = &rank
 			return ok
 		}), nil
 	case "normal":
@@ -63,24 +65,24 @@ func Named(name string, options skills.Options) (Solver, error) {
 		return gonum, nil
 	}
 	if err := options.Method.UnmarshalText([]byte(name)); err != nil {
-		return nil, fmt.Errorf("the solver %q is neither a method nor one of %s", name, strings.Join(Peers, ", "))
+		return nil, fmt.Errorf("the solver %q is neither a method nor one of %s", name, strings.Join(Names, ", "))
 	}
-	return ours(options), nil
+	return method(options), nil
 }
 
-func ours(options skills.Options) Solver {
-	return func(ctx context.Context, _ rows.Matrix, a mat.Matrix, b []float64, m *Outcome) ([]float64, error) {
+func method(options skills.Options) Solver {
+	return func(ctx context.Context, _ rows.Matrix, a mat.Matrix, b []float64, outcome *Outcome) ([]float64, error) {
 		start := time.Now()
 		result, err := skills.Solve(ctx, a, b, &options)
-		m.Seconds = time.Since(start).Seconds()
+		outcome.Seconds = time.Since(start).Seconds()
 		if result == nil {
 			return nil, err
 		}
-		m.Route, m.Iterations, m.SketchRows = result.Method.String(), result.Iterations, result.SketchRows
+		outcome.Route, outcome.Iterations, outcome.SketchRows = result.Method.String(), result.Iterations, result.SketchRows
 		if result.Rank >= 0 {
-			m.Rank = &result.Rank
+			outcome.Rank = &result.Rank
 		}
-		m.Phases = &result.Time
+		outcome.Phases = &result.Time
 		return result.X, err
 	}
 }
@@ -94,8 +96,8 @@ func denseCopy(ctx context.Context, a rows.Matrix) (kernel.Dense, error) {
 	return copied, a.CopyTo(ctx, copied, 0)
 }
 
-func lapack(driver func(d kernel.Drivers, transposed kernel.Dense, b []float64, m *Outcome) bool) Solver {
-	return func(ctx context.Context, a rows.Matrix, _ mat.Matrix, b []float64, m *Outcome) ([]float64, error) {
+func lapack(driver func(d kernel.Drivers, transposed kernel.Dense, b []float64, outcome *Outcome) bool) Solver {
+	return func(ctx context.Context, a rows.Matrix, _ mat.Matrix, b []float64, outcome *Outcome) ([]float64, error) {
 		drivers, linked := a.Kernels.Algebra.(kernel.Drivers)
 		if !linked {
 			return nil, fmt.Errorf("the %s backend has no LAPACK", cgo.Describe().Backend)
@@ -105,22 +107,22 @@ func lapack(driver func(d kernel.Drivers, transposed kernel.Dense, b []float64, 
 			return nil, err
 		}
 		x, start := slices.Clone(b), time.Now()
-		ok := driver(drivers, transposed, x, m)
-		if m.Seconds = time.Since(start).Seconds(); !ok {
+		ok := driver(drivers, transposed, x, outcome)
+		if outcome.Seconds = time.Since(start).Seconds(); !ok {
 			return nil, errors.New("LAPACK reported a failure")
 		}
 		return x[:transposed.Rows], nil
 	}
 }
 
-// normalEquations is fast, and loses twice the digits that QR does.
-func normalEquations(ctx context.Context, a rows.Matrix, _ mat.Matrix, b []float64, m *Outcome) ([]float64, error) {
+// normalEquations solves AᵀAx = Aᵀb by Cholesky, with no refinement. Its error grows as κ(A)².
+func normalEquations(ctx context.Context, a rows.Matrix, _ mat.Matrix, b []float64, outcome *Outcome) ([]float64, error) {
 	_, cols := a.Dims()
 	if err := memory.CheckDense(cols, cols); err != nil {
 		return nil, err
 	}
 	start, step := time.Now(), &rows.Step{U: b, W: make([]float64, cols)}
-	defer func() { m.Seconds = time.Since(start).Seconds() }()
+	defer func() { outcome.Seconds = time.Since(start).Seconds() }()
 	gram, err := a.Gram(ctx)
 	if err = errors.Join(err, a.Step(ctx, step)); err != nil {
 		return nil, err
@@ -134,7 +136,7 @@ func normalEquations(ctx context.Context, a rows.Matrix, _ mat.Matrix, b []float
 }
 
 // gonum is mat's own solve, on its Go BLAS.
-func gonum(ctx context.Context, a rows.Matrix, _ mat.Matrix, b []float64, m *Outcome) (_ []float64, err error) {
+func gonum(ctx context.Context, a rows.Matrix, _ mat.Matrix, b []float64, outcome *Outcome) (_ []float64, err error) {
 	dense, stored := a.Stored()
 	if !stored {
 		if dense, err = denseCopy(ctx, a); err != nil {
@@ -144,12 +146,12 @@ func gonum(ctx context.Context, a rows.Matrix, _ mat.Matrix, b []float64, m *Out
 	var x mat.VecDense
 	start := time.Now()
 	err = x.SolveVec(dense.Mat(), mat.NewVecDense(len(b), b))
-	m.Seconds = time.Since(start).Seconds()
+	outcome.Seconds = time.Since(start).Seconds()
 	return x.RawVector().Data, err
 }
 
 // suiteSparseQR is SuiteSparseQR's backslash. Storing A in its form is not timed.
-func suiteSparseQR(_ context.Context, a rows.Matrix, original mat.Matrix, b []float64, m *Outcome) ([]float64, error) {
+func suiteSparseQR(_ context.Context, a rows.Matrix, original mat.Matrix, b []float64, outcome *Outcome) ([]float64, error) {
 	if !spqr.Available() {
 		return nil, spqr.ErrUnavailable
 	}
@@ -164,13 +166,13 @@ func suiteSparseQR(_ context.Context, a rows.Matrix, original mat.Matrix, b []fl
 	if err != nil {
 		return nil, err
 	}
-	m.Seconds, m.Rank = solution.Elapsed.Seconds(), &solution.Rank
+	outcome.Seconds, outcome.Rank = solution.Elapsed.Seconds(), &solution.Rank
 	return solution.X, nil
 }
 
-// scaledLSQR is LSQR on unit columns. It has the same kernels and threads as our
-// methods, so that a comparison shows what their preconditioners are worth.
-func scaledLSQR(ctx context.Context, a rows.Matrix, _ mat.Matrix, b []float64, m *Outcome) ([]float64, error) {
+// scaledLSQR is LSQR with the columns scaled to unit norm. It has the same kernels and
+// threads as the methods, so a comparison isolates the effect of their preconditioners.
+func scaledLSQR(ctx context.Context, a rows.Matrix, _ mat.Matrix, b []float64, outcome *Outcome) ([]float64, error) {
 	start := time.Now()
 	scale, err := a.ColumnNorms(ctx)
 	if err != nil {
@@ -183,27 +185,27 @@ func scaledLSQR(ctx context.Context, a rows.Matrix, _ mat.Matrix, b []float64, m
 	}
 	a.Scale = scale
 	x := make([]float64, len(scale))
-	result, err := lsqr.Solve(ctx, x, products{ctx, a}, b, &lsqr.Options{ATol: 1e-12, BTol: 1e-12, MaxIterations: 10000})
+	result, err := lsqr.Solve(ctx, x, operator{ctx, a}, b, &lsqr.Options{ATol: 1e-12, BTol: 1e-12, MaxIterations: 10000})
 	floats.Mul(x, scale)
-	m.Seconds, m.Iterations = time.Since(start).Seconds(), result.Iterations
+	outcome.Seconds, outcome.Iterations = time.Since(start).Seconds(), result.Iterations
 	return x, err
 }
 
-// products is a matrix as an lsqr.FusedOperator.
-type products struct {
+// operator adapts a matrix to lsqr.FusedOperator.
+type operator struct {
 	ctx context.Context
 	a   rows.Matrix
 }
 
-func (p products) Dims() (rows, cols int) { return p.a.Dims() }
+func (p operator) Dims() (rows, cols int) { return p.a.Dims() }
 
-func (p products) MulVec(dst, x []float64) error { return p.a.Step(p.ctx, &rows.Step{V: x, U: dst}) }
+func (p operator) MulVec(dst, x []float64) error { return p.a.Step(p.ctx, &rows.Step{V: x, U: dst}) }
 
-func (p products) MulTransVec(dst, y []float64) error {
+func (p operator) MulTransVec(dst, y []float64) error {
 	return p.a.Step(p.ctx, &rows.Step{U: y, W: dst})
 }
 
-func (p products) Step(w, u, v []float64, alpha float64) (float64, error) {
+func (p operator) Step(w, u, v []float64, alpha float64) (float64, error) {
 	step := rows.Step{V: v, Alpha: alpha, U: u, W: w}
 	err := p.a.Step(p.ctx, &step)
 	return math.Sqrt(step.Squares), err
