@@ -18,8 +18,10 @@ type benchFlags struct {
 	threads, repeats int
 }
 
+// benchmarks are the constructors of the subcommands of `skills bench`.
 var benchmarks = []func(*benchFlags) *cobra.Command{
 	denseBenchCommand, sparseBenchCommand, floridaCommand, sweepCommand, kernelsCommand, reliabilityCommand,
+	subspaceBenchCommand, rsdBenchCommand,
 }
 
 func benchCommand() *cobra.Command {

@@ -10,8 +10,6 @@ import (
 	"github.com/go-skills/lls/internal/lab/experiment"
 )
 
-func init() { benchmarks = append(benchmarks, rsdBenchCommand) }
-
 type rsdBench struct {
 	*benchFlags
 	plots plotFlags

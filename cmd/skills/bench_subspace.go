@@ -17,8 +17,6 @@ import (
 	"github.com/go-skills/lls/skills/subspace"
 )
 
-func init() { benchmarks = append(benchmarks, subspaceBenchCommand) }
-
 type subspaceBench struct {
 	*benchFlags
 	plots    plotFlags

@@ -18,8 +18,6 @@ import (
 	"github.com/go-skills/lls/skills/subspace"
 )
 
-func init() { commands = append(commands, curveCommand) }
-
 // curveJob is one run of `skills curve`.
 type curveJob struct {
 	reader

@@ -14,8 +14,6 @@ import (
 	"github.com/go-skills/lls/skills/regress"
 )
 
-func init() { commands = append(commands, fitCommand) }
-
 // fitJob is one run of `skills fit`.
 type fitJob struct {
 	reader

@@ -12,10 +12,11 @@ import (
 )
 
 // The benchmark starts its own executable, which here is the test binary.
-func init() {
+func TestMain(m *testing.M) {
 	if slices.Equal(os.Args[1:], []string{"bench", "florida", "--child"}) {
 		main()
 	}
+	m.Run()
 }
 
 func TestBenchFlorida(t *testing.T) {

@@ -26,8 +26,11 @@ const (
 	exitInterrupted  = 130
 )
 
-// commands make the subcommands afresh, since each holds the flags of one run.
-var commands = []func() *cobra.Command{solveCommand, convertCommand, genCommand, fetchCommand, benchCommand, versionCommand}
+// commands are the constructors of the subcommands. A command holds the flag values of
+// one run, so each run builds its own.
+var commands = []func() *cobra.Command{
+	solveCommand, fitCommand, curveCommand, minimizeCommand, convertCommand, genCommand, fetchCommand, benchCommand, versionCommand,
+}
 
 func main() {
 	if stop := cgo.Kernels(1).Backend.StopIdleThreads; stop != nil {
@@ -44,7 +47,7 @@ func main() {
 	os.Exit(run(ctx, os.Args[1:], os.Stdin, os.Stdout, os.Stderr))
 }
 
-func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.Writer) int {
+func rootCommand() *cobra.Command {
 	root := &cobra.Command{
 		Use:           "skills",
 		Short:         "Fast, backward-stable linear least squares",
@@ -55,6 +58,12 @@ func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.
 		root.AddCommand(command())
 	}
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error { return usageError(cmd, err.Error()) })
+	return root
+}
+
+// run executes one command line, and returns its exit status.
+func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.Writer) int {
+	root := rootCommand()
 	root.SetArgs(args)
 	root.SetIn(stdin)
 	root.SetOut(stdout)
@@ -78,7 +87,7 @@ func usageError(cmd *cobra.Command, problem string) error {
 	return fmt.Errorf("%s\nUsage: %s\nSee '%s --help'", problem, cmd.UseLine(), cmd.CommandPath())
 }
 
-// arguments accepts from least to most positional arguments.
+// arguments requires between least and most positional arguments.
 func arguments(least, most int) cobra.PositionalArgs {
 	return func(cmd *cobra.Command, args []string) error {
 		switch {

@@ -18,8 +18,6 @@ import (
 	"github.com/go-skills/lls/skills/subspace"
 )
 
-func init() { commands = append(commands, minimizeCommand) }
-
 // minimizeJob is one run of `skills minimize`.
 type minimizeJob struct {
 	reader

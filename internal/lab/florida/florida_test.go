@@ -23,8 +23,9 @@ import (
 
 // The test binary is its own child. A faulty one reads the matrix, and then crashes
 // or hangs in place of solving.
-func init() {
+func TestMain(m *testing.M) {
 	if len(os.Args) != 3 || os.Args[1] != "florida-child" {
+		m.Run()
 		return
 	}
 	if os.Args[2] == "sound" {
