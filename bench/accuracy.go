@@ -14,10 +14,10 @@ import (
 	"github.com/go-skills/lls/transform"
 )
 
-// gauge measures every solver's x in one way, whatever the solver reports: by the
-// Karlson-Walden backward error of the column-scaled problem, with a sketch of the
-// gauge's own in place of A in the damped norm. That is right to about a factor of 2.
-type gauge struct {
+// errorEstimator measures every solver's x in the same way, whatever the solver reports:
+// by the Karlson-Walden estimate of the backward error of the column-scaled problem. An
+// independent sketch stands in for A in the damped norm, which is right to about a factor of 2.
+type errorEstimator struct {
 	scaled rows.Matrix
 	b      []float64
 	sketch kernel.Dense
@@ -26,7 +26,7 @@ type gauge struct {
 	damped *qr.QR // of [sketch; omega·I]
 }
 
-func newGauge(ctx context.Context, a rows.Matrix, b []float64) (*gauge, error) {
+func newErrorEstimator(ctx context.Context, a rows.Matrix, b []float64) (*errorEstimator, error) {
 	norms, err := a.ColumnNorms(ctx)
 	if err != nil {
 		return nil, err
@@ -37,7 +37,7 @@ func newGauge(ctx context.Context, a rows.Matrix, b []float64) (*gauge, error) {
 		}
 	}
 	a.Scale = norms
-	g := &gauge{scaled: a, b: b}
+	e := &errorEstimator{scaled: a, b: b}
 	embedding, err := transform.Draw(transform.Hashing{Nonzeros: 8}, 3*len(norms)+50, len(b), math.MaxUint64)
 	if err != nil {
 		return nil, err
@@ -46,40 +46,41 @@ func newGauge(ctx context.Context, a rows.Matrix, b []float64) (*gauge, error) {
 	if err != nil {
 		return nil, err
 	}
-	g.sketch = kernel.ViewOf(sketch)
-	return g, nil
+	e.sketch = kernel.ViewOf(sketch)
+	return e, nil
 }
 
-func (g *gauge) measure(ctx context.Context, x []float64) (residualNorm, backwardError float64, err error) {
-	y := floats.DivTo(make([]float64, len(x)), x, g.scaled.Scale)
-	step := &rows.Step{V: y, Alpha: 1, U: slices.Clone(g.b), W: make([]float64, len(x))}
-	if err := g.scaled.Step(ctx, step); err != nil {
+func (e *errorEstimator) measure(ctx context.Context, x []float64) (residualNorm, backwardError float64, err error) {
+	y := floats.DivTo(make([]float64, len(x)), x, e.scaled.Scale)
+	step := &rows.Step{V: y, Alpha: 1, U: slices.Clone(e.b), W: make([]float64, len(x))}
+	if err := e.scaled.Step(ctx, step); err != nil {
 		return 0, 0, err
 	}
 	if err := rows.CheckFinite("the gradient", kernel.Column(step.W)); err != nil || step.Squares == 0 {
 		return 0, 0, err
 	}
-	size := math.Sqrt(float64(len(x)))
-	residualNorm, scale := vector.Norm(step.U), math.Hypot(vector.Norm(g.b), size*vector.Norm(y))
-	if err := g.damp(ctx, residualNorm*size/scale); err != nil {
+	frobeniusNorm := math.Sqrt(float64(len(x)))
+	residualNorm, scale := vector.Norm(step.U), math.Hypot(vector.Norm(e.b), frobeniusNorm*vector.Norm(y))
+	if err := e.damp(ctx, residualNorm*frobeniusNorm/scale); err != nil {
 		return 0, 0, err
 	}
-	z := vector.Gather(make([]float64, len(x)), step.W, g.damped.Pivots())[:g.damped.Rank()]
-	err = g.damped.SolveRTrans(z)
+	z := vector.Gather(make([]float64, len(x)), step.W, e.damped.Pivots())[:e.damped.Rank()]
+	err = e.damped.SolveRTrans(z)
 	return residualNorm, vector.Norm(z) / scale, err
 }
 
-// damp factors again only if omega has moved, which among good solutions it does not.
-func (g *gauge) damp(ctx context.Context, omega float64) (err error) {
-	if math.Abs(omega-g.omega) <= omega/10 {
+// damp factors [sketch; omega·I], unless the last factor's omega is within 10%. Accurate
+// solutions have nearly the same omega, and so share one factorization.
+func (e *errorEstimator) damp(ctx context.Context, omega float64) (err error) {
+	if math.Abs(omega-e.omega) <= omega/10 {
 		return nil
 	}
-	stacked := kernel.NewDense(g.sketch.Rows+g.sketch.Cols, g.sketch.Cols)
-	stacked.RowRange(0, g.sketch.Rows).Copy(g.sketch)
+	stacked := kernel.NewDense(e.sketch.Rows+e.sketch.Cols, e.sketch.Cols)
+	stacked.RowRange(0, e.sketch.Rows).Copy(e.sketch)
 	for j := range stacked.Cols {
-		stacked.Set(g.sketch.Rows+j, j, omega)
+		stacked.Set(e.sketch.Rows+j, j, omega)
 	}
-	g.omega = omega
-	g.damped, err = qr.Factorize(ctx, stacked.Mat(), &qr.Options{RankTolerance: 1e-300, PivotOnlyIfNeeded: true, Overwrite: true})
+	e.omega = omega
+	e.damped, err = qr.Factorize(ctx, stacked.Mat(), &qr.Options{RankTolerance: 1e-300, PivotOnlyIfNeeded: true, Overwrite: true})
 	return err
 }

@@ -1,6 +1,7 @@
 package bench
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"runtime/debug"
@@ -8,6 +9,7 @@ import (
 
 	"github.com/go-skills/lls/cgo"
 	"github.com/go-skills/lls/internal/lab/peers"
+	"github.com/go-skills/lls/internal/lab/timing"
 	"github.com/go-skills/lls/internal/linalg/rows"
 	"github.com/go-skills/lls/skills"
 )
@@ -18,9 +20,9 @@ type Entrant struct {
 	// of LAPACK, "normal" for Cholesky on the normal equations, "gonum", "lsqr" on
 	// scaled columns, or "suitesparseqr" in a build with -tags spqr.
 	Solver string
-	// Options apply to a method. A peer heeds only Threads, and gonum not even that.
+	// Options apply to a method. A peer uses only Threads, and gonum ignores that too.
 	Options skills.Options
-	// Label tells apart entrants with one solver. Empty means Solver.
+	// Label distinguishes entrants with the same solver. Empty means Solver.
 	Label string
 }
 
@@ -45,7 +47,7 @@ type Measurement struct {
 	Phases     *Phases `json:"phases,omitempty"`
 }
 
-func (m *Measurement) take(o peers.Outcome) {
+func (m *Measurement) setOutcome(o peers.Outcome) {
 	m.Seconds, m.Rank, m.Route, m.SketchRows, m.Iterations = o.Seconds, o.Rank, o.Route, o.SketchRows, o.Iterations
 	if t := o.Phases; t != nil {
 		m.Phases = &Phases{Scale: t.Scale.Seconds(), Sketch: t.Sketch.Seconds(), Factor: t.Factor.Seconds(), Iterate: t.Iterate.Seconds()}
@@ -60,10 +62,10 @@ type Phases struct {
 	Iterate float64 `json:"iterate"`
 }
 
-// Compare generates a tall problem, and times each entrant on it. It goes round
-// them up to `repeats` times, so that a slow spell of the machine is shared, and
-// repeats one only while it has used under 10 seconds. It calls progress, unless
-// that is nil, before each run.
+// Compare generates a tall problem, and times each entrant on it. It runs them in
+// turn up to `repeats` times, so that a period in which the machine is slow affects
+// them all, and repeats one only while it has used under 10 seconds. It calls
+// progress, unless that is nil, before each run.
 func Compare(ctx context.Context, p Problem, entrants []Entrant, repeats int, progress func(label string)) ([]Measurement, error) {
 	const secondsPerEntrant = 10
 	if p.Rows < p.Cols {
@@ -85,47 +87,54 @@ func Compare(ctx context.Context, p Problem, entrants []Entrant, repeats int, pr
 		return nil, err
 	}
 	b := slices.Repeat([]float64{1}, p.Rows)
-	best, solutions, used := make([]Measurement, len(entrants)), make([][]float64, len(entrants)), make([]float64, len(entrants))
-	for round := range max(repeats, 1) {
-		for k, e := range entrants {
-			if round > 0 && (used[k] > secondsPerEntrant || best[k].Failure != "") {
-				continue
-			}
-			m, own := Measurement{Problem: p, Solver: e.Label}, a
-			if m.Solver == "" {
-				m.Solver = e.Solver
-			}
-			if progress != nil {
-				progress(m.Solver)
-			}
-			own.Kernels = cgo.Kernels(e.Options.Threads)
-			debug.FreeOSMemory() // each run pays for its own memory, and for no one else's garbage
-			var outcome peers.Outcome
-			x, err := solvers[k](ctx, own, original, b, &outcome)
-			m.take(outcome)
-			if ctx.Err() != nil {
-				return nil, ctx.Err()
-			} else if err != nil {
-				m.Failure = err.Error()
-			}
-			if used[k] += m.Seconds; round == 0 || m.Seconds < best[k].Seconds {
-				best[k], solutions[k] = m, x
-			}
+	run := func(k int) (timing.Sample[answer], error) {
+		e := entrants[k]
+		m := Measurement{Problem: p, Solver: cmp.Or(e.Label, e.Solver)}
+		if progress != nil {
+			progress(m.Solver)
 		}
+		source := a
+		source.Kernels = cgo.Kernels(e.Options.Threads)
+		debug.FreeOSMemory() // so that a run neither reuses an earlier run's pages nor collects its garbage
+		var outcome peers.Outcome
+		x, err := solvers[k](ctx, source, original, b, &outcome)
+		m.setOutcome(outcome)
+		if err != nil {
+			m.Failure = err.Error()
+		}
+		return timing.Sample[answer]{Seconds: m.Seconds, Failed: err != nil, Result: answer{m, x}}, ctx.Err()
 	}
-	return best, judgeAll(ctx, a, b, solutions, best)
+	fastest, err := timing.BestOf[answer]{Repeats: repeats, Budget: secondsPerEntrant, Run: run}.Measure(len(entrants))
+	if err != nil {
+		return nil, err
+	}
+	measurements, solutions := make([]Measurement, len(fastest)), make([][]float64, len(fastest))
+	for k, sample := range fastest {
+		measurements[k], solutions[k] = sample.Result.measurement, sample.Result.x
+	}
+	return measurements, measureAccuracy(ctx, a, b, solutions, measurements)
 }
 
-func judgeAll(ctx context.Context, a rows.Matrix, b []float64, solutions [][]float64, measurements []Measurement) error {
-	gauge, err := newGauge(ctx, a, b)
+// answer is the result of one run.
+type answer struct {
+	measurement Measurement
+	x           []float64
+}
+
+// measureAccuracy fills in the residual norm and the backward error of each solution.
+func measureAccuracy(ctx context.Context, a rows.Matrix, b []float64, solutions [][]float64, measurements []Measurement) error {
+	estimator, err := newErrorEstimator(ctx, a, b)
 	if err != nil {
 		return err
 	}
 	for k, x := range solutions {
-		if m := &measurements[k]; len(x) > 0 {
-			if m.ResidualNorm, m.BackwardError, err = gauge.measure(ctx, x); err != nil && m.Failure == "" {
-				m.Failure = err.Error()
-			}
+		if len(x) == 0 {
+			continue
+		}
+		m := &measurements[k]
+		m.ResidualNorm, m.BackwardError, err = estimator.measure(ctx, x)
+		if err != nil && m.Failure == "" {
+			m.Failure = err.Error()
 		}
 	}
 	return ctx.Err()

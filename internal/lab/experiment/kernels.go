@@ -15,6 +15,7 @@ import (
 	"github.com/go-skills/lls/internal/base/random"
 	"github.com/go-skills/lls/internal/base/vector"
 	"github.com/go-skills/lls/internal/kernel"
+	"github.com/go-skills/lls/internal/lab/timing"
 	"github.com/go-skills/lls/internal/linalg/rows"
 	"github.com/go-skills/lls/qr"
 	"github.com/go-skills/lls/transform"
@@ -53,25 +54,31 @@ func Kernels(ctx context.Context, height, cols, threads, repeats int) ([]Rate, e
 		return nil, err
 	}
 	all := append(passes, factorKernels(ctx, k, a.RowRange(0, 2*cols))...)
+	fastest, err := timing.BestOf[Rate]{Repeats: repeats, Run: func(i int) (timing.Sample[Rate], error) { return all[i].sample() }}.Measure(len(all))
+	if err != nil {
+		return nil, err
+	}
 	rates := make([]Rate, len(all))
-	for round := range max(repeats, 1) {
-		for i, timed := range all {
-			if timed.prepare != nil {
-				timed.prepare()
-			}
-			start := time.Now()
-			if err := timed.run(); err != nil {
-				return nil, err
-			}
-			if seconds := max(time.Since(start).Seconds(), 1e-9); round == 0 || seconds < rates[i].Seconds {
-				rates[i] = Rate{Kernel: timed.name, Seconds: seconds, Rate: timed.amount / seconds / 1e9, Unit: timed.unit}
-			}
-		}
+	for i, sample := range fastest {
+		rates[i] = sample.Result
 	}
-	if rates[1].Rate > rates[0].Rate {
-		rates[0] = rates[1]
+	// The first two both measure the read bandwidth. Keep the faster.
+	if rates[0].Rate > rates[1].Rate {
+		rates[1] = rates[0]
 	}
-	return rates[:1+copy(rates[1:], rates[2:])], ctx.Err()
+	return rates[1:], ctx.Err()
+}
+
+// sample times one run of the kernel.
+func (t timedKernel) sample() (timing.Sample[Rate], error) {
+	if t.prepare != nil {
+		t.prepare()
+	}
+	start := time.Now()
+	err := t.run()
+	seconds := max(time.Since(start).Seconds(), 1e-9) // a clock of low resolution can give 0
+	rate := Rate{Kernel: t.name, Seconds: seconds, Rate: t.amount / seconds / 1e9, Unit: t.unit}
+	return timing.Sample[Rate]{Seconds: seconds, Result: rate}, err
 }
 
 func passKernels(ctx context.Context, k kernel.Set, a kernel.Dense) ([]timedKernel, error) {

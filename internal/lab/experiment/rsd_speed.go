@@ -11,6 +11,7 @@ import (
 	"github.com/go-skills/lls/csr"
 	"github.com/go-skills/lls/internal/lab/chart"
 	"github.com/go-skills/lls/internal/lab/testmat"
+	"github.com/go-skills/lls/internal/lab/timing"
 	"github.com/go-skills/lls/skills/rsd"
 )
 
@@ -72,7 +73,8 @@ func (l *rsdLab) scaling() error {
 	return nil
 }
 
-func (l *rsdLab) timeIterations(f rsd.Objective, a *mat.Dense, options rsd.Options) (best RSDRun, _ error) {
+// timeIterations returns the repeat with the least time per iteration.
+func (l *rsdLab) timeIterations(f rsd.Objective, a *mat.Dense, options rsd.Options) (RSDRun, error) {
 	var run RSDRun
 	var start time.Time
 	options.Tolerance, options.Seed, options.Threads = 1e-300, l.seed, l.threads
@@ -80,26 +82,30 @@ func (l *rsdLab) timeIterations(f rsd.Objective, a *mat.Dense, options rsd.Optio
 		if at.Iterations == 0 {
 			start = time.Now()
 		}
-		if run = (RSDRun{Iterations: at.Iterations, Seconds: time.Since(start).Seconds(), Reached: at.Iterations >= 8000}); run.Reached {
+		run = RSDRun{Iterations: at.Iterations, Seconds: time.Since(start).Seconds(), Reached: at.Iterations >= 8000}
+		if run.Reached {
 			return errReached
 		}
 		return nil
 	}
-	// A short run is repeated until its sample is as long as the others, and so as exposed to noise.
+	// A sample adds up runs until it lasts this long, so that fast and slow methods are
+	// equally exposed to noise.
 	const leastSeconds = 0.3
-	for range l.repeats {
-		sample := RSDRun{Reached: true}
-		for sample.Seconds < leastSeconds {
+	fastest, err := timing.BestOf[RSDRun]{Repeats: l.repeats, Run: func(int) (timing.Sample[RSDRun], error) {
+		total := RSDRun{Reached: true}
+		for total.Seconds < leastSeconds {
 			if _, err := rsd.Minimize(l.ctx, f, a, []float64{1, 0}, nil, &options); !errors.Is(err, errReached) {
-				return best, fmt.Errorf("a timed run ended early: %w", err)
+				return timing.Sample[RSDRun]{}, fmt.Errorf("a timed run ended early: %w", err)
 			}
-			sample.Iterations, sample.Seconds = sample.Iterations+run.Iterations, sample.Seconds+run.Seconds
+			total.Iterations += run.Iterations
+			total.Seconds += run.Seconds
 		}
-		if !best.Reached || sample.Seconds/float64(sample.Iterations) < best.Seconds/float64(best.Iterations) {
-			best = sample
-		}
+		return timing.Sample[RSDRun]{Seconds: total.Seconds / float64(total.Iterations), Result: total}, nil
+	}}.Measure(1)
+	if err != nil {
+		return RSDRun{}, err
 	}
-	return best, nil
+	return fastest[0].Result, nil
 }
 
 // softPenalties is Σ √(1 + (xᵢ − cᵢ)²) + xᵢ²/20.

@@ -18,6 +18,7 @@ import (
 	"github.com/go-skills/lls/internal/base/memory"
 	"github.com/go-skills/lls/internal/base/vector"
 	"github.com/go-skills/lls/internal/lab/peers"
+	"github.com/go-skills/lls/internal/lab/timing"
 	"github.com/go-skills/lls/internal/linalg/rows"
 	"github.com/go-skills/lls/skills"
 	"github.com/go-skills/lls/skills/matio"
@@ -85,34 +86,34 @@ func peakMemory() int64 {
 	return int64(samples[0].Value.Uint64() - samples[1].Value.Uint64())
 }
 
+// run reports the record once the matrix is read, and again after each solve that counts.
 func (job childJob) run(ctx context.Context, report func(Record)) {
-	const worthRepeating = 2 // seconds so far; longer runs vary little
-	blank := job.Record
-	a, err := readTall(ctx, job.Path, blank.MemoryLimit)
+	const repeatBudget = 2 // in seconds; longer runs vary little
+	described := job.Record
+	a, err := readTall(ctx, job.Path, described.MemoryLimit)
 	if err != nil {
-		blank.Status, blank.Message = unreadable, err.Error()
-		report(blank)
+		described.Status, described.Message = unreadable, err.Error()
+		report(described)
 		return
 	}
-	blank.Rows, blank.Cols = a.Dims()
-	blank.Nonzeros = a.NNZ()
-	if report(blank); blank.Solver == "" {
+	described.Rows, described.Cols = a.Dims()
+	described.Nonzeros = a.NNZ()
+	report(described)
+	if described.Solver == "" {
 		return
 	}
-	best := timeSolve(ctx, a, blank)
-	report(best)
-	if best.Status != solved {
-		return
-	}
-	for used := *best.Seconds; best.Runs < job.Repeats && used < worthRepeating; {
-		again := timeSolve(ctx, a, blank)
-		if again.Status != solved {
-			return
-		}
-		used += *again.Seconds
-		best.Runs, best.Seconds = best.Runs+1, new(min(*best.Seconds, *again.Seconds))
-		report(best)
-	}
+	// Run returns no error, and Progress has passed on the result by the end.
+	_, _ = timing.BestOf[Record]{
+		Repeats: job.Repeats, Budget: repeatBudget,
+		Run: func(int) (timing.Sample[Record], error) {
+			r := timeSolve(ctx, a, described)
+			return timing.Sample[Record]{Seconds: r.cost(), Failed: r.Status != solved, Result: r}, nil
+		},
+		Progress: func(fastest timing.Sample[Record], runs int) {
+			fastest.Result.Runs = runs
+			report(fastest.Result)
+		},
+	}.Measure(1)
 }
 
 func readTall(ctx context.Context, path string, maxBytes int64) (*csr.Matrix, error) {
@@ -140,14 +141,15 @@ func timeSolve(ctx context.Context, original *csr.Matrix, r Record) Record {
 	solve, nameErr := floridaSolver(r.Solver, options)
 	a, err := rows.Of(ctx, original)
 	var x []float64
-	var m peers.Outcome
+	var outcome peers.Outcome
 	if err = errors.Join(nameErr, err); err == nil {
 		a.Kernels = cgo.Kernels(r.Threads)
 		b := slices.Repeat([]float64{1}, r.Rows)
-		debug.FreeOSMemory() // each run pays for its own memory, and for no one else's garbage
-		x, err = solve(ctx, a, original, b, &m)
+		debug.FreeOSMemory() // so that a run neither reuses an earlier run's pages nor collects its garbage
+		x, err = solve(ctx, a, original, b, &outcome)
 	}
-	if r.Runs, r.Route, r.Iterations, r.Rank = 1, m.Route, m.Iterations, m.Rank; err != nil {
+	r.Route, r.Iterations, r.Rank = outcome.Route, outcome.Iterations, outcome.Rank
+	if err != nil {
 		r.Message = err.Error()
 	}
 	switch _, refused := errors.AsType[*skills.MemoryError](err); {
@@ -155,15 +157,15 @@ func timeSolve(ctx context.Context, original *csr.Matrix, r Record) Record {
 		r.Status = outOfMemory
 	case len(x) == 0:
 		r.Status = gaveUp
-	case m.Seconds > r.TimeLimit:
-		r.Status, r.Message = timedOut, fmt.Sprintf("finished after %.3g s", m.Seconds)
+	case outcome.Seconds > r.TimeLimit:
+		r.Status, r.Message = timedOut, fmt.Sprintf("finished after %.3g s", outcome.Seconds)
 	default:
 		norms := residualNorms(original, x)
 		if rows.FirstNonFinite(norms) >= 0 {
 			r.Status, r.Message = gaveUp, "x or its residual is not finite"
 			break
 		}
-		r.Status, r.Seconds = solved, new(max(m.Seconds, 1e-9)) // a coarse clock can give 0, and times are divided
+		r.Status, r.Seconds = solved, new(max(outcome.Seconds, 1e-9)) // a coarse clock can give 0, and times are divided
 		r.ResidualNorm, r.GradientNorm, r.SolutionNorm = &norms[0], &norms[1], &norms[2]
 	}
 	return r
