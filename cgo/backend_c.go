@@ -30,7 +30,7 @@ var best = sync.OnceValue(func() *kernel.Backend {
 func supported() []*kernel.Backend {
 	var all []*kernel.Backend
 	blas, own := describeBLAS(), assembly.Backend()
-	if ownProductsWin {
+	if goProductsAreFaster {
 		blas += ", with our " + own.SIMD + " matrix product"
 	}
 	for level, simd := range []string{C.SIMD_PLAIN: "none", C.SIMD_AVX2: "avx2", C.SIMD_AVX512: "avx512"} {
@@ -41,7 +41,8 @@ func supported() []*kernel.Backend {
 		all = append(all, &kernel.Backend{
 			Name: "cgo", SIMD: simd, BLAS: blas,
 			FlopsPerSecond: max(36e9, own.FlopsPerSecond), BytesPerSecond: 16e9,
-			Loops: cLoops{table}, Algebra: newHybrid, Int16: own.Int16, StopIdleThreads: gate.StopIdleThreads,
+			Loops: cLoops{table}, Algebra: newHybrid, Int16: own.Int16, Coarse: own.Int16,
+			StopIdleThreads: gate.StopIdleThreads,
 		})
 	}
 	return all

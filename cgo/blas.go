@@ -15,8 +15,8 @@ type openBLAS struct{ threads int }
 
 func newOpenBLAS(threads int) openBLAS { return openBLAS{threads} }
 
-// enter waits for the turn of a call on matrices of these sizes, which gate.Leave
-// must end. A small call takes one thread, so that many can run at once.
+// enter blocks until a call of m·n·k multiply-adds may run. The caller must call
+// gate.Leave afterwards. A small call gets one thread, so that many can run at once.
 func (o openBLAS) enter(m, n, k int) {
 	const worthThreads = 1 << 22 // multiply-adds
 	if float64(m)*float64(n)*float64(k) < worthThreads {

@@ -26,16 +26,18 @@ func newHybrid(threads int) kernel.Algebra {
 	return hybrid{openBLAS: newOpenBLAS(threads), own: own.Algebra(threads), tinyWork: overhead * own.FlopsPerSecond}
 }
 
-var ownProductsWin = isNarrower(blasKernel(), assembly.Backend().SIMD)
+var goProductsAreFaster = isNarrower(blasKernel(), assembly.Backend().SIMD)
 
-// isNarrower knows only the older kernels of OpenBLAS, so a new one is trusted.
+// isNarrower reports whether a kernel of OpenBLAS uses narrower vectors than simd. It
+// lists the older kernels, and takes any other to be as wide.
 func isNarrower(blasKernel, simd string) bool {
 	name := strings.ToLower(blasKernel)
 	lacksAVX2 := slices.Contains([]string{"prescott", "core2", "nehalem", "barcelona", "sandybridge"}, name)
 	return simd == "avx2" && lacksAVX2 || simd == "avx512" && (lacksAVX2 || name == "haswell" || name == "zen")
 }
 
-// forFactor chooses for a factorization whose work is not in matrix products.
+// forFactor returns the faster algebra for m·n·k multiply-adds that are not mostly in
+// matrix products.
 func (h hybrid) forFactor(m, n, k int) kernel.Algebra {
 	if float64(m)*float64(n)*float64(k) < h.tinyWork {
 		return h.own
@@ -43,9 +45,9 @@ func (h hybrid) forFactor(m, n, k int) kernel.Algebra {
 	return h.openBLAS
 }
 
-// forProduct chooses for one whose work is.
+// forProduct returns the faster algebra for m·n·k multiply-adds in matrix products.
 func (h hybrid) forProduct(m, n, k int) kernel.Algebra {
-	if ownProductsWin {
+	if goProductsAreFaster {
 		return h.own
 	}
 	return h.forFactor(m, n, k)
@@ -79,7 +81,7 @@ func (h hybrid) PanelQR(a, t kernel.Dense) { h.forProduct(a.Rows, a.Cols, a.Cols
 
 func (h hybrid) Pivots(a kernel.Dense, order []int) {
 	const fitsInCache = 1 << 19 // entries, on which ours is as fast, and wakes no thread of OpenBLAS
-	if ownProductsWin && a.Rows*a.Cols <= fitsInCache {
+	if goProductsAreFaster && a.Rows*a.Cols <= fitsInCache {
 		h.own.Pivots(a, order)
 		return
 	}

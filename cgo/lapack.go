@@ -77,8 +77,8 @@ func (o openBLAS) PanelQR(a, t kernel.Dense) {
 		return
 	}
 	n := a.Cols
-	scratch := kernel.Borrow((a.Rows + 2*n) * n)
-	defer scratch.Return()
+	scratch := kernel.GetWorkspace((a.Rows + 2*n) * n)
+	defer scratch.Release()
 	columns, block, work := scratch.Take(n, a.Rows), scratch.Take(n, n), scratch.Take(n, n)
 	columns.CopyTransposed(a)
 	block.Clear()
@@ -97,8 +97,8 @@ func (o openBLAS) Reflect(op kernel.Op, v, t, c kernel.Dense) {
 		return
 	}
 	k := v.Cols
-	scratch := kernel.Borrow((k + c.Cols) * k)
-	defer scratch.Return()
+	scratch := kernel.GetWorkspace((k + c.Cols) * k)
+	defer scratch.Release()
 	block, work := scratch.Take(k, k), scratch.Take(k, c.Cols)
 	block.CopyTransposed(t)
 	trans := letter('T')

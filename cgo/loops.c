@@ -10,9 +10,9 @@ struct loop_table {
     double (*step_dense)(dense_view, step_vectors);
     double (*step_csr)(csr_view, step_vectors);
     void (*add_column_squares)(double *, dense_view, const double *);
-    void (*mix_dense)(dense_view, csr_view, dense_view);
-    void (*scatter_dense)(dense_view, csr_view, dense_view);
-    void (*halve_rows)(double *, go_int, go_int, const turn *, go_int, go_int);
+    void (*spmm)(dense_view, csr_view, dense_view);
+    void (*spmm_trans)(dense_view, csr_view, dense_view);
+    void (*butterflies)(double *, go_int, go_int, const twiddle *, go_int, go_int);
 };
 
 enum { LINE = 8 };  // doubles in a cache line
@@ -26,7 +26,7 @@ enum { LINE = 8 };  // doubles in a cache line
 #endif
 
 // Finishes row i of the step, given its product with v. Adds the new u[i]² to
-// *squares, and returns the multiple of the row that is due to w.
+// *squares, and returns the coefficient of the row in the update of w.
 ALWAYS_INLINE double advance(step_vectors s, go_int i, double product, double *squares) {
     double weight = s.weight ? s.weight[i] : 1, u;
     if (s.v) {
@@ -74,21 +74,22 @@ void skills_add_column_squares(const loop_table *loops, double *sums, dense_view
     loops->add_column_squares(sums, a, weight);
 }
 
-void skills_mix_dense(const loop_table *loops, dense_view dst, csr_view s, dense_view a) {
-    loops->mix_dense(dst, s, a);
+void skills_spmm(const loop_table *loops, dense_view dst, csr_view s, dense_view a) {
+    loops->spmm(dst, s, a);
 }
 
-void skills_scatter_dense(const loop_table *loops, dense_view dst, csr_view s, dense_view a) {
-    loops->scatter_dense(dst, s, a);
+void skills_spmm_trans(const loop_table *loops, dense_view dst, csr_view s, dense_view a) {
+    loops->spmm_trans(dst, s, a);
 }
 
-void skills_butterflies(const loop_table *loops, dense_view panel, const turn *turns, go_int count, go_int levels) {
-    loops->halve_rows(panel.data, panel.cols, panel.rows / 2, turns, count, levels);
+void skills_butterflies(const loop_table *loops, dense_view panel, const twiddle *twiddles, go_int count, go_int levels) {
+    loops->butterflies(panel.data, panel.cols, panel.rows / 2, twiddles, count, levels);
 }
 
 // The sparse products jump between short rows of A, and wait on memory rather than
-// on arithmetic. So they have no vector form, and ask for each row ahead of its turn.
-// They ask for a fixed number of lines from its end, since a mispredicted loop costs more.
+// on arithmetic. So they have no vector form, and prefetch each row some steps ahead.
+// A fixed number of cache lines is fetched, from the end of the row: a loop over its true
+// length would be mispredicted, which costs more than the lines that are missed.
 ALWAYS_INLINE void prefetch_row(csr_view s, go_int k, csr_view a, int lines) {
     enum { AHEAD = 8 };
     if (k + 2 * AHEAD >= s.row_start[s.rows]) return;
@@ -100,7 +101,7 @@ ALWAYS_INLINE void prefetch_row(csr_view s, go_int k, csr_view a, int lines) {
     }
 }
 
-void skills_mix_csr(dense_view dst, csr_view s, csr_view a) {
+void skills_spgemm(dense_view dst, csr_view s, csr_view a) {
     for (go_int i = 0; i < s.rows; i++) {
         double *restrict out = dst.data + i * dst.stride;
         for (go_int k = s.row_start[i]; k < s.row_start[i + 1]; k++) {
@@ -112,7 +113,7 @@ void skills_mix_csr(dense_view dst, csr_view s, csr_view a) {
     }
 }
 
-void skills_mix_csr_upper(dense_view dst, csr_view s, csr_view a, go_int diagonal) {
+void skills_spgemm_upper(dense_view dst, csr_view s, csr_view a, go_int diagonal) {
     for (go_int i = 0; i < s.rows; i++) {
         double *restrict out = dst.data + i * dst.stride;
         if (s.row_start[i + 1] - s.row_start[i] > dst.cols / (LINE * LINE))  // most lines will be hit

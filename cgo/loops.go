@@ -47,24 +47,36 @@ func (l cLoops) AddColumnSquares(sums []float64, a kernel.Dense, weight []float6
 	C.skills_add_column_squares(l.table, doubles(sums), denseView(a), doubles(weight))
 }
 
-func (l cLoops) MixDense(dst kernel.Dense, s kernel.CSR, a kernel.Dense) {
-	C.skills_mix_dense(l.table, denseView(dst), csrView(s), denseView(a))
+func (l cLoops) SpMM(dst kernel.Dense, s kernel.CSR, a kernel.Dense) {
+	C.skills_spmm(l.table, denseView(dst), csrView(s), denseView(a))
 }
 
-func (l cLoops) ScatterDense(dst kernel.Dense, s kernel.CSR, a kernel.Dense) {
-	C.skills_scatter_dense(l.table, denseView(dst), csrView(s), denseView(a))
+func (l cLoops) SpMMTrans(dst kernel.Dense, s kernel.CSR, a kernel.Dense) {
+	C.skills_spmm_trans(l.table, denseView(dst), csrView(s), denseView(a))
 }
 
-func (cLoops) MixCSR(dst kernel.Dense, s, a kernel.CSR) {
-	C.skills_mix_csr(denseView(dst), csrView(s), csrView(a))
+func (cLoops) SpGEMM(dst kernel.Dense, s, a kernel.CSR) {
+	C.skills_spgemm(denseView(dst), csrView(s), csrView(a))
 }
 
-func (cLoops) MixCSRUpper(dst kernel.Dense, s, a kernel.CSR, diagonal int) {
-	C.skills_mix_csr_upper(denseView(dst), csrView(s), csrView(a), C.go_int(diagonal))
+func (cLoops) SpGEMMUpper(dst kernel.Dense, s, a kernel.CSR, diagonal int) {
+	C.skills_spgemm_upper(denseView(dst), csrView(s), csrView(a), C.go_int(diagonal))
 }
 
-func (l cLoops) Butterflies(panel kernel.Dense, turns []kernel.Turn, levels int) {
+func (l cLoops) Butterflies(panel kernel.Dense, twiddles []kernel.Twiddle, levels int) {
 	if !panel.Empty() {
-		C.skills_butterflies(l.table, denseView(panel), (*C.turn)(unsafe.Pointer(unsafe.SliceData(turns))), C.go_int(len(turns)), C.go_int(levels))
+		C.skills_butterflies(l.table, denseView(panel), (*C.twiddle)(unsafe.Pointer(unsafe.SliceData(twiddles))), C.go_int(len(twiddles)), C.go_int(levels))
 	}
+}
+
+// The methods of kernel.DeprecatedLoops.
+
+func (l cLoops) MixDense(dst kernel.Dense, s kernel.CSR, a kernel.Dense) { l.SpMM(dst, s, a) }
+
+func (l cLoops) ScatterDense(dst kernel.Dense, s kernel.CSR, a kernel.Dense) { l.SpMMTrans(dst, s, a) }
+
+func (l cLoops) MixCSR(dst kernel.Dense, s, a kernel.CSR) { l.SpGEMM(dst, s, a) }
+
+func (l cLoops) MixCSRUpper(dst kernel.Dense, s, a kernel.CSR, diagonal int) {
+	l.SpGEMMUpper(dst, s, a, diagonal)
 }

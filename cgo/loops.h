@@ -1,5 +1,5 @@
 // The passes over a block of rows. internal/kernel states what each one does, and
-// holds its twin in Go.
+// holds its reference implementation in Go.
 #ifndef SKILLS_LOOPS_H
 #define SKILLS_LOOPS_H
 
@@ -27,7 +27,7 @@ typedef struct {
 
 typedef struct {
     double sin, cos;
-} turn;
+} twiddle;
 
 enum { SIMD_PLAIN, SIMD_AVX2, SIMD_AVX512 };
 
@@ -40,10 +40,10 @@ const loop_table *skills_loops(int simd);
 double skills_step_dense(const loop_table *loops, dense_view a, step_vectors s);
 double skills_step_csr(const loop_table *loops, csr_view a, step_vectors s);
 void skills_add_column_squares(const loop_table *loops, double *sums, dense_view a, const double *weight);
-void skills_mix_dense(const loop_table *loops, dense_view dst, csr_view s, dense_view a);
-void skills_scatter_dense(const loop_table *loops, dense_view dst, csr_view s, dense_view a);
-void skills_butterflies(const loop_table *loops, dense_view panel, const turn *turns, go_int count, go_int levels);
-void skills_mix_csr(dense_view dst, csr_view s, csr_view a);
-void skills_mix_csr_upper(dense_view dst, csr_view s, csr_view a, go_int diagonal);
+void skills_spmm(const loop_table *loops, dense_view dst, csr_view s, dense_view a);
+void skills_spmm_trans(const loop_table *loops, dense_view dst, csr_view s, dense_view a);
+void skills_butterflies(const loop_table *loops, dense_view panel, const twiddle *twiddles, go_int count, go_int levels);
+void skills_spgemm(dense_view dst, csr_view s, csr_view a);
+void skills_spgemm_upper(dense_view dst, csr_view s, csr_view a, go_int diagonal);
 
 #endif

@@ -16,7 +16,8 @@ TARGET ALWAYS_INLINE double NAMED(sum_lanes)(const vector *x) {
 #endif
 }
 
-// Asks for the next `entries` of a stream, a constant, unless there is no stream.
+// Prefetches `entries` doubles from *stream, and advances it. entries is a compile-time
+// constant. If it is 0, stream may be null.
 TARGET ALWAYS_INLINE void NAMED(prefetch)(const double **stream, int entries) {
     if (entries == 0) return;
     for (int k = 0; k < entries; k += LINE) __builtin_prefetch(*stream + k);
@@ -85,7 +86,7 @@ TARGET static double NAMED(step_dense)(dense_view a, step_vectors s) {
     return squares;
 }
 
-// The step on the rows from i on that have the given length, and returns the next row.
+// Does the step on the run of rows, from row i, that have the given length. Returns the next row.
 // Scalar, since gathers gain nothing on short rows, but with fused multiply-adds.
 TARGET ALWAYS_INLINE go_int NAMED(step_run)(go_int length, csr_view a, go_int i, step_vectors s, double *squares) {
     go_int from = a.row_start[i];
@@ -127,7 +128,8 @@ TARGET ALWAYS_INLINE double NAMED(step_runs)(csr_view a, step_vectors s) {
     return squares;
 }
 
-// The two branches are alike, but the compiler drops the tests from the usual one.
+// The first branch is the usual case, repeated so that the compiler specializes it and
+// removes the tests on s from its loop.
 TARGET SCALAR static double NAMED(step_csr)(csr_view a, step_vectors s) {
     if (s.v && s.w && !s.weight && s.alpha != 0) return NAMED(step_runs)(a, (step_vectors){NULL, s.v, s.alpha, s.u, s.w});
     return NAMED(step_runs)(a, s);
@@ -147,7 +149,7 @@ TARGET static void NAMED(add_column_squares)(double *restrict sums, dense_view a
     }
 }
 
-TARGET static void NAMED(mix_dense)(dense_view dst, csr_view s, dense_view a) {
+TARGET static void NAMED(spmm)(dense_view dst, csr_view s, dense_view a) {
     for (go_int i = 0; i < s.rows; i++) {
         double *out = dst.data + i * dst.stride;
         const double *row[4];
@@ -163,7 +165,7 @@ TARGET static void NAMED(mix_dense)(dense_view dst, csr_view s, dense_view a) {
     }
 }
 
-TARGET static void NAMED(scatter_dense)(dense_view dst, csr_view s, dense_view a) {
+TARGET static void NAMED(spmm_trans)(dense_view dst, csr_view s, dense_view a) {
     for (go_int i = 0; i < s.rows; i++) {
         const double *row = a.data + i * a.stride;
         for (go_int k = s.row_start[i]; k < s.row_start[i + 1]; k++)
@@ -171,9 +173,9 @@ TARGET static void NAMED(scatter_dense)(dense_view dst, csr_view s, dense_view a
     }
 }
 
-// Plain loops, which the compiler turns into vectors of this instruction set.
-TARGET static void NAMED(halve_rows)(double *data, go_int width, go_int half, const turn *turns, go_int count,
-                                     go_int levels) {
+// The recursion of kernel.Loops.Butterflies, in plain loops that the compiler vectorizes.
+TARGET static void NAMED(butterflies)(double *data, go_int width, go_int half, const twiddle *twiddles,
+                                      go_int count, go_int levels) {
     if (half == 0 || levels == 0) return;
     double *top = data, *bottom = data + half * width;
     for (go_int i = 0; i < half * width; i++) {
@@ -182,7 +184,7 @@ TARGET static void NAMED(halve_rows)(double *data, go_int width, go_int half, co
         bottom[i] = x - y;
     }
     for (go_int k = 1; k < half / 2 && count > 0; k++) {
-        turn t = turns[k * (2 * count / half)];
+        twiddle t = twiddles[k * (2 * count / half)];
         double *restrict upper = bottom + k * width, *restrict lower = bottom + (half - k) * width;
         for (go_int j = 0; j < width; j++) {
             double x = upper[j], y = lower[j];
@@ -190,13 +192,13 @@ TARGET static void NAMED(halve_rows)(double *data, go_int width, go_int half, co
             lower[j] = t.sin * x - t.cos * y;
         }
     }
-    NAMED(halve_rows)(top, width, half / 2, turns, count, levels - 1);
-    NAMED(halve_rows)(bottom, width, half / 2, turns, count, levels - 1);
+    NAMED(butterflies)(top, width, half / 2, twiddles, count, levels - 1);
+    NAMED(butterflies)(bottom, width, half / 2, twiddles, count, levels - 1);
 }
 
 static const loop_table NAMED(table) = {
-    NAMED(step_dense), NAMED(step_csr),      NAMED(add_column_squares),
-    NAMED(mix_dense),  NAMED(scatter_dense), NAMED(halve_rows),
+    NAMED(step_dense), NAMED(step_csr),   NAMED(add_column_squares),
+    NAMED(spmm),       NAMED(spmm_trans), NAMED(butterflies),
 };
 
 #undef AT

@@ -55,7 +55,7 @@ func (s *stage) byCholesky(ctx context.Context) (*factor, error) {
 // given order. The rest of r is their Schur complement.
 func (s *stage) finishCholesky(ctx context.Context, r kernel.Dense, order []int, done int) (*factor, error) {
 	k, rest := s.kernels(), r.Slice(done, r.Rows, done, r.Cols)
-	restore := kernel.Stash(k.Threads, rest)
+	restore := kernel.SaveUpper(k.Threads, rest)
 	if k.Cholesky(rest) {
 		f := newFactor(k, r, order, r.Cols)
 		if err := s.checkCholesky(ctx, f, done); !failed(err) {

@@ -54,9 +54,9 @@ func (p *problem) newCostModel(ctx context.Context, transposed, reused bool) (c 
 	if c.layout != rows.Sparse || c.isSmall() || c.bytes(attempt{method: Iterative, transposed: transposed}) > float64(p.MaxMemory) {
 		return c, nil
 	}
-	a, err := wholeCSR(ctx, rows.Matrix{Source: source})
-	var census rows.Census
-	census.Add(rows.Block{IsSparse: true, Sparse: a})
+	a, err := rows.Matrix{Source: source}.WholeCSR(ctx)
+	var census rows.Counts
+	census.AddCSR(a)
 	c.gramWork, c.sparseGramWork, c.pattern = census.GramWork, sparsechol.GramWork(a), a
 	return c, err
 }

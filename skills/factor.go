@@ -109,7 +109,7 @@ func (s *stage) byQR(ctx context.Context) (*factor, error) {
 
 // copyOfWhole returns all of M, above room for the ridge rows.
 func (s *system) copyOfWhole(ctx context.Context) (kernel.Dense, error) {
-	return s.Summed(func(m rows.Matrix) (kernel.Dense, error) {
+	return s.SumOverProcesses(func(m rows.Matrix) (kernel.Dense, error) {
 		height, cols := m.Dims()
 		whole := kernel.NewDense(height+len(s.ridge), cols)
 		return whole, m.CopyTo(ctx, whole.RowRange(0, height), 0)

@@ -112,7 +112,7 @@ func (s *stage) keepNullSpace(ctx context.Context, vectors [][]float64, conditio
 	floats.Scale(-1, basis.Relations.Data)
 	noise := slices.Repeat([]float64{256 * vector.Roundoff * max(condition, 1)}, cols)
 	projector, err := nullspace.NewProjector(ctx, s.kernels(), basis, s.system.scale, noise)
-	if errors.Is(err, nullspace.ErrUnsettled) {
+	if errors.Is(err, nullspace.ErrInexact) {
 		return nil
 	}
 	s.probed = &probed{nullity: nullity + len(s.system.empty), projector: projector}

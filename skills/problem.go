@@ -24,7 +24,7 @@ type problem struct {
 	// transpose, and no route may ask for all of it at once.
 	byRowsOnly  bool
 	streamSpeed float64     // in bytes a second, or 0 if A is in memory
-	census      rows.Census // of such an A
+	census      rows.Counts // of such an A
 	// weighted is W^½·A/2^weightExponent. No weight in it exceeds √2, so weighting
 	// cannot overflow.
 	weighted       rows.Matrix

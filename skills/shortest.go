@@ -47,7 +47,7 @@ func (s *stage) projection(ctx context.Context, how shortening) (*nullspace.Proj
 			floats.Scale(max(64*vector.Roundoff, 4*f.dropped), noise)
 		}
 		p, err := nullspace.NewProjector(ctx, s.kernels(), f.Basis, s.system.scale, noise)
-		if errors.Is(err, nullspace.ErrUnsettled) {
+		if errors.Is(err, nullspace.ErrInexact) {
 			err = checkFailed(err.Error())
 		}
 		return p, err
@@ -120,7 +120,7 @@ func (l *leastSquares) settle(y []float64) error {
 		return nil
 	}
 	if !l.projects() || l.shortening == givenUp {
-		l.factor.Fold(y)
+		l.factor.ToBasic(y)
 		return nil
 	}
 	projector, err := l.projection(l.ctx, l.shortening)
@@ -135,7 +135,7 @@ func (l *leastSquares) settle(y []float64) error {
 	// factor dropped, which no backward error relative to y would show.
 	const harmlessGrowth = 100
 	basic := slices.Clone(y)
-	l.factor.Fold(basic)
+	l.factor.ToBasic(basic)
 	length := vector.Norm(y)
 	if !(length <= harmlessGrowth*vector.Norm(basic) || length*max(l.factor.dropped, vector.Roundoff) <= harmlessError*l.bNorm) {
 		return errShortestFitsBadly

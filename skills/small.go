@@ -31,8 +31,8 @@ func solveSmall(matrix mat.Matrix, b []float64, o *Options) *Result {
 		return nil
 	}
 	began, k := time.Now(), oneThread()
-	scratch := kernel.Borrow((n+d+4)*(d+1) + n)
-	defer scratch.Return()
+	scratch := kernel.GetWorkspace((n+d+4)*(d+1) + n)
+	defer scratch.Release()
 	work, vectors := scratch.Take(n, d+1), scratch.Take(3, d+1)
 	work.ColRange(0, d).Copy(a)
 	for i, v := range b {

@@ -100,7 +100,7 @@ func (o *Options) sourceOf(ctx context.Context, name string, a mat.Matrix) (rows
 
 func (p *problem) factorization(ctx context.Context, reused bool) (*Factorization, error) {
 	before := stage{problem: p, reused: reused}
-	if p.byRowsOnly && p.census == (rows.Census{}) {
+	if p.byRowsOnly && p.census == (rows.Counts{}) {
 		if err := p.admitsByRows(); err != nil {
 			return nil, err
 		}

@@ -7,8 +7,6 @@ import (
 
 	"github.com/go-skills/lls/internal/base/random"
 	"github.com/go-skills/lls/internal/base/vector"
-	"github.com/go-skills/lls/internal/kernel"
-	"github.com/go-skills/lls/internal/linalg/rows"
 	"github.com/go-skills/lls/internal/sparse/sparsechol"
 )
 
@@ -67,20 +65,10 @@ func (s *stage) probeLimit(likelyNullity int) (most int, worthIt bool) {
 	return int(min(float64(most), float64(s.MaxMemory)/2/(8*copies*float64(cols)))), worthIt
 }
 
-// wholeCSR returns a sparse matrix in memory, without its weights and scales.
-func wholeCSR(ctx context.Context, m rows.Matrix) (a kernel.CSR, err error) {
-	_, cols := m.Dims()
-	err = m.Blocks(ctx, 0, cols, func(b rows.Block) error {
-		a = b.Sparse
-		return nil
-	})
-	return a, err
-}
-
 // byCholeskyOfSparse returns the likely nullity too, empty columns aside, or −1 if the
 // factor cannot tell.
 func (s *stage) byCholeskyOfSparse(ctx context.Context) (int, error) {
-	a, err := wholeCSR(ctx, s.system.Matrix)
+	a, err := s.system.Matrix.WholeCSR(ctx)
 	if err != nil {
 		return 0, err
 	}

@@ -156,7 +156,7 @@ func (s *stage) drawSketch(ctx context.Context) error {
 
 // sketchOf returns S·m for the whole of m.
 func sketchOf(ctx context.Context, embedding *transform.Embedding, m rows.Matrix) (kernel.Dense, error) {
-	return m.Summed(func(m rows.Matrix) (kernel.Dense, error) {
+	return m.SumOverProcesses(func(m rows.Matrix) (kernel.Dense, error) {
 		sketch, err := embedding.Apply(ctx, m)
 		if err != nil {
 			return kernel.Dense{}, err

@@ -58,12 +58,12 @@ func (a Stream) open(_ context.Context, p *problem) (rows.Source, error) {
 // survey makes the first pass over an A that comes by rows only. The planner needs what
 // it shows, so it is not left to the first attempt.
 func (p *problem) survey(ctx context.Context) error {
-	var own rows.Census
-	if _, err := p.columnNorms.get(ctx, func() ([]float64, error) { return p.weighted.Survey(ctx, &own) }); err != nil {
+	var own rows.Counts
+	if _, err := p.columnNorms.get(ctx, func() ([]float64, error) { return p.weighted.ColumnNormsAndCounts(ctx, &own) }); err != nil {
 		return err
 	}
 	totals := []float64{own.DenseRows, own.Entries, own.GramWork}
 	err := p.comm().Sum(totals, nil)
-	p.census = rows.Census{DenseRows: totals[0], Entries: totals[1], GramWork: totals[2]}
+	p.census = rows.Counts{DenseRows: totals[0], Entries: totals[1], GramWork: totals[2]}
 	return err
 }

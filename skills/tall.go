@@ -79,7 +79,7 @@ func (l *leastSquares) certify(y []float64, dampedNorm func(g []float64, omega f
 	}
 	c.residualNorm = l.residualNorm
 	if l.system.ridge != nil || l.residualNorm < 0x1p-450 {
-		if c.residualNorm, err = l.system.LongNorm(l.residual[:len(l.b)]); err != nil {
+		if c.residualNorm, err = l.system.GlobalNorm(l.residual[:len(l.b)]); err != nil {
 			return c, err
 		}
 	}
@@ -156,7 +156,7 @@ func (l *leastSquares) correct(delta, y []float64, c *certificate) error {
 func (l *leastSquares) pass(delta []float64, preconditioner lsqr.Operator, start lsqr.Result, remaining func(lsqr.Result) float64) (err error) {
 	norm := l.residualNorm
 	if norm < 0x1p-450 { // its squares may have underflowed
-		if norm, err = l.system.LongNorm(l.residual); err != nil {
+		if norm, err = l.system.GlobalNorm(l.residual); err != nil {
 			return err
 		}
 	}

@@ -40,7 +40,7 @@ func (p *problem) newTask(b, start []float64) (*task, error) {
 	exponent := vector.Exponent(largest)
 	vector.Ldexp(t.b, -exponent)
 	t.exponent += exponent
-	t.norm, err = p.weighted.LongNorm(t.b)
+	t.norm, err = p.weighted.GlobalNorm(t.b)
 	return t, err
 }
 

@@ -123,7 +123,7 @@ func (l *leastSquares) witness(delta, y []float64, c *certificate) error {
 		return err
 	}
 	floats.Sub(before, l.residual)
-	fit, err := l.system.LongNorm(before)
+	fit, err := l.system.GlobalNorm(before)
 	if err == nil {
 		c.backwardError = min(c.backwardError, math.Hypot(fit, ratio(vector.Norm(l.gradient), omega))/scale)
 	}

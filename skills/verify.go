@@ -71,7 +71,7 @@ func (s *stage) checkWeights(ctx context.Context, null *rows.Step) error {
 		if err := level.Step(ctx, null); err != nil {
 			return 0, err
 		}
-		return level.LongNorm(null.U)
+		return level.GlobalNorm(null.U)
 	}
 	product, err := norm()
 	if err != nil {

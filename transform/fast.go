@@ -18,23 +18,23 @@ const panelWidth = 16
 // decimation in frequency, in real arithmetic, so no column's rounding errors reach
 // another. Hartley's adds one step, and leaves its result in bit-reversed order.
 type fastTransform struct {
-	order int
-	turns []kernel.Turn // by the angles 2πk/n for k < n/4; nil for Hadamard
+	order    int
+	twiddles []kernel.Twiddle // of the angles 2πk/n for k < n/4; nil for Hadamard
 }
 
 func newHadamard(n int) fastTransform { return fastTransform{order: n} }
 
 func newHartley(n int) fastTransform {
-	f := fastTransform{order: n, turns: make([]kernel.Turn, n/4)}
-	for k := range f.turns {
-		f.turns[k].Sin, f.turns[k].Cos = math.Sincos(2 * math.Pi * float64(k) / float64(n))
+	f := fastTransform{order: n, twiddles: make([]kernel.Twiddle, n/4)}
+	for k := range f.twiddles {
+		f.twiddles[k].Sin, f.twiddles[k].Cos = math.Sincos(2 * math.Pi * float64(k) / float64(n))
 	}
 	return f
 }
 
 // place returns the row of the panel that holds row k of the result.
 func (f fastTransform) place(k int) int {
-	if f.turns == nil {
+	if f.twiddles == nil {
 		return k
 	}
 	return int(bits.Reverse(uint(k)) >> (bits.UintSize - bits.Len(uint(f.order-1))))
@@ -45,9 +45,9 @@ func (f fastTransform) place(k int) int {
 func (f fastTransform) apply(ctx context.Context, k kernel.Loops, panel kernel.Dense) {
 	const worthChecking = 1 << 14
 	if panel.Rows < worthChecking {
-		k.Butterflies(panel, f.turns, bits.Len(uint(panel.Rows)))
+		k.Butterflies(panel, f.twiddles, bits.Len(uint(panel.Rows)))
 	} else if half := panel.Rows / 2; ctx.Err() == nil {
-		k.Butterflies(panel, f.turns, 1)
+		k.Butterflies(panel, f.twiddles, 1)
 		f.apply(ctx, k, panel.RowRange(0, half))
 		f.apply(ctx, k, panel.RowRange(half, panel.Rows))
 	}

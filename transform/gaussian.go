@@ -41,7 +41,7 @@ func (g gaussianOperator) apply(ctx context.Context, dst kernel.Dense, a rows.Ma
 		}
 		const span = 256 // rows of the sketch
 		return kernel.EachChunk(ctx, workers, dst.Rows, span, func(_, from, to int) {
-			k.ScatterDense(transposed.ColRange(from, to), b.Sparse, columns.ColRange(from, to))
+			k.SpMMTrans(transposed.ColRange(from, to), b.Sparse, columns.ColRange(from, to))
 		})
 	})
 	if !transposed.Empty() {

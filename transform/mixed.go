@@ -71,7 +71,7 @@ func (m mixedOperator) apply(ctx context.Context, dst kernel.Dense, a rows.Matri
 		// The long panel is read in order, into a compact piece of the sketch that stays in cache.
 		piece := kernel.Shaped(buffers[worker][len(panel.Data):], dst.Rows, to-from)
 		clear(piece.Data)
-		a.Kernels.ScatterDense(piece, m.reduce, panel)
+		a.Kernels.SpMMTrans(piece, m.reduce, panel)
 		dst.ColRange(from, to).Copy(piece)
 	})
 	if err != nil {

@@ -84,7 +84,7 @@ func (s sparseOperator) apply(ctx context.Context, dst kernel.Dense, a rows.Matr
 			}
 		}
 		if !b.IsSparse && (out.Cols == 1 && out.Rows <= fitsInCache || 4*columns.Entries() < out.Rows) {
-			k.ScatterDense(out, columns, b.Dense) // sorting S would cost more than the product
+			k.SpMMTrans(out, columns, b.Dense) // sorting S would cost more than the product
 			return ctx.Err()
 		}
 		byRow := columns.Transpose()
@@ -92,9 +92,9 @@ func (s sparseOperator) apply(ctx context.Context, dst kernel.Dense, a rows.Matr
 		height := max(1, int(float64(out.Rows)*entriesPerChunk/float64(work+out.Rows)))
 		return kernel.EachChunk(ctx, kernel.Workers(k.Threads, work), out.Rows, height, func(_, from, to int) {
 			if b.IsSparse {
-				k.MixCSR(out.RowRange(from, to), byRow.RowRange(from, to), b.Sparse)
+				k.SpGEMM(out.RowRange(from, to), byRow.RowRange(from, to), b.Sparse)
 			} else {
-				k.MixDense(out.RowRange(from, to), byRow.RowRange(from, to), b.Dense)
+				k.SpMM(out.RowRange(from, to), byRow.RowRange(from, to), b.Dense)
 			}
 		})
 	})

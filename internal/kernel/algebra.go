@@ -15,7 +15,7 @@ func NewGoAlgebra(loops Loops, tile Tile, threads int) Algebra {
 	return &goAlgebra{loops: loops, tile: tile, threads: max(threads, 1)}
 }
 
-// workers returns how many threads a product of the given shape repays.
+// workers returns how many threads are worth using on a product of the given shape.
 func (g *goAlgebra) workers(rows, cols, depth int) int {
 	const termsPerWorker = 1 << 20 // tens of microseconds: the cost of waking a thread
 	terms := float64(rows) * float64(cols) * float64(depth)

@@ -1,17 +1,17 @@
 package kernel
 
-// Turn is the sine and cosine of an angle.
-type Turn struct{ Sin, Cos float64 }
+// Twiddle is a twiddle factor of a fast transform: the sine and cosine of an angle.
+type Twiddle struct{ Sin, Cos float64 }
 
 // Butterflies implements Loops. Going depth first brings the work into each level
 // of cache in turn.
-func (GoLoops) Butterflies(panel Dense, turns []Turn, levels int) {
-	halveRows(panel.Data, panel.Cols, panel.Rows/2, turns, levels)
+func (GoLoops) Butterflies(panel Dense, twiddles []Twiddle, levels int) {
+	butterflies(panel.Data, panel.Cols, panel.Rows/2, twiddles, levels)
 }
 
-// halveRows turns 2·half rows into two halves, whose own transforms are the even
-// and the odd rows of the result.
-func halveRows(data []float64, width, half int, turns []Turn, levels int) {
+// butterflies does one radix-2 stage on 2·half rows, and then levels−1 more on each half.
+// The transforms of the two halves are the even and the odd rows of the result.
+func butterflies(data []float64, width, half int, twiddles []Twiddle, levels int) {
 	if half == 0 || levels == 0 {
 		return
 	}
@@ -20,13 +20,13 @@ func halveRows(data []float64, width, half int, turns []Turn, levels int) {
 	for i, x := range top {
 		top[i], bottom[i] = x+bottom[i], x-bottom[i]
 	}
-	for k := 1; k < half/2 && len(turns) > 0; k++ {
-		t, x := turns[k*(2*len(turns)/half)], bottom[k*width:][:width]
+	for k := 1; k < half/2 && len(twiddles) > 0; k++ {
+		t, x := twiddles[k*(2*len(twiddles)/half)], bottom[k*width:][:width]
 		y := bottom[(half-k)*width:][:len(x)]
 		for j := range x {
 			x[j], y[j] = t.Cos*x[j]+t.Sin*y[j], t.Sin*x[j]-t.Cos*y[j]
 		}
 	}
-	halveRows(top, width, half/2, turns, levels-1)
-	halveRows(bottom, width, half/2, turns, levels-1)
+	butterflies(top, width, half/2, twiddles, levels-1)
+	butterflies(bottom, width, half/2, twiddles, levels-1)
 }

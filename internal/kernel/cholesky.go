@@ -43,7 +43,7 @@ func unblockedCholesky(a Dense) bool {
 func (g *goAlgebra) PivotedCholesky(a Dense, order []int, floor float64) (rank int) {
 	const panelRows = 4 * leafSize
 	n := a.Rows
-	work := borrow(2, n)
+	work := getTemporary(2, n)
 	defer work.release()
 	diagonal, multiples := work.Row(0), work.Row(1)
 	for j := range n {
@@ -77,7 +77,7 @@ func (g *goAlgebra) PivotedCholesky(a Dense, order []int, floor float64) (rank i
 				diagonal[j] -= row[j] * row[j]
 			}
 		}
-		// Earlier rows take the panel's swaps together, while each is in cache.
+		// Apply all of the panel's column swaps to each earlier row while it is in cache.
 		for i := range start {
 			row := a.Row(i)
 			for k, pivot := range pivots[:rank-start] {

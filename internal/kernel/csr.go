@@ -46,7 +46,8 @@ func (a CSR) Transpose() CSR {
 	return t
 }
 
-// FromTriplets groups entries by row, and keeps their order within each.
+// FromTriplets returns the matrix with the entries (row[k], col[k], value[k]). Each row
+// keeps them in the order given: it is not sorted, and duplicates are not summed.
 func FromTriplets(rows, cols int, row, col []int, value []float64) CSR {
 	a, next := bucketed(rows, cols, row)
 	for k, i := range row {

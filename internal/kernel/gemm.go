@@ -25,7 +25,7 @@ func (g *goAlgebra) Syrk(alpha float64, a, c Dense) {
 	g.multiply(&product{opA: Transposed, opB: AsIs, alpha: alpha, a: a, b: a, c: c, symmetric: true})
 }
 
-// multiply spreads p over the threads, cutting it along its longest dimension:
+// multiply divides p among the threads, cutting it along its longest dimension:
 // the operand that every worker must read is then the smallest.
 func (g *goAlgebra) multiply(p *product) {
 	rows, cols, depth := p.c.Rows, p.c.Cols, p.depth()
@@ -35,7 +35,7 @@ func (g *goAlgebra) multiply(p *product) {
 	const smallResult = 1 << 18 // entries: little enough for each worker to have a copy
 	switch workers := g.workers(rows, max(cols, g.tile.Cols), depth); {
 	case workers == 1:
-		g.multiplyAlone(p)
+		g.multiplySerial(p)
 	case depth > max(rows, cols) && rows*cols <= smallResult:
 		g.splitDepth(*p, workers)
 	default:
@@ -43,7 +43,7 @@ func (g *goAlgebra) multiply(p *product) {
 	}
 }
 
-func (g *goAlgebra) multiplyAlone(p *product) {
+func (g *goAlgebra) multiplySerial(p *product) {
 	if p.c.Cols == 1 {
 		g.multiplyVector(p)
 	} else {
@@ -51,10 +51,10 @@ func (g *goAlgebra) multiplyAlone(p *product) {
 	}
 }
 
-// multiplyVector does a product of one column, which is bound by memory and so
-// is work for one half of the fused step.
+// multiplyVector does a matrix-vector product. That is bound by memory, so it uses
+// one half of the fused step in place of the micro-kernel.
 func (g *goAlgebra) multiplyVector(p *product) {
-	x, y := borrow(p.depth(), 1), borrow(p.c.Rows, 1)
+	x, y := getTemporary(p.depth(), 1), getTemporary(p.c.Rows, 1)
 	defer x.release()
 	defer y.release()
 	step := p.b.Stride
@@ -93,7 +93,7 @@ func (g *goAlgebra) splitResult(p product, workers int) {
 			part = p.part(0, rows, cut(cols, worker), cut(cols, worker+1), 0, depth)
 		}
 		if !part.c.Empty() {
-			g.multiplyAlone(&part)
+			g.multiplySerial(&part)
 		}
 	})
 }
@@ -101,14 +101,14 @@ func (g *goAlgebra) splitResult(p product, workers int) {
 // splitDepth gives each worker some of the terms, and adds up their sums in a
 // fixed order.
 func (g *goAlgebra) splitDepth(p product, workers int) {
-	sums := make([]scratch, workers)
+	sums := make([]temporary, workers)
 	Parallel(workers, func(worker int) {
-		sums[worker] = borrow(p.c.Rows, p.c.Cols)
+		sums[worker] = getTemporary(p.c.Rows, p.c.Cols)
 		clear(sums[worker].Data)
 		k0, k1 := Partition(p.depth(), worker, workers)
 		if part := p.band(0, p.c.Rows, k0, k1); k0 < k1 {
 			part.c = sums[worker].Dense
-			g.multiplyAlone(&part)
+			g.multiplySerial(&part)
 		}
 	})
 	for _, sum := range sums {

@@ -25,13 +25,13 @@ func householder(x []float64) (beta, tau float64) {
 	return beta, (beta - head) / beta
 }
 
-// addOuter adds x·yᵀ to a, as the mix of the one row y by the sparse column x.
+// addOuter adds x·yᵀ to a, as an SpMM of the column x, viewed as sparse, and the row y.
 func (g *goAlgebra) addOuter(a Dense, x, y []float64) {
 	for i := 0; i < a.Rows; i += len(fullColumn.Col) {
 		rows := min(len(fullColumn.Col), a.Rows-i)
 		column := fullColumn.RowRange(0, rows)
 		column.Value = x[i : i+rows]
-		g.loops.MixDense(a.RowRange(i, i+rows), column, Shaped(y, 1, len(y)))
+		g.loops.SpMM(a.RowRange(i, i+rows), column, Shaped(y, 1, len(y)))
 	}
 }
 

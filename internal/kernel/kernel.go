@@ -2,8 +2,9 @@
 // it in portable Go. Package cgo picks the best set that the build has, and
 // package kerneltest is the suite that every set must pass.
 //
-// All matrices are row-major. Kernels trust their callers: shapes agree, indices
-// are in range and outputs do not overlap inputs. Any dimension may be zero.
+// All matrices are row-major, and a compact one has a stride equal to its width.
+// Kernels trust their callers: shapes agree, indices are in range and outputs do not
+// overlap inputs. Any dimension may be zero.
 package kernel
 
 // Set is one backend, bound to a number of threads.
@@ -12,7 +13,7 @@ type Set struct {
 	Algebra
 	Backend *Backend
 	// Threads bounds the threads of an Algebra call, and tells callers how many
-	// goroutines to spread Loops over.
+	// goroutines may run Loops at once.
 	Threads int
 }
 
@@ -29,6 +30,8 @@ type Backend struct {
 	Loops   Loops
 	Algebra func(threads int) Algebra
 	Int16   Int16Tile
+	// Coarse is a copy of Int16 that only Set.AddCoarseGram reads. It is kept for other modules.
+	Coarse Int16Tile
 
 	// StopIdleThreads, unless nil, ends the threads that a BLAS starts with the process,
 	// which spin for a tenth of a second and slow a short solve. Only a program that
@@ -47,7 +50,7 @@ var Portable = &Backend{
 	FlopsPerSecond: 5e9, BytesPerSecond: 8e9,
 	Loops:   GoLoops{},
 	Algebra: func(threads int) Algebra { return NewGoAlgebra(GoLoops{}, GoTile, threads) },
-	Int16:   GoInt16Tile,
+	Int16:   GoInt16Tile, Coarse: GoInt16Tile,
 }
 
 // Step holds the vectors of the fused LSQR step. With Ã = diag(Weight)·A,
@@ -74,20 +77,25 @@ type Loops interface {
 	// means ones. NaN and Inf propagate, even from a row of weight 0.
 	AddColumnSquares(sums []float64, a Dense, weight []float64)
 
-	// MixDense and MixCSR add S·A to dst. The rows of S need not be sorted.
-	MixDense(dst Dense, s CSR, a Dense)
-	MixCSR(dst Dense, s, a CSR)
-	// MixCSRUpper is MixCSR on the entries (i, j) of dst with j ≥ i + diagonal.
-	// The rows of A are sorted.
-	MixCSRUpper(dst Dense, s, a CSR, diagonal int)
-	// ScatterDense adds Sᵀ·A to dst.
-	ScatterDense(dst Dense, s CSR, a Dense)
+	// SpMM adds the sparse-dense product S·A to dst. In this and the next three, the
+	// rows of S need not be sorted.
+	SpMM(dst Dense, s CSR, a Dense)
+	// SpMMTrans adds the sparse-dense product Sᵀ·A to dst.
+	SpMMTrans(dst Dense, s CSR, a Dense)
+	// SpGEMM adds the sparse-sparse product S·A to the dense dst.
+	SpGEMM(dst Dense, s, a CSR)
+	// SpGEMMUpper is SpGEMM on the entries (i, j) of dst with j ≥ i + diagonal.
+	// The rows of A must be sorted.
+	SpGEMMUpper(dst Dense, s, a CSR, diagonal int)
 
-	// Butterflies does the first `levels` halvings of a fast transform, by decimation
-	// in frequency, on the columns of a compact panel of 2ᵏ rows. With no turns it is
-	// the Walsh-Hadamard transform. Hartley's takes the turns by the angles 2πj/n for
-	// j < n/4, where n is a multiple of the rows.
-	Butterflies(panel Dense, turns []Turn, levels int)
+	// Butterflies does, in place, the first `levels` radix-2 stages of a fast transform,
+	// by decimation in frequency, on the columns of a compact panel of 2ᵏ rows. With no
+	// twiddle factors it is the Walsh-Hadamard transform. The Hartley transform takes those
+	// of the angles 2πj/n for j < n/4, where n is a multiple of the rows, and leaves its
+	// result in bit-reversed order.
+	Butterflies(panel Dense, twiddles []Twiddle, levels int)
+
+	DeprecatedLoops
 }
 
 // Op says whether a matrix enters a product as it is or transposed.

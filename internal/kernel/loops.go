@@ -6,7 +6,7 @@ import "gonum.org/v1/gonum/floats"
 type GoLoops struct{}
 
 // Advance finishes row i of the step, given the row's product with V. It returns
-// the new U[i] and the multiple of the row that is due to W.
+// the new U[i] and the row's coefficient in the update of W, which is Weight[i]·U[i].
 func (s *Step) Advance(i int, product float64) (u, multiple float64) {
 	weight := 1.0
 	if len(s.Weight) > 0 {
@@ -77,50 +77,50 @@ func (GoLoops) AddColumnSquares(sums []float64, a Dense, weight []float64) {
 	}
 }
 
-// MixDense implements Loops.
-func (GoLoops) MixDense(dst Dense, s CSR, a Dense) {
+// SpMM implements Loops.
+func (GoLoops) SpMM(dst Dense, s CSR, a Dense) {
 	for i := range s.Rows {
-		sources, multiples := s.Row(i)
-		for k, source := range sources {
-			floats.AddScaled(dst.Row(i), multiples[k], a.Row(source))
+		inner, coefficients := s.Row(i)
+		for k, l := range inner {
+			floats.AddScaled(dst.Row(i), coefficients[k], a.Row(l))
 		}
 	}
 }
 
-// MixCSR implements Loops.
-func (GoLoops) MixCSR(dst Dense, s, a CSR) {
+// SpGEMM implements Loops.
+func (GoLoops) SpGEMM(dst Dense, s, a CSR) {
 	for i := range s.Rows {
 		out := dst.Row(i)
-		sources, multiples := s.Row(i)
-		for k, source := range sources {
-			cols, values := a.Row(source)
+		inner, coefficients := s.Row(i)
+		for k, l := range inner {
+			cols, values := a.Row(l)
 			for p, j := range cols {
-				out[j] += multiples[k] * values[p]
+				out[j] += coefficients[k] * values[p]
 			}
 		}
 	}
 }
 
-// MixCSRUpper implements Loops.
-func (GoLoops) MixCSRUpper(dst Dense, s, a CSR, diagonal int) {
+// SpGEMMUpper implements Loops.
+func (GoLoops) SpGEMMUpper(dst Dense, s, a CSR, diagonal int) {
 	for i := range s.Rows {
 		out := dst.Row(i)
-		sources, multiples := s.Row(i)
-		for k, source := range sources {
-			cols, values := a.Row(source)
+		inner, coefficients := s.Row(i)
+		for k, l := range inner {
+			cols, values := a.Row(l)
 			for p := len(cols) - 1; p >= 0 && cols[p] >= i+diagonal; p-- {
-				out[cols[p]] += multiples[k] * values[p]
+				out[cols[p]] += coefficients[k] * values[p]
 			}
 		}
 	}
 }
 
-// ScatterDense implements Loops.
-func (GoLoops) ScatterDense(dst Dense, s CSR, a Dense) {
+// SpMMTrans implements Loops.
+func (GoLoops) SpMMTrans(dst Dense, s CSR, a Dense) {
 	for i := range s.Rows {
-		targets, multiples := s.Row(i)
+		targets, coefficients := s.Row(i)
 		for k, target := range targets {
-			floats.AddScaled(dst.Row(target), multiples[k], a.Row(i))
+			floats.AddScaled(dst.Row(target), coefficients[k], a.Row(i))
 		}
 	}
 }

@@ -1,7 +1,7 @@
 package kernel
 
-// pack lays op(src) out for a Tile: in slivers of Cols columns, one after
-// another, each of them compact and row-major. Zeros fill up the last sliver.
+// pack copies op(src) to dst in micro-panels of Cols columns, one after another, each
+// compact and row-major. The last is padded with zeros. dst has packedSize entries.
 func (t Tile) pack(dst []float64, op Op, src Dense) {
 	depth, width := op.shape(src)
 	if width == 0 {
@@ -22,13 +22,14 @@ func (t Tile) pack(dst []float64, op Op, src Dense) {
 	}
 }
 
-// packRows asks for rows well before their turn, since a processor does not foresee a stride.
+// packRows is pack for an src that is not transposed. It prefetches later rows, since
+// hardware prefetchers do not follow a long stride.
 func (t Tile) packRows(dst []float64, src Dense) {
 	const entriesAhead = 1024
 	whole, ahead := src.Cols-src.Cols%t.Cols, (1+entriesAhead/(src.Cols+32))*src.Stride
 	for k := range src.Rows {
 		row := src.Row(k)
-		t.Spread(dst[k*t.Cols:], row[:whole], t.Cols, src.Rows*t.Cols, ahead)
+		t.PackRow(dst[k*t.Cols:], row[:whole], t.Cols, src.Rows*t.Cols, ahead)
 		if whole < src.Cols {
 			copy(dst[whole*src.Rows+k*t.Cols:], row[whole:])
 		}

@@ -9,8 +9,8 @@ func (g *goAlgebra) PanelQR(a, t Dense) {
 		g.recursiveQR(a, t)
 		return
 	}
-	// The recursion walks down a few columns again and again, which a compact copy makes quick.
-	compact := borrow(a.Rows, a.Cols)
+	// The recursion makes many passes over a narrow panel, which are faster on a compact copy.
+	compact := getTemporary(a.Rows, a.Cols)
 	defer compact.release()
 	g.copy(compact.Dense, AsIs, a)
 	g.recursiveQR(compact.Dense, t)
@@ -19,8 +19,8 @@ func (g *goAlgebra) PanelQR(a, t Dense) {
 
 // copy sets dst to op(src), with the threads sharing its longer side.
 func (g *goAlgebra) copy(dst Dense, op Op, src Dense) {
-	const costOfAStride = 4
-	workers := Workers(g.threads, costOfAStride*dst.Rows*dst.Cols)
+	const stridedCost = 4
+	workers := Workers(g.threads, stridedCost*dst.Rows*dst.Cols)
 	if workers == 1 {
 		op.copy(dst, src)
 		return
@@ -50,7 +50,7 @@ func (g *goAlgebra) recursiveQR(a, t Dense) {
 	g.recursiveQR(right, t22)
 
 	// The two block reflectors join into one with T₁₂ = −T₁₁·(V₁ᵀV₂)·T₂₂.
-	head, partial := unitLower(right), borrow(h, n-h)
+	head, partial := unitLower(right), getTemporary(h, n-h)
 	defer head.release()
 	defer partial.release()
 	g.Gemm(Transposed, AsIs, 1, left.RowRange(h, n), head.Dense, 0, t12)
@@ -64,7 +64,7 @@ func (g *goAlgebra) recursiveQR(a, t Dense) {
 // copy, where the columns are contiguous.
 func (g *goAlgebra) unblockedQR(a, t Dense) {
 	m, n := a.Rows, a.Cols
-	columns, work := borrow(n, m), borrow(1, n)
+	columns, work := getTemporary(n, m), getTemporary(1, n)
 	defer columns.release()
 	defer work.release()
 	g.copy(columns.Dense, Transposed, a)
@@ -92,7 +92,7 @@ func (g *goAlgebra) Reflect(op Op, v, t, c Dense) {
 	if n == 0 || c.Empty() {
 		return
 	}
-	head, products, weights := unitLower(v), borrow(n, c.Cols), borrow(n, c.Cols)
+	head, products, weights := unitLower(v), getTemporary(n, c.Cols), getTemporary(n, c.Cols)
 	defer head.release()
 	defer products.release()
 	defer weights.release()
@@ -105,8 +105,8 @@ func (g *goAlgebra) Reflect(op Op, v, t, c Dense) {
 }
 
 // unitLower returns the square top of V, which shares its place with R, written out.
-func unitLower(v Dense) scratch {
-	head := borrow(v.Cols, v.Cols)
+func unitLower(v Dense) temporary {
+	head := getTemporary(v.Cols, v.Cols)
 	clear(head.Data)
 	for i := range v.Cols {
 		copy(head.Row(i), v.Row(i)[:i])

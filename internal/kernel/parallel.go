@@ -7,7 +7,8 @@ func Partition(n, worker, workers int) (from, to int) {
 	return worker*each + min(worker, extra), (worker+1)*each + min(worker+1, extra)
 }
 
-// Workers returns how many of the threads a pass over so many entries repays.
+// Workers returns how many of the threads are worth using on a pass over so many
+// entries. It is at least 1.
 func Workers(threads, entries int) int {
 	const entriesPerWorker = 1 << 16 // tens of microseconds: the cost of handing work over
 	return max(1, min(threads, entries/entriesPerWorker))

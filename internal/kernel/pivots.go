@@ -6,21 +6,21 @@ import (
 	"gonum.org/v1/gonum/floats"
 )
 
-// Pivots implements Algebra, by Businger and Golub's rule: take the longest column
-// that is left. Its matrices fit in cache, so it can afford to compute the norms
+// Pivots implements Algebra, by Businger and Golub's rule: take the remaining column
+// of largest norm. Its matrices fit in cache, so it can afford to compute the norms
 // afresh at each step, which avoids the cancellation in downdating them.
 func (g *goAlgebra) Pivots(a Dense, order []int) {
 	m, n := a.Rows, a.Cols
 	for j := range n {
 		order[j] = j
 	}
-	column, row := borrow(m, 1), borrow(1, n)
+	column, row := getTemporary(m, 1), getTemporary(1, n)
 	defer column.release()
 	defer row.release()
 	for k := range min(m, n) {
 		rest := a.Slice(k, m, k, n)
 		v, products := column.Data[k:], row.Data[k:]
-		pivot := g.longestColumn(rest, products)
+		pivot := g.largestColumn(rest, products)
 		swap(order, k, k+pivot)
 		for i := range v {
 			swap(rest.Row(i), 0, pivot)
@@ -34,16 +34,16 @@ func (g *goAlgebra) Pivots(a Dense, order []int) {
 	}
 }
 
-// longestColumn returns the index of a's longest column, using squares as work
-// space. It rescales a if the squares of the norms are out of range.
-func (g *goAlgebra) longestColumn(a Dense, squares []float64) int {
+// largestColumn returns the index of a's column of largest norm, using squares as
+// workspace. It rescales a if the squares of the norms are out of range.
+func (g *goAlgebra) largestColumn(a Dense, squares []float64) int {
 	measure := func() int {
 		clear(squares)
 		g.loops.AddColumnSquares(squares, a, nil)
 		return floats.MaxIdx(squares)
 	}
-	if longest := measure(); safeSquares(squares[longest]) {
-		return longest
+	if j := measure(); safeSquares(squares[j]) {
+		return j
 	}
 	largest := 0.0
 	for i := range a.Rows {

@@ -53,7 +53,7 @@ func (p *product) run(tile Tile) {
 	if p.c.Empty() || depth == 0 {
 		return
 	}
-	// Blocks of equal depth spare c a pass for a thin remainder.
+	// The blocks have equal depths, so that no pass over c is spent on a thin remainder.
 	blocks := roundUp(depth, blockDepth) / blockDepth
 	for block := range blocks {
 		k0, k1 := Partition(depth, block, blocks)
@@ -74,11 +74,11 @@ func (p *product) runBand(tile Tile) {
 	if p.opA == AsIs {
 		inPlace = rows - rows%tile.Rows
 	}
-	left := borrow(1, tile.packedSize(depth, rows-inPlace))
+	left := getTemporary(1, tile.packedSize(depth, rows-inPlace))
 	defer left.release()
 	tile.pack(left.Data, !p.opA, p.opA.slice(p.a, inPlace, rows, 0, depth))
 
-	right, edge := borrow(1, tile.packedSize(depth, min(cols, blockCols))), borrow(tile.Rows, tile.Cols)
+	right, edge := getTemporary(1, tile.packedSize(depth, min(cols, blockCols))), getTemporary(tile.Rows, tile.Cols)
 	defer right.release()
 	defer edge.release()
 	for j0 := 0; j0 < cols; j0 += blockCols {

@@ -10,5 +10,5 @@ func adviseHugePages(address, size uintptr) {
 	_, _, _ = syscall.Syscall(syscall.SYS_MADVISE, from, to-from, syscall.MADV_HUGEPAGE)
 }
 
-// yieldThread lets another thread have this processor. The one being waited for may need it.
+// yieldThread gives up the processor, which the thread being waited for may need.
 func yieldThread() { _, _, _ = syscall.RawSyscall(syscall.SYS_SCHED_YIELD, 0, 0, 0) }

@@ -1,6 +1,7 @@
 package kernel
 
-// Tile is the innermost matrix product, on a block that fits in registers.
+// Tile is the micro-kernel of the matrix product, which updates a block of C that fits
+// in registers, together with the routine that packs its operands.
 type Tile struct {
 	// Rows divides Cols, and Cols is leafSize or twice that.
 	Rows, Cols int
@@ -11,22 +12,23 @@ type Tile struct {
 	//	B[k,j] = b[k·Cols + j]
 	//	C[i,j] = c[i·stride + j]
 	Multiply func(depth int, alpha float64, a []float64, rowStep, depthStep int, b, c []float64, stride int)
-	// Spread packs one row: it copies piece p of the given width, which is Cols, to
-	// dst[p·sliverStep:]. It may prefetch the row that starts `ahead` entries later.
-	Spread func(dst, row []float64, width, sliverStep, ahead int)
+	// PackRow packs one row into micro-panels: it copies row[p·width:(p+1)·width] to
+	// dst[p·panelStride:] for each p. width is Cols, and divides len(row). It may
+	// prefetch the row that starts `ahead` entries later.
+	PackRow func(dst, row []float64, width, panelStride, ahead int)
 }
 
 // GoTile is the portable Tile.
-var GoTile = Tile{Rows: 4, Cols: leafSize, Multiply: multiplyInPieces, Spread: spreadRow}
+var GoTile = Tile{Rows: 4, Cols: leafSize, Multiply: multiplyScalar, PackRow: packRow}
 
-func spreadRow(dst, row []float64, width, sliverStep, _ int) {
+func packRow(dst, row []float64, width, panelStride, _ int) {
 	for p := range len(row) / width {
-		copy(dst[p*sliverStep:], row[p*width:][:width])
+		copy(dst[p*panelStride:], row[p*width:][:width])
 	}
 }
 
-// multiplyInPieces works on 2×4 pieces, whose sums fit in scalar registers.
-func multiplyInPieces(depth int, alpha float64, a []float64, rowStep, depthStep int, b, c []float64, stride int) {
+// multiplyScalar works on 2×4 pieces, whose sums fit in scalar registers.
+func multiplyScalar(depth int, alpha float64, a []float64, rowStep, depthStep int, b, c []float64, stride int) {
 	for j := 0; j < leafSize; j += 4 {
 		for i := 0; i < 4; i += 2 {
 			sums := twoByFour(depth, a[i*rowStep:], a[(i+1)*rowStep:], depthStep, b[j:])

@@ -7,7 +7,7 @@ func (g *goAlgebra) Trsm(op Op, r, b Dense) {
 	if b.Empty() {
 		return
 	}
-	// Columns are independent, so workers that take enough of them each never meet.
+	// Columns are independent, so if there are enough, each worker solves for its own.
 	const colsPerWorker = 4 * leafSize
 	workers := g.workers(r.Rows, b.Cols, r.Rows/2)
 	if workers == 1 || b.Cols < workers*colsPerWorker {
@@ -15,8 +15,8 @@ func (g *goAlgebra) Trsm(op Op, r, b Dense) {
 		return
 	}
 	Parallel(workers, func(worker int) {
-		alone := goAlgebra{loops: g.loops, tile: g.tile, threads: 1}
-		alone.solve(op, r, b.ColRange(Partition(b.Cols, worker, workers)))
+		serial := goAlgebra{loops: g.loops, tile: g.tile, threads: 1}
+		serial.solve(op, r, b.ColRange(Partition(b.Cols, worker, workers)))
 	})
 }
 
@@ -44,7 +44,7 @@ func (g *goAlgebra) solve(op Op, r, b Dense) {
 // substitute solves for one row of b at a time.
 func (g *goAlgebra) substitute(op Op, r, b Dense) {
 	n := r.Rows
-	multiples := borrow(1, n)
+	multiples := getTemporary(1, n)
 	defer multiples.release()
 	for solved := range n {
 		i, first := solved, 0 // the row to solve for, and the first of the solved rows

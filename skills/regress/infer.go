@@ -180,7 +180,7 @@ func (m *Model) shorten(ctx context.Context) error {
 			estimates[j] = c.Estimate
 		}
 	}
-	if err := m.fit.Shorten(ctx, estimates); err != nil {
+	if err := m.fit.ProjectToMinNorm(ctx, estimates); err != nil {
 		return err
 	}
 	for j, function := range m.functions {

@@ -36,7 +36,7 @@ func (s *session) newBasis(v *Directions) (*basis, error) {
 		return nil, err
 	}
 	if v.isSparse() {
-		s.kernels.MixCSR(gram, v.columns, v.byVariable())
+		s.kernels.SpGEMM(gram, v.columns, v.byVariable())
 	} else {
 		s.kernels.Syrk(1, v.dense, gram)
 	}

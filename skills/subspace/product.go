@@ -77,29 +77,29 @@ func (v *Directions) multiply(dst kernel.Dense, a operand) {
 	case !a.IsSparse:
 		// Mixing stored rows is contiguous work, and a band is turned while it is in cache.
 		v.inBands(dst, v.columns.Entries(), func(from, to int) {
-			scratch := kernel.Borrow(v.count * (to - from))
-			defer scratch.Return()
+			scratch := kernel.GetWorkspace(v.count * (to - from))
+			defer scratch.Release()
 			band := scratch.Take(v.count, to-from)
 			band.Clear()
-			k.MixDense(band, v.columns, a.Dense.ColRange(from, to))
+			k.SpMM(band, v.columns, a.Dense.ColRange(from, to))
 			dst.RowRange(from, to).CopyTransposed(band)
 		})
 	case a.op == kernel.AsIs:
 		v.inBands(dst, v.count, func(from, to int) {
 			band := dst.RowRange(from, to)
 			if band.Clear(); v.isSparse() {
-				k.MixCSR(band, a.Sparse.RowRange(from, to), v.byVariable())
+				k.SpGEMM(band, a.Sparse.RowRange(from, to), v.byVariable())
 			} else {
-				k.MixDense(band, a.Sparse.RowRange(from, to), v.dense)
+				k.SpMM(band, a.Sparse.RowRange(from, to), v.dense)
 			}
 		})
 	case v.isSparse():
 		turned := kernel.NewDense(dst.Cols, dst.Rows)
-		k.MixCSR(turned, v.columns, a.Sparse)
+		k.SpGEMM(turned, v.columns, a.Sparse)
 		dst.CopyTransposed(turned)
 	default:
 		dst.Clear()
-		k.ScatterDense(dst, a.Sparse, v.dense)
+		k.SpMMTrans(dst, a.Sparse, v.dense)
 	}
 }
 

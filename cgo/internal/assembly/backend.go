@@ -12,8 +12,8 @@ import "github.com/go-skills/lls/internal/kernel"
 // Backend returns the fastest Go kernels that this processor and build can run.
 func Backend() *kernel.Backend { return supported[len(supported)-1] }
 
-// supported grows at start-up by each instruction set that can run, the widest last.
-var supported = []*kernel.Backend{plain()}
+// supported has a backend for each instruction set that can run, the widest last.
+var supported = append([]*kernel.Backend{plain()}, vectorBackends()...)
 
 func plain() *kernel.Backend {
 	backend := *kernel.Portable

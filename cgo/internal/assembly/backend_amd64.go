@@ -8,24 +8,31 @@ import (
 	"github.com/go-skills/lls/internal/kernel"
 )
 
-func init() {
-	add := func(simd string, tile kernel.Tile, coarse kernel.Int16Tile, flopsPerSecond float64) {
-		supported = append(supported, &kernel.Backend{
-			Name: "go", SIMD: simd, BLAS: "Go",
-			FlopsPerSecond: flopsPerSecond, BytesPerSecond: 16e9,
-			Loops:   loops{},
-			Algebra: func(threads int) kernel.Algebra { return kernel.NewGoAlgebra(loops{}, tile, threads) },
-			Int16:   coarse,
-		})
+// vectorBackends returns a backend for each instruction set that the processor has,
+// the widest last.
+func vectorBackends() []*kernel.Backend {
+	if !cpu.X86.HasAVX2 || !cpu.X86.HasFMA {
+		return nil
 	}
-	if cpu.X86.HasAVX2 && cpu.X86.HasFMA {
-		add("avx2", avx2Tile, avx2Coarse, 36e9)
-		if cpu.X86.HasAVX512F {
-			coarse := avx2Coarse
-			if cpu.X86.HasAVX512VNNI {
-				coarse = vnniCoarse
-			}
-			add("avx512", avx512Tile, coarse, 70e9) // the loops wait on memory, and gain nothing from it
-		}
+	avx2 := newBackend("avx2", avx2Tile, avx2Int16, 36e9)
+	if !cpu.X86.HasAVX512F {
+		return []*kernel.Backend{avx2}
+	}
+	int16Tile := avx2Int16
+	if cpu.X86.HasAVX512VNNI {
+		int16Tile = vnniInt16
+	}
+	return []*kernel.Backend{avx2, newBackend("avx512", avx512Tile, int16Tile, 70e9)}
+}
+
+// newBackend gives every instruction set the AVX2 loops, which are bound by memory and
+// gain nothing from wider vectors.
+func newBackend(simd string, tile kernel.Tile, int16Tile kernel.Int16Tile, flopsPerSecond float64) *kernel.Backend {
+	return &kernel.Backend{
+		Name: "go", SIMD: simd, BLAS: "Go",
+		FlopsPerSecond: flopsPerSecond, BytesPerSecond: 16e9,
+		Loops:   loops{},
+		Algebra: func(threads int) kernel.Algebra { return kernel.NewGoAlgebra(loops{}, tile, threads) },
+		Int16:   int16Tile, Coarse: int16Tile,
 	}
 }

@@ -39,7 +39,7 @@ func (loops) StepDense(a kernel.Dense, s kernel.Step) (squares float64) {
 		rowsAhead, pace = next+next/2, lineEntries/2
 	}
 
-	var values [blockRows]float64 // the dot products, and then the multiples due to W
+	var values [blockRows]float64 // the dot products, and then the coefficients in the update of W
 	for i := 0; i < a.Rows; i += height {
 		block := values[:min(height, a.Rows-i)]
 		clear(block)
@@ -72,9 +72,9 @@ func (loops) AddColumnSquares(sums []float64, a kernel.Dense, weight []float64) 
 	}
 }
 
-// MixDense implements kernel.Loops. The processor cannot foresee where the next
-// rows of A lie, so each batch of them is announced while the one before is added.
-func (loops) MixDense(dst kernel.Dense, s kernel.CSR, a kernel.Dense) {
+// SpMM implements kernel.Loops. The processor cannot foresee where the next
+// rows of A lie, so each batch of them is prefetched while the one before is added.
+func (loops) SpMM(dst kernel.Dense, s kernel.CSR, a kernel.Dense) {
 	const batch = 16
 	const head = 128 // entries of a row, after which the processor's own prefetching has caught on
 	if a.Empty() {
@@ -91,8 +91,8 @@ func (loops) MixDense(dst kernel.Dense, s kernel.CSR, a kernel.Dense) {
 	}
 }
 
-// ScatterDense implements kernel.Loops.
-func (loops) ScatterDense(dst kernel.Dense, s kernel.CSR, a kernel.Dense) {
+// SpMMTrans implements kernel.Loops.
+func (loops) SpMMTrans(dst kernel.Dense, s kernel.CSR, a kernel.Dense) {
 	for i := range s.Rows {
 		row := a.Row(i)
 		targets, multiples := s.Row(i)
@@ -110,3 +110,9 @@ func (loops) ScatterDense(dst kernel.Dense, s kernel.CSR, a kernel.Dense) {
 
 // chunk returns the block of columns that starts at j.
 func chunk(row []float64, j int) []float64 { return row[j:min(j+blockCols, len(row))] }
+
+// MixDense implements kernel.DeprecatedLoops.
+func (l loops) MixDense(dst kernel.Dense, s kernel.CSR, a kernel.Dense) { l.SpMM(dst, s, a) }
+
+// ScatterDense implements kernel.DeprecatedLoops.
+func (l loops) ScatterDense(dst kernel.Dense, s kernel.CSR, a kernel.Dense) { l.SpMMTrans(dst, s, a) }

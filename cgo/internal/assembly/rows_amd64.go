@@ -21,7 +21,7 @@ const (
 //		}
 //	}
 //
-// It spoils dots from rows up to the next multiple of groupRows.
+// It leaves dots undefined from index rows up to the next multiple of groupRows.
 //
 //go:noescape
 func addDots(dots *[blockRows]float64, a []float64, stride, rows int, v []float64, ahead, pace int)
@@ -46,7 +46,7 @@ func addRows(dst, a []float64, stride int, sources []int, multiples []float64, a
 //go:noescape
 func addSquares(sums, row []float64, weight float64)
 
-// prefetchRows asks the cache for the first cols entries of the rows in sources.
+// prefetchRows prefetches the first cols entries of the rows in sources.
 //
 //go:noescape
 func prefetchRows(a []float64, stride int, sources []int, cols int)

@@ -2,7 +2,7 @@
 
 #include "textflag.h"
 
-// The AVX-512 twin of tile_amd64.s. The 8×24 sums live in Z8–Z31, three registers a
+// The AVX-512 form of tile_amd64.s. The 8×24 sums live in Z8–Z31, three registers a
 // row. Z0–Z2 hold a row of B. SI and BX point to rows 0 and 4 of A.
 
 #define ROW(entry, s0, s1, s2) \

@@ -101,18 +101,18 @@ finish:
 	VMOVUPD    Y2, 64(DX);   \
 	ADDQ       $96, AX
 
-// func spreadRow(dst, row []float64, width, sliverStep, ahead int)
-TEXT ·spreadRow(SB), NOSPLIT, $0-72
+// func packRow(dst, row []float64, width, panelStride, ahead int)
+TEXT ·packRow(SB), NOSPLIT, $0-72
 	MOVQ dst_base+0(FP), DI
 	MOVQ row_base+24(FP), AX
 	MOVQ row_len+32(FP), CX
 	MOVQ width+48(FP), R8
-	MOVQ sliverStep+56(FP), R9
+	MOVQ panelStride+56(FP), R9
 	MOVQ ahead+64(FP), BX
 	SHLQ $3, BX
 	LEAQ (AX)(CX*8), CX        // the end of the row
 
-sliver:
+panel:
 	CMPQ AX, CX
 	JCC  done
 	MOVQ DI, DX
@@ -124,7 +124,7 @@ leaf:
 	ADDQ $96, DX
 	SUBQ $12, SI
 	JGT  leaf
-	JMP  sliver
+	JMP  panel
 
 done:
 	VZEROUPPER

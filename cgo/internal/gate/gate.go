@@ -28,7 +28,9 @@ import (
 // gate admits calls to OpenBLAS in order of arrival. Calls run together only if
 // they want the same thread count, since that setting is process-wide and decides
 // the bits of a result, and only while there are processors for them all.
-var gate struct {
+var gate = newAdmission()
+
+type admission struct {
 	queue sync.Mutex // held by the one caller whose turn is next
 
 	state    sync.Mutex
@@ -38,23 +40,28 @@ var gate struct {
 	original int // the setting to restore when none is running
 }
 
-func init() { gate.left.L = &gate.state }
+func newAdmission() *admission {
+	a := new(admission)
+	a.left.L = &a.state
+	return a
+}
 
-// mostThreads is the thread count that OpenBLAS started with, which honours the
+// maxThreads is the thread count that OpenBLAS started with, which honours the
 // environment. It is never exceeded.
-var mostThreads = int(C.openblas_get_num_threads())
+var maxThreads = int(C.openblas_get_num_threads())
 
-// mostCallers stays under the 50 buffers that the smallest OpenBLAS build has.
-var mostCallers = min(runtime.NumCPU(), 32)
+// maxCallers stays under the 50 buffers that the smallest OpenBLAS build has.
+var maxCallers = min(runtime.NumCPU(), 32)
 
-// Enter waits for the turn of a call on at most so many threads. Leave must end it.
+// Enter blocks until a call on at most so many threads may run, and sets OpenBLAS's
+// thread count for it. The caller must call Leave afterwards.
 func Enter(threads int) {
-	threads = min(threads, mostThreads)
+	threads = min(threads, maxThreads)
 	gate.queue.Lock()
 	defer gate.queue.Unlock()
 	gate.state.Lock()
 	defer gate.state.Unlock()
-	for gate.running > 0 && (gate.threads != threads || (gate.running+1)*threads > mostCallers) {
+	for gate.running > 0 && (gate.threads != threads || (gate.running+1)*threads > maxCallers) {
 		gate.left.Wait()
 	}
 	if gate.running == 0 {
@@ -66,7 +73,7 @@ func Enter(threads int) {
 	gate.running++
 }
 
-// Leave ends a call.
+// Leave ends a call. The last to leave restores the thread count.
 func Leave() {
 	gate.state.Lock()
 	defer gate.state.Unlock()

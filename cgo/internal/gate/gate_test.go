@@ -15,11 +15,11 @@ func TestCallersGetTheirThreadCountAndTheOldOneReturns(t *testing.T) {
 		defer Leave()
 		gate.state.Lock()
 		defer gate.state.Unlock()
-		if gate.threads != min(threads, mostThreads) || gate.running > mostCallers {
+		if gate.threads != min(threads, maxThreads) || gate.running > maxCallers {
 			t.Errorf("a call for %d threads got %d, among %d calls", threads, gate.threads, gate.running)
 		}
 	})
-	if gate.running != 0 || gate.original != mostThreads {
-		t.Errorf("%d calls are left running, and OpenBLAS has %d threads, not %d", gate.running, gate.original, mostThreads)
+	if gate.running != 0 || gate.original != maxThreads {
+		t.Errorf("%d calls are left running, and OpenBLAS has %d threads, not %d", gate.running, gate.original, maxThreads)
 	}
 }

@@ -137,8 +137,8 @@ func (f *file) readArray(from, to int, buffer []float64) (mat.Matrix, error) {
 		read(block.Data, int64(from)*int64(f.cols))
 	} else {
 		const width = 16
-		scratch := kernel.Borrow(width * block.Rows)
-		defer scratch.Return()
+		scratch := kernel.GetWorkspace(width * block.Rows)
+		defer scratch.Release()
 		columns := scratch.Take(width, block.Rows)
 		for j := 0; j < f.cols; j += width {
 			panel := block.ColRange(j, min(j+width, f.cols))

@@ -66,8 +66,8 @@ func benchmarkLoops(b *testing.B, loops kernel.Loops) {
 			const copies = 4 // of each row in the sketch
 			sketch, scatter := kernel.NewDense(4*cols, cols), randomCSR(a.Rows, 4*cols, copies)
 			gather := scatter.Transpose()
-			pass("MixDense", copies, func() { loops.MixDense(sketch, gather, a) })
-			pass("ScatterDense", copies, func() { loops.ScatterDense(sketch, scatter, a) })
+			pass("SpMM", copies, func() { loops.SpMM(sketch, gather, a) })
+			pass("SpMMTrans", copies, func() { loops.SpMMTrans(sketch, scatter, a) })
 		})
 	}
 	b.Run("Loops/StepCSR", func(b *testing.B) {

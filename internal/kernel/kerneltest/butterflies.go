@@ -9,9 +9,9 @@ import (
 
 func checkButterflies(tr *trial) {
 	const order = 64
-	turns := make([]kernel.Turn, order/4)
-	for j := range turns {
-		turns[j].Sin, turns[j].Cos = math.Sincos(2 * math.Pi * float64(j) / order)
+	twiddles := make([]kernel.Twiddle, order/4)
+	for j := range twiddles {
+		twiddles[j].Sin, twiddles[j].Cos = math.Sincos(2 * math.Pi * float64(j) / order)
 	}
 	for levels := range 7 {
 		n := 1 << levels
@@ -26,14 +26,14 @@ func checkButterflies(tr *trial) {
 		}
 		for _, cols := range []int{1, 7, 16} {
 			for _, c := range []struct {
-				matrix kernel.Dense
-				turns  []kernel.Turn
-			}{{hadamard, nil}, {hartley, turns}} {
-				tr.begin("%d×%d with %d turns", n, cols, len(c.turns))
+				matrix   kernel.Dense
+				twiddles []kernel.Twiddle
+			}{{hadamard, nil}, {hartley, twiddles}} {
+				tr.begin("%d×%d with %d twiddles", n, cols, len(c.twiddles))
 				storage := tr.matrix(1, n*cols)
 				panel := kernel.Shaped(storage.Row(0), n, cols)
 				want := times(c.matrix, panel)
-				tr.call(func() { tr.Butterflies(panel, c.turns, levels) }, storage)
+				tr.call(func() { tr.Butterflies(panel, c.twiddles, levels) }, storage)
 				tr.near("panel", panel, want, n)
 			}
 		}

@@ -160,8 +160,8 @@ func checkColumnSquaresPropagate(tr *trial) {
 	}
 }
 
-// mixes calls check with the dimensions of some products S·A.
-func mixes(tr *trial, check func(rows, inner, cols int)) {
+// sparseProducts calls check with the dimensions of some products S·A.
+func sparseProducts(tr *trial, check func(rows, inner, cols int)) {
 	for _, size := range loopShapes() {
 		for _, inner := range []int{0, 1, 11, 75} {
 			if inner*size.cols < 200_000 {
@@ -172,42 +172,42 @@ func mixes(tr *trial, check func(rows, inner, cols int)) {
 	}
 }
 
-func checkMixDense(tr *trial) {
-	mixes(tr, func(rows, inner, cols int) {
+func checkSpMM(tr *trial) {
+	sparseProducts(tr, func(rows, inner, cols int) {
 		dst, s, a := tr.matrix(rows, cols), tr.sparse(rows, inner, inner, false), tr.matrix(inner, cols)
 		want := combine(1, dst, 1, times(expand(s), a))
-		tr.call(func() { tr.MixDense(dst, s, a) }, dst)
+		tr.call(func() { tr.SpMM(dst, s, a) }, dst)
 		tr.near("dst", dst, want, inner)
 	})
 }
 
-func checkScatterDense(tr *trial) {
-	mixes(tr, func(rows, inner, cols int) {
+func checkSpMMTrans(tr *trial) {
+	sparseProducts(tr, func(rows, inner, cols int) {
 		dst, s, a := tr.matrix(rows, cols), tr.sparse(inner, rows, 9, false), tr.matrix(inner, cols)
 		want := combine(1, dst, 1, times(expand(s).Transpose(), a))
-		tr.call(func() { tr.ScatterDense(dst, s, a) }, dst)
+		tr.call(func() { tr.SpMMTrans(dst, s, a) }, dst)
 		tr.near("dst", dst, want, inner)
 	})
 }
 
-func checkMixCSR(tr *trial) {
-	mixes(tr, func(rows, inner, cols int) {
+func checkSpGEMM(tr *trial) {
+	sparseProducts(tr, func(rows, inner, cols int) {
 		dst, s, a := tr.matrix(rows, cols), tr.sparse(rows, inner, inner, false), tr.sparse(inner, cols, 40, false)
 		want := combine(1, dst, 1, times(expand(s), expand(a)))
-		tr.call(func() { tr.MixCSR(dst, s, a) }, dst)
+		tr.call(func() { tr.SpGEMM(dst, s, a) }, dst)
 		tr.near("dst", dst, want, inner)
 	})
 }
 
-func checkMixCSRUpper(tr *trial) {
-	mixes(tr, func(rows, inner, cols int) {
+func checkSpGEMMUpper(tr *trial) {
+	sparseProducts(tr, func(rows, inner, cols int) {
 		dst, s, a := tr.matrix(rows, cols), tr.sparse(rows, inner, inner, false), tr.sparse(inner, cols, 40, true)
 		diagonal := []int{0, 0, 1, cols / 2, cols, -2}[tr.random.IntN(6)]
 		want := combine(1, dst, 1, times(expand(s), expand(a)))
 		for i := range rows {
 			copy(want.Row(i)[:max(0, min(i+diagonal, cols))], dst.Row(i))
 		}
-		tr.call(func() { tr.MixCSRUpper(dst, s, a, diagonal) }, dst)
+		tr.call(func() { tr.SpGEMMUpper(dst, s, a, diagonal) }, dst)
 		tr.near("dst", dst, want, inner)
 	})
 }

@@ -105,9 +105,9 @@ func (p *Problem) marginsAt(x []float64) (margins []float64, changed int) {
 	}
 	change.RowStart, margins = []int{0, len(change.Col)}, slices.Clone(p.margins)
 	if sum := kernel.Shaped(margins, 1, p.Samples); p.dense.Empty() {
-		p.kernels.MixCSR(sum, change, p.sparse)
+		p.kernels.SpGEMM(sum, change, p.sparse)
 	} else {
-		p.kernels.MixDense(sum, change, p.dense)
+		p.kernels.SpMM(sum, change, p.dense)
 	}
 	return margins, len(change.Col)
 }

@@ -30,8 +30,8 @@ func (b Basis) Vector(y, free []float64) {
 	vector.Scatter(y, free, b.Free)
 }
 
-// Fold moves y along the null space until its free entries are zero.
-func (b Basis) Fold(y []float64) {
+// ToBasic moves y along the null space until its free entries are zero.
+func (b Basis) ToBasic(y []float64) {
 	vector.Scatter(y, b.folded(y), b.Basic)
 	for _, j := range b.Free {
 		y[j] = 0

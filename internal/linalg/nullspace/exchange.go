@@ -51,11 +51,11 @@ func balance(ctx context.Context, b Basis, scale, noise []float64) (Basis, error
 			return t.Basis, nil
 		}
 	}
-	return Basis{}, ErrUnsettled
+	return Basis{}, ErrInexact
 }
 
-// ErrUnsettled says that rounding errors leave the shortest solution undetermined.
-var ErrUnsettled = errors.New("the null space is too inexact to find the shortest solution")
+// ErrInexact says that rounding errors leave the shortest solution undetermined.
+var ErrInexact = errors.New("the null space is too inexact to find the shortest solution")
 
 // clean zeroes the entries of a null vector that cannot be told from zero. Above
 // plain rounding it does so only where unscaling would magnify them, since to zero

@@ -45,7 +45,7 @@ func NewProjector(ctx context.Context, k kernel.Set, b Basis, scale, noise []flo
 	}
 	k.Syrk(1, tall, gram)
 	if !k.Cholesky(gram) {
-		return nil, ErrUnsettled
+		return nil, ErrInexact
 	}
 	p.factor = triangle.New(k, gram)
 	return p, nil

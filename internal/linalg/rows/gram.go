@@ -28,8 +28,8 @@ type GramOptions struct {
 // gramSum is a Gram matrix in the making.
 type gramSum struct {
 	Matrix
-	sum    kernel.Dense
-	coarse bool
+	sum     kernel.Dense
+	rounded bool
 	// Kernels read A itself and leave the scales for later, unless the squares might leave
 	// the range of a float64. Then they read scaled copies.
 	scaleFirst bool
@@ -44,7 +44,7 @@ func (m Matrix) GramWith(ctx context.Context, o GramOptions) (kernel.Dense, erro
 	}
 	g := gramSum{Matrix: m, scaleFirst: slices.ContainsFunc(m.Scale, func(s float64) bool { return s < 0x1p-400 || s > 0x1p400 })}
 	order := cols
-	if g.coarse = o.Int16 && !g.scaleFirst; g.coarse {
+	if g.rounded = o.Int16 && !g.scaleFirst; g.rounded {
 		order = kernel.Int16Order(cols)
 	}
 	g.sum = kernel.NewDense(order, order)
@@ -55,7 +55,7 @@ func (m Matrix) GramWith(ctx context.Context, o GramOptions) (kernel.Dense, erro
 	}
 	var verdict error // the same on every process
 	preview := func(err error) error {
-		restore := kernel.Stash(m.Kernels.Threads, g.sum)
+		restore := kernel.SaveUpper(m.Kernels.Threads, g.sum)
 		partial, err := g.finish(err)
 		if due, verdict = false, err; err == nil {
 			verdict = o.Preview(partial)
@@ -117,13 +117,13 @@ func (g gramSum) add(ctx context.Context, b Block) error {
 
 func (g gramSum) addDense(k kernel.Set, sum kernel.Dense, b Block) {
 	switch {
-	case g.coarse:
+	case g.rounded:
 		k.AddInt16Gram(sum, b.Dense, b.Weight)
 	case b.Weight == nil && !g.scaleFirst:
 		k.Syrk(1, b.Dense, sum)
 	default:
-		scratch := kernel.Borrow(b.Entries())
-		defer scratch.Return()
+		scratch := kernel.GetWorkspace(b.Entries())
+		defer scratch.Release()
 		copied := scratch.Take(b.Rows(), sum.Cols)
 		if !g.scaleFirst {
 			g.Scale = nil
@@ -176,7 +176,7 @@ func (g gramSum) addSlab(ctx context.Context, b Block, columns kernel.CSR) error
 			weight := b.Weight[columns.Col[k]]
 			columns.Value[k] = columns.Value[k] * weight * weight
 		}
-		g.Kernels.MixCSRUpper(g.sum.RowRange(from, to), columns.RowRange(from, to), b.Sparse, from)
+		g.Kernels.SpGEMMUpper(g.sum.RowRange(from, to), columns.RowRange(from, to), b.Sparse, from)
 	})
 }
 

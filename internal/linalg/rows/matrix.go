@@ -144,8 +144,8 @@ func (m Matrix) sumOverRows(ctx context.Context, b Block, total []float64, add f
 	// within a page, and would take a neighbour's lines from it again and again.
 	const page = 512
 	width := (len(total)/page + 2) * page
-	scratch := kernel.Borrow(2 * workers * width)
-	defer scratch.Return()
+	scratch := kernel.GetWorkspace(2 * workers * width)
+	defer scratch.Release()
 	sums, partial := scratch.Take(workers, width), scratch.Take(workers, width)
 	inPlace := b.Offset == 0 && len(total) > 2*page // the first share goes straight into a long total
 	kernel.Parallel(workers, func(worker int) {

@@ -12,18 +12,20 @@ import (
 
 // ColumnNorms returns the 2-norms of the columns, or a *NonFiniteError for the
 // first NaN or Inf in A. Those of a matrix-free source are estimates.
-func (m Matrix) ColumnNorms(ctx context.Context) ([]float64, error) { return m.Survey(ctx, nil) }
+func (m Matrix) ColumnNorms(ctx context.Context) ([]float64, error) {
+	return m.ColumnNormsAndCounts(ctx, nil)
+}
 
-// Survey is ColumnNorms, and also takes a census of this process's rows unless that is nil.
-func (m Matrix) Survey(ctx context.Context, census *Census) ([]float64, error) {
+// ColumnNormsAndCounts is ColumnNorms, and also takes a counts of this process's rows unless that is nil.
+func (m Matrix) ColumnNormsAndCounts(ctx context.Context, counts *Counts) ([]float64, error) {
 	_, cols := m.Dims()
 	if m.Source.Shape().Layout == MatrixFree && cols > normProbes {
 		return m.estimateColumnNorms(ctx)
 	}
 	norms := make([]float64, cols)
 	err := m.Blocks(ctx, 0, cols, func(b Block) error {
-		if census != nil {
-			census.Add(b)
+		if counts != nil {
+			counts.Add(b)
 		}
 		sums := norms
 		if !b.IsSparse {

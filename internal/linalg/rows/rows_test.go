@@ -82,14 +82,14 @@ func TestThePreviewSeesTheFirstRowsAndMaySpoilThem(t *testing.T) {
 	rng := rand.New(rand.NewPCG(3, 3))
 	for _, cols := range []int{5, 150, 530} {
 		a := testmat.Normal(rng, 600, cols)
-		for tolerance, coarse := range map[float64]bool{1e-10: false, 0.2: true} {
+		for tolerance, rounded := range map[float64]bool{1e-10: false, 0.2: true} {
 			matches := func(gram kernel.Dense, height int) bool {
 				var want mat.SymDense
 				want.SymOuterK(4, a.Slice(0, height, 0, cols).T())
 				return mat.EqualApprox(mat.NewSymDense(cols, gram.Clone().Data), &want, tolerance)
 			}
 			m, previewed := rows.Matrix{Source: rows.FromDense(kernel.ViewOf(a)), Scale: slices.Repeat([]float64{2}, cols), Kernels: cgo.Kernels(2)}, false
-			gram, err := m.GramWith(t.Context(), rows.GramOptions{Int16: coarse, PreviewRows: 21, Preview: func(partial kernel.Dense) error {
+			gram, err := m.GramWith(t.Context(), rows.GramOptions{Int16: rounded, PreviewRows: 21, Preview: func(partial kernel.Dense) error {
 				previewed = matches(partial, 21)
 				for i := range cols {
 					clear(partial.Row(i)[i:])
@@ -97,7 +97,7 @@ func TestThePreviewSeesTheFirstRowsAndMaySpoilThem(t *testing.T) {
 				return nil
 			}})
 			if err != nil || !previewed || !matches(gram, 600) {
-				t.Errorf("%d columns, coarse %v: the preview was right: %v; error %v", cols, coarse, previewed, err)
+				t.Errorf("%d columns, rounded %v: the preview was right: %v; error %v", cols, rounded, previewed, err)
 			}
 		}
 	}

@@ -18,9 +18,9 @@ type Placement struct {
 	Offset, WholeRows int
 }
 
-// Summed returns a linear function of the whole matrix. Each process applies it to the
+// SumOverProcesses returns a linear function of the whole matrix. Each process applies it to the
 // matrix that has its own rows, in their places, and zeros for the others'.
-func (m Matrix) Summed(linear func(Matrix) (kernel.Dense, error)) (kernel.Dense, error) {
+func (m Matrix) SumOverProcesses(linear func(Matrix) (kernel.Dense, error)) (kernel.Dense, error) {
 	if m.Comm == nil {
 		return linear(m)
 	}
@@ -48,9 +48,9 @@ func (s inPlace) Blocks(ctx context.Context, from, to int, yield func(Block) err
 
 func (s inPlace) Transposed() Source { return (&stream{rows: s.own.WholeRows}).Transposed() }
 
-// LongNorm returns the norm of a vector that has an entry for each row. Entries past the
+// GlobalNorm returns the norm of a vector that has an entry for each row. Entries past the
 // rows are the same on every process, and count once.
-func (m Matrix) LongNorm(u []float64) (float64, error) {
+func (m Matrix) GlobalNorm(u []float64) (float64, error) {
 	if m.Comm == nil {
 		return vector.Norm(u), nil
 	}

@@ -30,8 +30,8 @@ func (m Matrix) Step(ctx context.Context, s *Step) error { return m.sumSteps(m.o
 
 func (m Matrix) ownStep(ctx context.Context, s *Step) error {
 	_, cols := m.Dims()
-	scratch := kernel.Borrow(cols)
-	defer scratch.Return()
+	scratch := kernel.GetWorkspace(cols)
+	defer scratch.Release()
 	v := scaled(scratch.Take(1, cols).Data, m.Scale, s.V)
 	defer scaled(s.W, m.Scale, s.W)
 	if source, ok := m.Source.(multiplier); ok {
@@ -57,8 +57,8 @@ func (b Block) step(k kernel.Set, s kernel.Step) float64 {
 }
 
 func (m Matrix) stepByProducts(ctx context.Context, source multiplier, v []float64, s *Step) error {
-	scratch := kernel.Borrow(len(s.U))
-	defer scratch.Return()
+	scratch := kernel.GetWorkspace(len(s.U))
+	defer scratch.Release()
 	long := scratch.Take(1, len(s.U)).Data
 	if v != nil {
 		if err := source.multiply(ctx, m.Kernels, kernel.AsIs, long, v); err != nil {
@@ -169,8 +169,8 @@ func (m Matrix) stepTogether(ctx context.Context, steps []*Step) error {
 	err := m.Blocks(ctx, 0, cols, func(b Block) error {
 		_, err := m.sumOverRows(ctx, b, w.Data, func(chunk Block, sum []float64) float64 {
 			const height = 128 // so that the rows are still in cache for the second product
-			scratch := kernel.Borrow(height * len(steps))
-			defer scratch.Return()
+			scratch := kernel.GetWorkspace(height * len(steps))
+			defer scratch.Release()
 			buffer, w := scratch.Take(height, len(steps)), kernel.Shaped(sum, cols+1, len(steps))
 			for from := 0; from < chunk.Rows() && ctx.Err() == nil; from += height {
 				rows := chunk.RowRange(from, min(from+height, chunk.Rows()))
@@ -219,8 +219,8 @@ func (b Block) addProduct(k kernel.Set, op kernel.Op, dst, x kernel.Dense) {
 	case !b.IsSparse:
 		k.Gemm(op, kernel.AsIs, 1, b.Dense, x, 1, dst)
 	case op == kernel.AsIs:
-		k.MixDense(dst, b.Sparse, x)
+		k.SpMM(dst, b.Sparse, x)
 	default:
-		k.ScatterDense(dst, b.Sparse, x)
+		k.SpMMTrans(dst, b.Sparse, x)
 	}
 }

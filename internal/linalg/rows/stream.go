@@ -84,14 +84,14 @@ func (s *stream) Transposed() Source {
 	})
 }
 
-// Census is what one pass shows of the cost of later ones.
-type Census struct {
+// Counts is what one pass shows of the cost of later ones.
+type Counts struct {
 	DenseRows, Entries float64
 	GramWork           float64 // multiply-adds in the Gram matrix of the sparse rows
 }
 
 // Add counts a block.
-func (c *Census) Add(b Block) {
+func (c *Counts) Add(b Block) {
 	if b.IsSparse {
 		c.AddCSR(b.Sparse)
 		return
@@ -101,7 +101,7 @@ func (c *Census) Add(b Block) {
 }
 
 // AddCSR counts sparse rows.
-func (c *Census) AddCSR(a kernel.CSR) {
+func (c *Counts) AddCSR(a kernel.CSR) {
 	c.Entries += float64(a.Entries())
 	for i := range a.Rows {
 		length := float64(a.RowStart[i+1] - a.RowStart[i])

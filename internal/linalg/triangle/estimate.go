@@ -106,8 +106,8 @@ func (u Upper) DampedNormBound(g []float64, omega float64) float64 {
 // bounds ‖R‖_F‖R⁻¹‖_F and that over n, so it is right within a factor √n.
 func (u Upper) ConditionOfSmall() float64 {
 	n := u.r.Rows
-	scratch := kernel.Borrow(n)
-	defer scratch.Return()
+	scratch := kernel.GetWorkspace(n)
+	defer scratch.Release()
 	x, squares, inverseSquares := scratch.Take(1, n).Data, 0.0, 0.0
 	for i := range n { // row i of R⁻¹ solves Rᵀx = eᵢ
 		clear(x)

@@ -135,7 +135,7 @@ func (e *Estimator) Correlations(ctx context.Context, k kernel.Set, functions []
 	}
 	k.Gemm(kernel.AsIs, kernel.Transposed, 1, partners, basis, 0, c)
 	s := spreads.csr(v.absorbed.Cols, n)
-	k.MixCSR(c, s.Transpose(), s)
+	k.SpGEMM(c, s.Transpose(), s)
 	for i := range n {
 		for j := range i + 1 {
 			correlation := (c.At(i, j) + c.At(j, i)) / 2 / deviations[i] / deviations[j]

@@ -84,7 +84,7 @@ func (m matrix) byColumns(s kernel.CSR, dst, a kernel.Dense, add func(kernel.Den
 func (m matrix) multiply(dst kernel.Dense, first int, c kernel.Dense) {
 	if b := m.RowRange(first, first+dst.Rows); m.IsSparse {
 		dst.Clear()
-		m.byColumns(b.Sparse, dst, c, m.k.MixDense)
+		m.byColumns(b.Sparse, dst, c, m.k.SpMM)
 	} else {
 		m.k.Gemm(kernel.AsIs, kernel.AsIs, 1, b.Dense, c, 0, dst)
 	}
@@ -118,7 +118,7 @@ func (m matrix) normal(ctx context.Context, dst, c kernel.Dense, factors, square
 			floats.Scale(factors[first+i]*factors[first+i], e.Row(i))
 		}
 		if b := m.RowRange(first, first+e.Rows); m.IsSparse {
-			m.byColumns(b.Sparse, dst, e, m.k.ScatterDense)
+			m.byColumns(b.Sparse, dst, e, m.k.SpMMTrans)
 		} else {
 			m.k.Gemm(kernel.Transposed, kernel.AsIs, 1, b.Dense, e, 1, dst)
 		}

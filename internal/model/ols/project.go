@@ -49,7 +49,7 @@ func (s *factoring) projectByColumns(ctx context.Context, rest *remainder) error
 	}
 	columns, gradients := s.x.Sparse.Transpose(), kernel.NewDense(len(rest.own), s.x.cols)
 	for i := 0; i < len(rest.own) && ctx.Err() == nil; i++ {
-		s.x.k.MixCSR(gradients.RowRange(i, i+1), columns.RowRange(rest.own[i], rest.own[i]+1), s.x.Sparse)
+		s.x.k.SpGEMM(gradients.RowRange(i, i+1), columns.RowRange(rest.own[i], rest.own[i]+1), s.x.Sparse)
 	}
 	s.correct(rest.c, gradients.Transpose())
 	product := newAccumulator(s.x.Rows())

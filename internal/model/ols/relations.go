@@ -152,8 +152,8 @@ func (f *Fit) Coefficients() []Row {
 	return functions
 }
 
-// Shorten turns the coefficients into those of least norm with the same fit.
-func (f *Fit) Shorten(ctx context.Context, beta []float64) error {
+// ProjectToMinNorm turns the coefficients into those of least norm with the same fit.
+func (f *Fit) ProjectToMinNorm(ctx context.Context, beta []float64) error {
 	// Only the columns in some relation take part, and are numbered afresh.
 	var b nullspace.Basis
 	var involved []int

@@ -111,7 +111,7 @@ func (f *Fit) Clustered(ctx context.Context, clusters []int, count int, multiple
 		if scores.Dense, err = f.x.newDense(count, f.x.cols); err != nil {
 			return nil, err
 		}
-		f.x.k.MixDense(scores.Dense, members, f.x.Dense)
+		f.x.k.SpMM(scores.Dense, members, f.x.Dense)
 	} else {
 		if err := f.x.reserve(16 * float64(f.x.Entries())); err != nil {
 			return nil, err

@@ -5,7 +5,7 @@ import (
 	"errors"
 	"math"
 
-	"github.com/go-skills/lls/internal/sparse/ordering"
+	"github.com/go-skills/lls/internal/sparse/order"
 )
 
 // Analysis is all of a complete factorization that depends only on the pattern of A.
@@ -86,7 +86,7 @@ func (a *Analysis) findPattern(ctx context.Context, s *System, limits Limits) (e
 
 // findOrder sets the order, and returns its postordered elimination tree.
 func (a *Analysis) findOrder(ctx context.Context, limits Limits) (parent []int32, err error) {
-	var left ordering.Limits
+	var left order.Limits
 	if limits.Bytes > 0 {
 		left.Entries = max(1, (limits.Bytes-a.Bytes)/8)
 	}
@@ -97,16 +97,16 @@ func (a *Analysis) findOrder(ctx context.Context, limits Limits) (parent []int32
 	if err != nil {
 		return nil, err
 	}
-	order, err := ordering.MinimumDegree(ctx, graph, left)
-	if errors.Is(err, ordering.ErrTooCostly) {
+	permutation, err := order.MinimumDegree(ctx, graph, left)
+	if errors.Is(err, order.ErrTooCostly) {
 		return nil, ErrTooCostly
 	} else if err != nil {
 		return nil, err
 	}
-	if parent, err = eliminationTree(ctx, graph, order); err != nil {
+	if parent, err = eliminationTree(ctx, graph, permutation); err != nil {
 		return nil, err
 	}
-	a.order, parent = postorder(order, parent)
+	a.order, parent = postorder(permutation, parent)
 	return parent, nil
 }
 
@@ -115,11 +115,11 @@ func (a *Analysis) findStructure(ctx context.Context, s *System, parent []int32,
 	if a.permuted, err = a.gram.permute(ctx, inverse(a.order)); err != nil {
 		return err
 	}
-	length, err := rowLengths(ctx, &a.permuted.gramPattern, parent)
+	counts, err := columnCounts(ctx, &a.permuted.gramPattern, parent)
 	if err != nil {
 		return err
 	}
-	a.nodes = findSupernodes(parent, length)
+	a.nodes = findSupernodes(parent, counts)
 	var cols, largestPanel float64
 	for _, node := range a.nodes {
 		panel := float64(node.height) * float64(node.length)

@@ -76,8 +76,8 @@ func TestRowLengthsMatchElimination(t *testing.T) {
 			}
 		}
 		parent := must(eliminationTree(t.Context(), must(a.gram.graph(t.Context())), a.order))
-		if got := must(rowLengths(t.Context(), &a.permuted.gramPattern, parent)); !slices.Equal(got, want) {
-			t.Fatalf("row lengths %v, want %v", got, want)
+		if got := must(columnCounts(t.Context(), &a.permuted.gramPattern, parent)); !slices.Equal(got, want) {
+			t.Fatalf("column counts %v, want %v", got, want)
 		}
 		if a.Entries < entries || a.Entries > entries/leastDensity(1) {
 			t.Errorf("%v entries stored for %v", a.Entries, entries)
@@ -132,8 +132,8 @@ func TestBreakdownBringsAUniformShift(t *testing.T) {
 		s.addRow(all, values...)
 	}
 	f := complete(t, s)
-	if largest := singularValues(t, preconditioned(t, s, f))[0]; f.UniformShift() == 0 || f.UniformShift() > 1e-11 || largest > 1.1 {
-		t.Errorf("shift %v, and ‖Ã N‖ = %v", f.UniformShift(), largest)
+	if largest := singularValues(t, preconditioned(t, s, f))[0]; f.shift == 0 || f.shift > 1e-11 || largest > 1.1 {
+		t.Errorf("shift %v, and ‖Ã N‖ = %v", f.shift, largest)
 	}
 }
 

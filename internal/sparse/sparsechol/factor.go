@@ -21,7 +21,7 @@ type Factor struct {
 	reciprocal []float64 // of the diagonal of R
 	correction *lowRank  // nil without dense rows
 	shifted    int
-	shift      float64
+	shift      float64 // times the squared column norms, was added to the diagonal; 0 unless there was a breakdown
 
 	kernels    kernel.Set
 	workspaces sync.Pool
@@ -64,10 +64,6 @@ func (f *Factor) finish(ctx context.Context, shifted []bool, dense kernel.Dense)
 // included. It is a hint of the dimension of the null space and no more: noise can pass
 // for a pivot, and a uniform shift lifts them all.
 func (f *Factor) Shifted() int { return f.shifted }
-
-// UniformShift returns the multiple of the squared column norms that was added to the
-// whole diagonal. It is 0 unless the factorization broke down without.
-func (f *Factor) UniformShift() float64 { return f.shift }
 
 // Entries returns how many numbers a product with the factor multiplies by.
 func (f *Factor) Entries() (entries float64) {

@@ -6,7 +6,7 @@ import (
 	"sync/atomic"
 
 	"github.com/go-skills/lls/internal/kernel"
-	"github.com/go-skills/lls/internal/sparse/ordering"
+	"github.com/go-skills/lls/internal/sparse/order"
 )
 
 // gramPattern is the strict upper triangle of the Gram matrix of the sparse rows, in
@@ -88,7 +88,7 @@ func appendGramRow(cols []int32, a *kernel.CSR, column []entry, j int32, seenIn 
 
 // graph returns the pattern with its mirror image. Its rows are sorted, so that ties in
 // the ordering do not depend on the order of the rows of A.
-func (g *gramPattern) graph(ctx context.Context) (ordering.Graph, error) {
+func (g *gramPattern) graph(ctx context.Context) (order.Graph, error) {
 	n := len(g.start) - 1
 	start := make([]int32, n+2)
 	for j := range rowsUntilDone(ctx, n) {
@@ -115,7 +115,7 @@ func (g *gramPattern) graph(ctx context.Context) (ordering.Graph, error) {
 			next[j]++
 		}
 	}
-	return ordering.Graph{Start: start, Adjacent: adjacent}, ctx.Err()
+	return order.Graph{Start: start, Adjacent: adjacent}, ctx.Err()
 }
 
 // values returns the diagonal of the Gram matrix, and its entries on the pattern.

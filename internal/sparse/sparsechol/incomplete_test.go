@@ -49,8 +49,8 @@ func TestIncompleteRecoversFromBreakdown(t *testing.T) {
 	}
 	f := must(Incomplete(t.Context(), s, Limits{}, 12))
 	sigma := singularValues(t, preconditioned(t, s, f))
-	if f.UniformShift() == 0 || f.Shifted() != 0 || !(sigma[0] < 100*sigma[59]) {
-		t.Errorf("shift %v, %d pivots shifted, singular values from %v to %v", f.UniformShift(), f.Shifted(), sigma[59], sigma[0])
+	if f.shift == 0 || f.Shifted() != 0 || !(sigma[0] < 100*sigma[59]) {
+		t.Errorf("shift %v, %d pivots shifted, singular values from %v to %v", f.shift, f.Shifted(), sigma[59], sigma[0])
 	}
 }
 

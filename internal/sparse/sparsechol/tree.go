@@ -4,7 +4,7 @@ import (
 	"context"
 	"iter"
 
-	"github.com/go-skills/lls/internal/sparse/ordering"
+	"github.com/go-skills/lls/internal/sparse/order"
 )
 
 // pollRows is how many rows a symbolic pass takes between looks at the context.
@@ -23,12 +23,12 @@ func rowsUntilDone(ctx context.Context, n int) iter.Seq[int] {
 
 // eliminationTree returns, for each row of R, the column of its first entry after the
 // diagonal, or none. This is Liu's algorithm, with path compression.
-func eliminationTree(ctx context.Context, g ordering.Graph, order []int32) (parent []int32, err error) {
-	n, position := len(order), inverse(order)
+func eliminationTree(ctx context.Context, g order.Graph, permutation []int32) (parent []int32, err error) {
+	n, position := len(permutation), inverse(permutation)
 	parent, shortcut := filled(n, none), filled(n, none)
 	for row := range rowsUntilDone(ctx, n) {
 		k := int32(row)
-		for _, v := range g.Neighbours(order[k]) {
+		for _, v := range g.Neighbours(permutation[k]) {
 			for i := position[v]; i < k; {
 				above := shortcut[i]
 				shortcut[i] = k
@@ -71,41 +71,42 @@ func postorder(order, parent []int32) (newOrder, newParent []int32) {
 	return newOrder, newParent
 }
 
-// rowLengths counts the entries in each row of R, for a postordered tree, in time
-// nearly linear in the pattern: Gilbert, Ng and Peyton, "An efficient algorithm to
-// compute row and column counts for sparse Cholesky factorization" (1994).
+// columnCounts returns the number of entries in each column of L = Rᵀ, and so in each
+// row of R, diagonal included. The tree must be postordered. The time is nearly linear
+// in the pattern: Gilbert, Ng and Peyton, "An efficient algorithm to compute row and
+// column counts for sparse Cholesky factorization" (1994).
 //
 // Column k of R is the union of the paths to k from its entries in the pattern. Put +1
 // on each such entry, −1 where the paths of consecutive entries meet, and −1 above k.
 // Then the sum over the subtree of a row is 1 if the row is in that union, else 0.
-func rowLengths(ctx context.Context, g *gramPattern, parent []int32) ([]int32, error) {
+func columnCounts(ctx context.Context, g *gramPattern, parent []int32) ([]int32, error) {
 	n := len(parent)
-	length, previous := make([]int32, n), filled(n, none)
+	counts, previous := make([]int32, n), filled(n, none)
 	// A finished row links to its parent, so the links from an earlier row end at its
 	// lowest common ancestor with the current one.
 	link := filled(n, none)
 	for j := range rowsUntilDone(ctx, n) {
 		if previous[j] == none { // a leaf, whose column is its diagonal alone
-			length[j]++
+			counts[j]++
 		}
 		for _, k := range g.row(j) {
-			length[j]++
+			counts[j]++
 			if earlier := previous[k]; earlier != none {
-				meeting := earlier
-				for link[meeting] != none {
-					meeting = link[meeting]
+				ancestor := earlier
+				for link[ancestor] != none {
+					ancestor = link[ancestor]
 				}
-				for earlier != meeting {
-					link[earlier], earlier = meeting, link[earlier]
+				for earlier != ancestor {
+					link[earlier], earlier = ancestor, link[earlier]
 				}
-				length[meeting]--
+				counts[ancestor]--
 			}
 			previous[k] = int32(j)
 		}
 		if p := parent[j]; p != none {
 			link[j] = p
-			length[p] += length[j] - 1
+			counts[p] += counts[j] - 1
 		}
 	}
-	return length, ctx.Err()
+	return counts, ctx.Err()
 }

@@ -38,8 +38,8 @@ func (f *Factor) MulVec(dst, y []float64) error {
 	if err := f.checkLengths(dst, y); err != nil {
 		return err
 	}
-	scratch := kernel.Borrow(len(y))
-	defer scratch.Return()
+	scratch := kernel.GetWorkspace(len(y))
+	defer scratch.Release()
 	z := scratch.Take(1, len(y)).Data[:len(y)]
 	copy(z, y)
 	f.solve(z)

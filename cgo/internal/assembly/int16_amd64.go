@@ -4,13 +4,13 @@ package assembly
 
 import "github.com/go-skills/lls/internal/kernel"
 
-// The twins of these routines are in kernel.GoInt16Tile.
+// kernel.Int16Tile states what these routines do, and kernel.GoInt16Tile does it in Go.
 var (
-	avx2Coarse = kernel.Int16Tile{Round: roundPair, Multiply: multiplyPairsInPieces, FlopsPerSecond: 110e9}
-	vnniCoarse = kernel.Int16Tile{Round: roundPair, Multiply: multiplyPairs8x32, FlopsPerSecond: 280e9}
+	avx2Int16 = kernel.Int16Tile{Round: roundPair, Multiply: multiplyPairsInPieces, FlopsPerSecond: 110e9}
+	vnniInt16 = kernel.Int16Tile{Round: roundPair, Multiply: multiplyPairs8x32, FlopsPerSecond: 280e9}
 )
 
-const sliverBytes = 2 * kernel.SliverSize //nolint:unused // the assembly reads it from go_asm.h
+const panelBytes = 2 * kernel.Int16PanelSize //nolint:unused // the assembly reads it from go_asm.h
 
 //go:noescape
 func roundPair(dst []int16, even, odd []float64, evenWeight, oddWeight float64, multiples []float64)

@@ -8,8 +8,8 @@ import (
 	"github.com/go-skills/lls/internal/kernel"
 )
 
-// checkCoarseGram holds the result to the portable tile's, and that to the promised error.
-func checkCoarseGram(tr *trial) {
+// checkInt16Gram holds the result to the portable tile's, and that to the promised error.
+func checkInt16Gram(tr *trial) {
 	for k, size := range []shape{{0, 5}, {1, 1}, {2, 32}, {255, 33}, {257, 7}, {4500, 40}, {701, 200}, {3, 420}} {
 		tr.begin("%v", size)
 		order := kernel.Int16Order(size.cols)

@@ -8,9 +8,9 @@ import (
 )
 
 // Waking a sleeping thread can take longer than a whole pass over a sparse matrix.
-// So a helper that has finished watches for more work for a moment before it ends,
-// and a caller watches for its helpers before it sleeps.
-const lingering = 400 * time.Microsecond
+// So a goroutine that has finished spins for this long in wait of another job before it
+// exits, and a caller spins in wait of its job's end before it blocks.
+const spinTime = 400 * time.Microsecond
 
 // job is one call of Parallel.
 type job struct {
@@ -23,7 +23,7 @@ type job struct {
 
 var (
 	posted   atomic.Pointer[job] // the latest job, while it runs
-	watchers atomic.Int64        // helpers that are watching it
+	spinning atomic.Int64        // idle goroutines that are polling it
 )
 
 // Parallel calls work(0), …, work(workers−1) on up to as many goroutines, and waits
@@ -36,24 +36,25 @@ func Parallel(workers int, work func(worker int)) {
 	j := &job{work: work, workers: int64(workers)}
 	j.unfinished.Store(j.workers)
 	j.finished.Add(workers)
-	// Watchers can see one job at a time. One that misses this job costs only speed,
-	// since the caller takes whatever is left.
+	// Only one job at a time is posted to the spinning goroutines. If one of them exits
+	// without seeing it, only speed is lost, since the caller makes the calls that remain.
 	missing := j.workers - 1
 	if posted.CompareAndSwap(nil, j) {
 		defer posted.Store(nil)
-		missing -= watchers.Load()
+		missing -= spinning.Load()
 	}
 	for range missing {
-		go help(j)
+		go serve(j)
 	}
 	j.take()
-	watch(func() bool { return j.unfinished.Load() == 0 })
+	spinUntil(func() bool { return j.unfinished.Load() == 0 })
 	j.finished.Wait()
 }
 
+// open reports whether some call has yet to be started.
 func (j *job) open() bool { return j != nil && j.taken.Load() < j.workers }
 
-// take does calls until none is left.
+// take makes calls until all have been started.
 func (j *job) take() {
 	for j.open() {
 		if worker := j.taken.Add(1) - 1; worker < j.workers {
@@ -64,22 +65,24 @@ func (j *job) take() {
 	}
 }
 
-func help(j *job) {
+// serve works on j, and then on each job that is posted within spinTime of the last.
+func serve(j *job) {
 	for found := true; found; {
 		j.take()
-		// Leave a processor for the caller, and do not watch if the others are taken.
-		found = watchers.Add(1) < int64(runtime.GOMAXPROCS(0)) && watch(func() bool {
+		// Leave a processor for the caller, and do not spin if all the others are in use.
+		found = spinning.Add(1) < int64(runtime.GOMAXPROCS(0)) && spinUntil(func() bool {
 			j = posted.Load()
 			return j.open()
 		})
-		watchers.Add(-1)
+		spinning.Add(-1)
 	}
 }
 
-// watch polls for a short while, and lets other threads and goroutines run in between.
-func watch(happened func() bool) bool {
+// spinUntil polls for up to spinTime, and reports whether the event happened. It lets
+// other threads and goroutines run in between.
+func spinUntil(happened func() bool) bool {
 	const pollsPerYield, yieldsPerRound = 1000, 32
-	for start := time.Now(); time.Since(start) < lingering; runtime.Gosched() {
+	for start := time.Now(); time.Since(start) < spinTime; runtime.Gosched() {
 		for range yieldsPerRound {
 			for range pollsPerYield {
 				if happened() {

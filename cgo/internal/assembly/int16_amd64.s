@@ -35,7 +35,7 @@ TEXT ·roundPair(SB), NOSPLIT, $0-112
 	MOVQ         multiples_len+96(FP), CX
 	XORQ         AX, AX
 
-sliver:
+panel:
 	CMPQ AX, CX
 	JGE  done
 	EIGHT(0)
@@ -43,15 +43,15 @@ sliver:
 	EIGHT(2)
 	EIGHT(3)
 	ADDQ $32, AX
-	ADDQ $const_sliverBytes, DI
-	JMP  sliver
+	ADDQ $const_panelBytes, DI
+	JMP  panel
 
 done:
 	VZEROUPPER
 	RET
 
 // The two tiles share their registers: CX counts pairs, SI and DI walk the left and the
-// right sliver, R8 and R9 point to their units, and DX to a row of c, of stride R11.
+// right micro-panel, R8 and R9 point to their units, and DX to a row of c, of stride R11.
 
 // The 8×32 sums live in Z16–Z31, two registers a row. Z0 and Z1 hold a pair of the right.
 
@@ -134,7 +134,7 @@ pair:
 	VZEROUPPER
 	RET
 
-// The AVX2 twin. Its 4×16 sums live in Y8–Y15, and it adds apart from multiplying.
+// The AVX2 form. Its 4×16 sums live in Y8–Y15. Without VNNI, it multiplies and adds in two steps.
 
 #define BEGIN256(s0, s1) \
 	VPXOR      s0, s0, s0; \

@@ -2,10 +2,11 @@ package kernel
 
 import "context"
 
-// Stash saves the upper triangle of the square a in its lower one, which Algebra leaves
-// alone, and returns the function that brings it back. That spares a second matrix, whose
-// fresh pages would cost more than the copy.
-func Stash(threads int, a Dense) (restore func()) {
+// SaveUpper saves the upper triangle of the square a, and returns a function that restores
+// it. The copy overwrites the strict lower triangle, which Algebra does not touch and the
+// caller must not change meanwhile. A second matrix would cost more in page faults than
+// the copying does.
+func SaveUpper(threads int, a Dense) (restore func()) {
 	diagonal := make([]float64, a.Rows)
 	for i := range diagonal {
 		diagonal[i] = a.At(i, i)
@@ -19,7 +20,8 @@ func Stash(threads int, a Dense) (restore func()) {
 	}
 }
 
-// mirror covers the strict upper triangle with blocks, and visits each with its image.
+// mirror covers the strict upper triangle with blocks, and visits each with its mirror
+// image in the lower one.
 func mirror(threads int, a Dense, visit func(upper, lower Dense)) {
 	const band = 64
 	_ = EachChunk(context.Background(), Workers(threads, a.Rows*a.Cols), a.Rows, band, func(_, from, to int) {

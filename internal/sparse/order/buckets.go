@@ -1,4 +1,4 @@
-package ordering
+package order
 
 const none = -1
 

@@ -1,8 +1,8 @@
-// Package ordering finds orders of elimination that keep a Cholesky factor sparse.
+// Package order finds orders of elimination that keep a Cholesky factor sparse.
 //
 // The method is that of Amestoy, Davis and Duff, "An approximate minimum degree
 // ordering algorithm", SIAM J. Matrix Anal. Appl. 17 (1996).
-package ordering
+package order
 
 import (
 	"context"
@@ -31,7 +31,7 @@ type Limits struct {
 
 // ErrTooCostly means that the factor would pass the limits, or that the graph is
 // too large for 32-bit indices.
-var ErrTooCostly = errors.New("ordering: the factor would be too costly")
+var ErrTooCostly = errors.New("order: the factor would be too costly")
 
 // MinimumDegree returns the vertices in their order of elimination. It gives up as
 // soon as the fill so far and the degrees that remain show the limits to be out of

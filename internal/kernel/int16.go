@@ -6,36 +6,41 @@ import (
 	"unsafe"
 )
 
-// A coarse Gram matrix is the exact Gram matrix of A rounded to 16-bit integers, which
+// A 16-bit Gram matrix is the exact Gram matrix of A rounded to 16-bit integers, which
 // vector units multiply four times as fast as doubles.
 //
-// Each column of each slab of rows has its own unit, in which its norm is the largest
-// such integer. So no entry overflows, and by Cauchy-Schwarz no 32-bit sum does. The
-// units follow the data, so the error is relative to each column, whatever the weights.
+// A is quantized in slabs of slabRows rows. Each column of each slab has its own unit, or
+// quantization step, which is its norm over 2¹⁵ − 1. So no entry overflows, and by
+// Cauchy-Schwarz no 32-bit sum does. The error is relative to each column's norm,
+// whatever the weights.
 const (
 	slabRows = 256
 	// Int16Error is the typical norm of the rounding errors in a column, relative to
 	// its own: √(slabRows/12)/2¹⁵. It is at most √3 times that.
 	Int16Error = 1.41e-4
 
-	// A rounded slab is stored in slivers of Int16Cols columns. A sliver holds its rows
-	// in pairs, with the two entries of each column side by side.
+	// A rounded slab is packed in micro-panels of Int16Cols columns. A micro-panel holds
+	// its rows in pairs, with the two entries of each column side by side. The micro-kernel
+	// updates Int16Rows×Int16Cols entries of the result.
 	Int16Cols = 32
 	Int16Rows = 8
 	pairSize  = 2 * Int16Cols
-	// SliverSize has one spare pair, so that slivers start in different sets of a cache.
-	SliverSize = (slabRows/2 + 1) * pairSize
+	// Int16PanelSize is the distance between micro-panels. It has one pair of padding, so
+	// that they start in different sets of a cache.
+	Int16PanelSize = (slabRows/2 + 1) * pairSize
 )
 
-// Int16Tile is the innermost work of a coarse Gram matrix.
+// Int16Tile is the packing routine and the micro-kernel of a 16-bit Gram matrix.
 type Int16Tile struct {
-	// Round writes a pair of rows into whole slivers. For each column j of multiples,
+	// Round quantizes a pair of rows and packs them. multiples holds the reciprocals of the
+	// units, and its length is a multiple of Int16Cols. For each column j of it,
 	//
-	//	dst[j/Int16Cols·SliverSize + 2·(j%Int16Cols)]     = round(evenWeight·even[j]·multiples[j])
-	//	dst[j/Int16Cols·SliverSize + 2·(j%Int16Cols) + 1] = round(oddWeight·odd[j]·multiples[j])
+	//	dst[j/Int16Cols·Int16PanelSize + 2·(j%Int16Cols)]     = round(evenWeight·even[j]·multiples[j])
+	//	dst[j/Int16Cols·Int16PanelSize + 2·(j%Int16Cols) + 1] = round(oddWeight·odd[j]·multiples[j])
 	Round func(dst []int16, even, odd []float64, evenWeight, oddWeight float64, multiples []float64)
 	// Multiply adds to the Int16Rows×Int16Cols matrix c the inner products, over a positive
-	// number of pairs, of the columns that start at left with the sliver right, in their units.
+	// number of pairs, of the columns that start at left with the micro-panel right. Each
+	// is multiplied by the units of its two columns.
 	Multiply func(pairs int, left, right []int16, leftUnits, rightUnits, c []float64, stride int)
 	// FlopsPerSecond is the nominal speed of one thread, as in Backend.
 	FlopsPerSecond float64
@@ -46,7 +51,7 @@ var GoInt16Tile = Int16Tile{Round: roundPair, Multiply: multiplyPairs, FlopsPerS
 
 func roundPair(dst []int16, even, odd []float64, evenWeight, oddWeight float64, multiples []float64) {
 	for j, multiple := range multiples {
-		pair := dst[j/Int16Cols*SliverSize+2*(j%Int16Cols):]
+		pair := dst[j/Int16Cols*Int16PanelSize+2*(j%Int16Cols):]
 		pair[0] = int16(math.RoundToEven(evenWeight * even[j] * multiple))
 		pair[1] = int16(math.RoundToEven(oddWeight * odd[j] * multiple))
 	}
@@ -68,7 +73,7 @@ func multiplyPairs(pairs int, left, right []int16, leftUnits, rightUnits, c []fl
 	}
 }
 
-// Int16Order returns the order of the matrix in which a coarse Gram matrix of so many
+// Int16Order returns the order of the matrix in which a 16-bit Gram matrix of so many
 // columns is summed: whole tiles.
 func Int16Order(cols int) int { return roundUp(cols, Int16Cols) }
 
@@ -79,20 +84,20 @@ type slab struct {
 	units   []float64
 }
 
-// AddInt16Gram adds the coarse Gram matrix of diag(weight)·a to the upper triangle of c,
-// which is of order Int16Order(a.Cols), and spoils the rest of c. An empty weight means
-// ones. The weighted entries are under 2⁵⁰⁰, and those under 2⁻⁵⁰⁰ may count as zero.
-// The result does not depend on the number of threads.
+// AddInt16Gram adds the 16-bit Gram matrix of diag(weight)·a to the upper triangle of c,
+// which is of order Int16Order(a.Cols), and leaves the rest of c undefined. An empty weight
+// means ones. The weighted entries must be under 2⁵⁰⁰, and those under 2⁻⁵⁰⁰ may count
+// as zero. The result does not depend on the number of threads.
 func (k Set) AddInt16Gram(c, a Dense, weight []float64) {
 	const (
 		slabsAtOnce = 8   // share a pass over c
 		blockOrder  = 192 // a block of c stays in the second-level cache meanwhile
 	)
-	order, wordsPerSlab := c.Cols, c.Cols/Int16Cols*SliverSize/4
+	order, wordsPerSlab := c.Cols, c.Cols/Int16Cols*Int16PanelSize/4
 	slabs := make([]slab, min(slabsAtOnce, (a.Rows+slabRows-1)/slabRows))
 	for s := range slabs {
-		scratch := Borrow(wordsPerSlab + order)
-		defer scratch.Return()
+		scratch := GetWorkspace(wordsPerSlab + order)
+		defer scratch.Release()
 		words := scratch.Take(1, wordsPerSlab).Data
 		slabs[s].entries = unsafe.Slice((*int16)(unsafe.Pointer(unsafe.SliceData(words))), 4*len(words))
 		slabs[s].units = scratch.Take(1, order).Data
@@ -117,8 +122,9 @@ func (k Set) AddInt16Gram(c, a Dense, weight []float64) {
 	}
 }
 
+// roundSlab sets s to diag(weight)·a, quantized and packed.
 func (k Set) roundSlab(s *slab, a Dense, weight []float64) {
-	multiples := borrow(1, len(s.units))
+	multiples := getTemporary(1, len(s.units))
 	defer multiples.release()
 	clear(s.units)
 	k.AddColumnSquares(s.units[:a.Cols], a, weight)
@@ -136,7 +142,7 @@ func (k Set) roundSlab(s *slab, a Dense, weight []float64) {
 		return weight[i]
 	}
 	round, whole := k.Backend.Int16.Round, a.Cols-a.Cols%Int16Cols
-	ragged := borrow(2, Int16Cols) // the last columns, filled up with zeros
+	ragged := getTemporary(2, Int16Cols) // the last columns, padded with zeros
 	defer ragged.release()
 	clear(ragged.Data)
 	s.pairs = (a.Rows + 1) / 2
@@ -150,7 +156,7 @@ func (k Set) roundSlab(s *slab, a Dense, weight []float64) {
 		if whole < a.Cols {
 			copy(ragged.Row(0), even[whole:])
 			copy(ragged.Row(1), odd[whole:])
-			round(dst[whole/Int16Cols*SliverSize:], ragged.Row(0), ragged.Row(1), evenWeight, oddWeight, multiples.Data[whole:])
+			round(dst[whole/Int16Cols*Int16PanelSize:], ragged.Row(0), ragged.Row(1), evenWeight, oddWeight, multiples.Data[whole:])
 		}
 	}
 }
@@ -159,9 +165,9 @@ func (k Set) roundSlab(s *slab, a Dense, weight []float64) {
 // that reach the upper triangle.
 func (s slab) addBlock(tile Int16Tile, c Dense, i0, i1, j0, j1 int) {
 	for i := i0; i < i1; i += Int16Rows {
-		left := s.entries[i/Int16Cols*SliverSize+2*(i%Int16Cols):]
+		left := s.entries[i/Int16Cols*Int16PanelSize+2*(i%Int16Cols):]
 		for j := max(j0, i-i%Int16Cols); j < j1; j += Int16Cols {
-			tile.Multiply(s.pairs, left, s.entries[j/Int16Cols*SliverSize:], s.units[i:], s.units[j:], c.Data[i*c.Stride+j:], c.Stride)
+			tile.Multiply(s.pairs, left, s.entries[j/Int16Cols*Int16PanelSize:], s.units[i:], s.units[j:], c.Data[i*c.Stride+j:], c.Stride)
 		}
 	}
 }
