@@ -5,9 +5,9 @@ import (
 	"fmt"
 	"strings"
 
-	"github.com/go-skills/lls/internal/base/memory"
 	"github.com/go-skills/lls/internal/linalg/cluster"
 	"github.com/go-skills/lls/internal/linalg/rows"
+	"github.com/go-skills/lls/internal/solver/system"
 )
 
 // ErrNotConverged is wrapped by the error of a solve that could not certify its
@@ -21,16 +21,7 @@ type EntryError struct {
 	Value    float64
 }
 
-func (e *EntryError) Error() string {
-	place, fault := fmt.Sprintf("[%d, %d]", e.Row, e.Col), "not finite"
-	if e.Col < 0 {
-		place = fmt.Sprintf("[%d]", e.Row)
-	}
-	if rows.FirstNonFinite([]float64{e.Value}) < 0 {
-		fault = "negative"
-	}
-	return fmt.Sprintf("skills: %s%s is %v, which is %s", e.Name, place, e.Value, fault)
-}
+func (e *EntryError) Error() string { return (*system.EntryError)(e).Error() }
 
 // InputError is any other fault in an argument or an option: a wrong size, a
 // value out of range, an unsound sparse structure.
@@ -39,7 +30,7 @@ type InputError struct {
 	Reason string
 }
 
-func (e *InputError) Error() string { return "skills: " + e.Name + " " + e.Reason }
+func (e *InputError) Error() string { return (*system.InputError)(e).Error() }
 
 func badInput(name, format string, args ...any) error {
 	return &InputError{Name: name, Reason: fmt.Sprintf(format, args...)}
@@ -51,24 +42,19 @@ type MemoryError struct {
 	Need, Budget int64 // in bytes
 }
 
-func (e *MemoryError) Error() string {
-	return fmt.Sprintf("skills: the problem needs %s of memory, and the budget is %s",
-		memory.Format(float64(e.Need)), memory.Format(float64(e.Budget)))
-}
-
-// checkFailed says why an attempt cannot be trusted. It leads to the next attempt,
-// where any other error ends the solve.
-type checkFailed string
-
-func (c checkFailed) Error() string { return string(c) }
-
-func failed(err error) bool {
-	_, ok := errors.AsType[checkFailed](err)
-	return ok
-}
+func (e *MemoryError) Error() string { return (*system.MemoryError)(e).Error() }
 
 // public turns an internal error into the one that callers are promised.
 func public(err error) error {
+	if bad, ok := errors.AsType[*system.InputError](err); ok {
+		return (*InputError)(bad)
+	}
+	if bad, ok := errors.AsType[*system.EntryError](err); ok {
+		return (*EntryError)(bad)
+	}
+	if tooLarge, ok := errors.AsType[*system.MemoryError](err); ok {
+		return (*MemoryError)(tooLarge)
+	}
 	if bad, ok := errors.AsType[*rows.NonFiniteError](err); ok {
 		return &EntryError{Name: bad.Name, Row: bad.Row, Col: bad.Col, Value: bad.Value}
 	}
@@ -78,18 +64,8 @@ func public(err error) error {
 	if fault, ok := errors.AsType[rows.StreamError](err); ok {
 		return badInput("A", "%s", string(fault))
 	}
-	if failed(err) {
+	if system.IsFailure(err) {
 		return fmt.Errorf("%w: %s", ErrNotConverged, err.Error())
 	}
 	return err
-}
-
-func checkVector(name string, x []float64, length int, of string) error {
-	if len(x) != length {
-		return badInput(name, "has %d entries, and A has %d %s", len(x), length, of)
-	}
-	if i := rows.FirstNonFinite(x); i >= 0 {
-		return &EntryError{Name: name, Row: i, Col: -1, Value: x[i]}
-	}
-	return nil
 }

@@ -1,9 +1,8 @@
 package skills
 
 import (
-	"math"
-
 	"github.com/go-skills/lls/internal/base/enum"
+	"github.com/go-skills/lls/internal/solver/plan"
 	"github.com/go-skills/lls/transform"
 )
 
@@ -112,7 +111,7 @@ const (
 	SPQR
 )
 
-var methodNames = []string{"auto", "sketch", "ski-lls", "gram", "iterative", "direct", "blendenpik", "lsrn", "ski-lls-spqr", "spqr"}
+var methodNames = plan.MethodNames()
 
 // String returns the name that the command line uses.
 func (m Method) String() string { return enum.Name(methodNames, m) }
@@ -149,59 +148,4 @@ func (s Solution) MarshalText() ([]byte, error) { return []byte(s.String()), nil
 // UnmarshalText sets s from its name.
 func (s *Solution) UnmarshalText(text []byte) error {
 	return enum.Parse(solutionNames, s, "Solution", text, badInput)
-}
-
-// mostThreads is far above any machine, and keeps a typing error from starting
-// millions of goroutines.
-const mostThreads = 4096
-
-func (o *Options) validate() error {
-	inf := math.Inf(1)
-	for _, option := range [...]struct {
-		name         string
-		value, below float64
-	}{
-		{"Ridge", o.Ridge, inf},
-		{"Solution", float64(o.Solution), float64(len(solutionNames))},
-		{"Method", float64(o.Method), float64(len(methodNames))},
-		{"Tolerance", o.Tolerance, 1},
-		{"ResidualTolerance", o.ResidualTolerance, inf},
-		{"RankTolerance", o.RankTolerance, 1},
-		{"MaxIterations", float64(o.MaxIterations), inf},
-		{"Sketch.Oversampling", o.Sketch.Oversampling, inf},
-		{"Sketch.Nonzeros", float64(o.Sketch.Nonzeros), 65},
-		{"Threads", float64(o.Threads), mostThreads + 1},
-		{"MaxMemory", float64(o.MaxMemory), inf},
-	} {
-		if !(option.value >= 0 && option.value < option.below) {
-			return badInput(option.name, "is %v, and must be at least 0 and less than %v", option.value, option.below)
-		}
-	}
-	if gamma := o.Sketch.Oversampling; gamma != 0 && gamma <= 1 {
-		return badInput("Sketch.Oversampling", "is %v, and must exceed 1", gamma)
-	}
-	if o.Method == SkiLLSSPQR || o.Method == SPQR {
-		if err := o.spqrOptions().Validate(); err != nil {
-			return badInput("Method", "%v cannot run: %v", o.Method, err)
-		}
-	}
-	if o.Method == Iterative && o.Solution == Basic {
-		return badInput("Solution", "cannot be basic with the iterative method, which finds no independent columns")
-	}
-	return nil
-}
-
-// withDefaults fills in the tolerances.
-func (o Options) withDefaults() Options {
-	if o.RankTolerance == 0 {
-		o.RankTolerance = 1e-12
-	}
-	thesis := o.Method == SkiLLS || o.Method == SkiLLSSPQR
-	if o.Tolerance == 0 && (thesis || o.Method == Blendenpik || o.Method == LSRN) {
-		o.Tolerance = 1e-6
-	}
-	if o.ResidualTolerance == 0 && thesis && o.Tolerance >= 1e-8 {
-		o.ResidualTolerance = 1e-8
-	}
-	return o
 }

@@ -1,9 +1,13 @@
 package skills
 
 import (
+	"slices"
 	"time"
 
 	"github.com/go-skills/lls/internal/base/enum"
+	"github.com/go-skills/lls/internal/solver/plan"
+	"github.com/go-skills/lls/internal/solver/refine"
+	"github.com/go-skills/lls/internal/solver/system"
 )
 
 // Result is a solution, and the evidence for how far to trust it.
@@ -85,3 +89,26 @@ type Progress struct {
 	// pass has gained.
 	Fraction float64
 }
+
+// resultOf returns nil if there is no x.
+func resultOf(r *plan.Result, p *system.Problem) *Result {
+	if r.Solution == nil {
+		return nil
+	}
+	result := newResult(r.Solution, methodNamed(r.Method), p.Kernels().Backend.Name, r.Elapsed)
+	result.Iterations = r.Iterations
+	for _, e := range r.Escalations {
+		result.Escalations = append(result.Escalations, Escalation{Method: methodNamed(e.Method), Reason: e.Reason})
+	}
+	return result
+}
+
+func newResult(s *refine.Solution, method Method, backend string, elapsed system.Elapsed) *Result {
+	return &Result{
+		X: s.X, Solution: Solution(s.Kind), ResidualNorm: s.ResidualNorm, BackwardError: s.BackwardError, Condition: s.Condition,
+		Rank: s.Rank, RankUncertain: s.RankUncertain, Method: method, Backend: backend, SketchRows: s.SketchRows,
+		Time: Timing{Scale: elapsed[Scaling], Sketch: elapsed[Sketching], Factor: elapsed[Factoring], Iterate: elapsed[Iterating]},
+	}
+}
+
+func methodNamed(name string) Method { return Method(slices.Index(methodNames, name)) }

@@ -1,12 +1,14 @@
 package skills
 
 import (
+	"cmp"
 	"context"
 	"math"
 
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/go-skills/lls/internal/linalg/rows"
+	"github.com/go-skills/lls/internal/solver/system"
 )
 
 // Stream is a matrix that is read in blocks of rows, as often as the solver asks. Only
@@ -40,30 +42,16 @@ func FactorizeStream(ctx context.Context, a Stream, options *Options) (*Factoriz
 	return factorizeForMany(ctx, a.open, options)
 }
 
-func (a Stream) open(_ context.Context, p *problem) (rows.Source, error) {
+func (a Stream) open(_ context.Context, in *system.Input) error {
 	const usualSpeed = 2e9
-	switch p.streamSpeed = a.BytesPerSecond; {
+	switch {
 	case a.Blocks == nil:
-		return nil, badInput("A", "has no Blocks")
+		return badInput("A", "has no Blocks")
 	case a.Rows < 0 || a.Cols < 0:
-		return nil, badInput("A", "cannot be %d×%d", a.Rows, a.Cols)
+		return badInput("A", "cannot be %d×%d", a.Rows, a.Cols)
 	case !(a.BytesPerSecond >= 0) || math.IsInf(a.BytesPerSecond, 0):
-		return nil, badInput("A", "has a BytesPerSecond of %v, which must be finite and not negative", a.BytesPerSecond)
-	case a.BytesPerSecond == 0:
-		p.streamSpeed = usualSpeed
+		return badInput("A", "has a BytesPerSecond of %v, which must be finite and not negative", a.BytesPerSecond)
 	}
-	return rows.FromStream(a.Rows, a.Cols, a.Blocks), nil
-}
-
-// survey makes the first pass over an A that comes by rows only. The planner needs what
-// it shows, so it is not left to the first attempt.
-func (p *problem) survey(ctx context.Context) error {
-	var own rows.Counts
-	if _, err := p.columnNorms.get(ctx, func() ([]float64, error) { return p.weighted.ColumnNormsAndCounts(ctx, &own) }); err != nil {
-		return err
-	}
-	totals := []float64{own.DenseRows, own.Entries, own.GramWork}
-	err := p.comm().Sum(totals, nil)
-	p.census = rows.Counts{DenseRows: totals[0], Entries: totals[1], GramWork: totals[2]}
-	return err
+	in.Source, in.StreamSpeed = rows.FromStream(a.Rows, a.Cols, a.Blocks), cmp.Or(a.BytesPerSecond, usualSpeed)
+	return nil
 }

@@ -97,3 +97,19 @@ func Scatter(dst, x []float64, indices []int) {
 		dst[i] = x[k]
 	}
 }
+
+// Ratio is a/b, and 0 if a is.
+func Ratio(a, b float64) float64 {
+	if a == 0 {
+		return 0
+	}
+	return a / b
+}
+
+// Indicator is 1 if the condition holds, and 0 otherwise.
+func Indicator(holds bool) float64 {
+	if holds {
+		return 1
+	}
+	return 0
+}

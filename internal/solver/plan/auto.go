@@ -1,0 +1,149 @@
+package plan
+
+import (
+	"errors"
+	"math"
+
+	"github.com/go-skills/lls/internal/linalg/rows"
+	"github.com/go-skills/lls/internal/solver/factor"
+	"github.com/go-skills/lls/internal/solver/refine"
+	"github.com/go-skills/lls/internal/solver/route"
+	"github.com/go-skills/lls/internal/solver/system"
+)
+
+// auto is the default policy. It tries what is predicted to be cheaper than QR of A, the
+// cheapest first. QR itself is the first of the last resorts.
+func (pl *planner) auto() {
+	direct := pl.price(pl.direct())
+	if pl.profile.IsSmall() && !math.IsInf(direct, 1) {
+		return
+	}
+	dense := pl.chooseDense(direct)
+	if pl.profile.Layout == rows.Sparse && pl.problem.Solution != system.Basic {
+		pl.trySparse(min(pl.price(dense.int16...), pl.price(dense.exact...), direct))
+	}
+	for _, t := range dense.int16 {
+		why := pl.try(t)
+		if !errors.Is(why, errUntried) && !errors.Is(why, factor.ErrInt16) {
+			pl.tryEach(dense.byQR) // no Cholesky factor will hold
+			return
+		}
+	}
+	pl.tryEach(dense.exact)
+}
+
+// lastResorts follow the tries of every method.
+func (pl *planner) lastResorts() {
+	if pl.problem.Method != Direct {
+		pl.try(pl.direct())
+	}
+	untransposed := pl.direct()
+	untransposed.Form.Transposed = false
+	if pl.profile.Wide { // for a rank that hangs on the units of x
+		pl.try(untransposed)
+	}
+	if pl.problem.Method == Auto && pl.problem.Solution != system.Basic && !pl.fits(untransposed) {
+		pl.iterative()
+	}
+}
+
+// denseTries are the dense factors that are worth trying.
+type denseTries struct {
+	int16 []Try // the 16-bit Gram matrix, or nothing
+	exact []Try // the exact Gram matrix, sketches, or both
+	byQR  []Try // sketches that go straight to QR
+}
+
+// chooseDense lists the Gram matrices and the sketches that beat a price.
+func (pl *planner) chooseDense(direct float64) (d denseTries) {
+	sketches := func(how route.Factorization) []Try {
+		if tries := pl.withRetries(Sketch, pl.hashing(how)); pl.price(tries...) < direct {
+			return tries
+		}
+		return nil
+	}
+	d.exact, d.byQR = sketches(route.CholeskyOrQR), sketches(route.QR)
+	rival := min(pl.price(d.exact...), direct)
+	if int16 := pl.int16Gram(); pl.price(int16...) < rival {
+		d.int16 = int16
+	}
+	gram := pl.denseGram(route.Gram{})
+	if pl.price(gram) >= rival {
+		return d
+	}
+	isTall := pl.profile.Layout != rows.Sparse && pl.profile.Long >= 10*pl.profile.Short
+	failureWastesMuch := 2*pl.price(gram) > pl.price(d.byQR...)
+	if isTall && failureWastesMuch {
+		gram = pl.denseGram(route.Gram{PreviewRows: 2 * int(pl.profile.Short)})
+	}
+	// If Cholesky fails on A it will on a sketch.
+	d.exact = append([]Try{gram}, d.byQR...)
+	return d
+}
+
+// trySparse makes the tries that may beat a dense factor of the given price. The time of
+// iteration shows only in a trial, and that of a sparse factor in its analysis.
+func (pl *planner) trySparse(dense float64) {
+	const guessShare = 0.2 // of the dense factor's time, which a guess may waste
+	plain := pl.plainIteration()[0]
+	least := pl.price(pl.sparseGram(0)) // for a factor with no fill
+	if !pl.sparsityMayPay(least, dense) {
+		pl.trial(plain, guessShare*dense)
+		return
+	}
+	mostFlops := pl.worthSparsity(dense)
+	slow, isSlow := errors.AsType[refine.TooSlow](pl.trial(plain, min(4*least, dense)))
+
+	// The forecast of that trial gives the factor a price to beat. If it cannot, iteration
+	// gets more than the time that it asked for, before the factor has its turn again.
+	const optimism = 1.5 // of a forecast from the first iterations
+	toBeat := optimism * slow.Iterations * (pl.price(plain) / pl.machine.SparseFlop())
+	isStricter := isSlow && (toBeat < mostFlops || mostFlops == 0 && !math.IsInf(toBeat, 1))
+	if !isStricter {
+		pl.try(pl.sparseGram(mostFlops))
+	} else if errors.Is(pl.try(pl.sparseGram(toBeat)), route.ErrTooCostly) {
+		pl.try(asTrial(plain, 3*optimism*slow.Iterations))
+		pl.try(pl.sparseGram(mostFlops))
+	}
+	if !math.IsInf(dense, 1) {
+		const building = 8 // an incomplete factor, in units of the least complete one
+		pl.trial(pl.incomplete(), guessShare*dense-building*least)
+	}
+}
+
+// trial tries an iteration for so many seconds, if that is long enough to learn from.
+// A factor that serves many solves is worth its price, so it is not put to trial.
+func (pl *planner) trial(t Try, seconds float64) error {
+	const leastIterations, noticeableSeconds = 15, 0.003
+	iterations := seconds / pl.price(t)
+	if pl.profile.Reused || pl.problem.MaxIterations > 0 || !(iterations >= leastIterations && seconds > noticeableSeconds) {
+		return errUntried
+	}
+	return pl.try(asTrial(t, iterations))
+}
+
+// asTrial lowers the iteration limit of t, and gives up as soon as it will be reached.
+func asTrial(t Try, iterations float64) Try {
+	t.Limits = refine.Limits{Trial: true, PassIterations: int(min(float64(t.Limits.PassIterations), iterations))}
+	return t
+}
+
+// sparsityMayPay compares the least time of a sparse factor with that of a dense one. It
+// leaves a margin, since the analysis is wasted if the factor fills in.
+func (pl *planner) sparsityMayPay(least, dense float64) bool {
+	if !pl.profile.IsSparseInMemory() {
+		return false
+	}
+	isFull := pl.profile.GramIsFull
+	return math.IsInf(dense, 1) || 1.5*least <= dense && (isFull == nil || !isFull())
+}
+
+// worthSparsity bounds the flops of a sparse factor, given the time of a dense route, and is
+// 0 if none fits. It is generous, since a sparse factor also copes with a rank that has no gap.
+func (pl *planner) worthSparsity(dense float64) float64 {
+	if math.IsInf(dense, 1) {
+		return 0
+	}
+	d := pl.profile.Short
+	return min(0.9*d*d*d/3, dense/pl.machine.Flop)
+}

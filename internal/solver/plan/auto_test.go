@@ -1,0 +1,103 @@
+package plan
+
+import (
+	"math/rand/v2"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/go-skills/lls/internal/kernel"
+	"github.com/go-skills/lls/internal/lab/testmat"
+	"github.com/go-skills/lls/internal/linalg/rows"
+	"github.com/go-skills/lls/internal/solver/factor"
+	"github.com/go-skills/lls/internal/solver/refine"
+	"github.com/go-skills/lls/internal/solver/route"
+	"github.com/go-skills/lls/internal/solver/system"
+)
+
+func TestThePreviewGivesUpOnlyOnSmallPivots(t *testing.T) {
+	rng := rand.New(rand.NewPCG(1, 1))
+	for name, c := range map[string]struct {
+		sigma  []float64
+		giveUp bool
+	}{
+		"well conditioned": {testmat.Graded(40, 1e3), false},
+		"a clear gap":      {testmat.Graded(30, 10), false},
+		"no gap":           {testmat.Graded(40, 1e10), true},
+	} {
+		got := solveBy(t, route.Gram{PreviewRows: 80}, testmat.WithSpectrum(rng, 600, 40, c.sigma), testmat.Vector(rng, 600), system.Input{})
+		if got.Solution.Rank != len(c.sigma) || (got.Method == Direct) != c.giveUp || c.giveUp && !strings.Contains(got.Escalations[0].Reason, "first rows") {
+			t.Errorf("%s: %+v", name, got)
+		}
+	}
+}
+
+// The source claims a shape and holds nothing, since planning must not read it.
+type claimed struct {
+	rows.Source
+	shape rows.Shape
+}
+
+func (c claimed) Shape() rows.Shape { return c.shape }
+
+func TestNoPlanGivesLAPACKMoreRowsThanItCanCount(t *testing.T) {
+	height := int64(kernel.MaxDim) + 10
+	if int64(int(height)) != height {
+		t.Skip("an int has 32 bits")
+	}
+	source := claimed{shape: rows.Shape{Rows: int(height), Cols: 2, Entries: 2 * int(height)}}
+	for _, method := range []string{Auto, Sketch, Direct} {
+		tries, err := plannerOf(t, system.Input{Source: source, Settings: system.Settings{Method: method, MaxMemory: 1 << 50}}).after(nil)
+		if (err != nil) != (method == Direct) || err != nil && !strings.Contains(err.Error(), "LAPACK") {
+			t.Errorf("%v: %v", method, err)
+		}
+		for _, try := range tries {
+			if sketch, _ := try.Route.(route.Sketch); try.Method == Direct || sketch.Rows > kernel.MaxDim {
+				t.Errorf("%v plans %+v", method, try)
+			}
+		}
+	}
+}
+
+func usesCholesky(t Try) bool {
+	sketch, isSketch := t.Route.(route.Sketch)
+	return t.Method == Gram || isSketch && sketch.Factorization == route.CholeskyOrQR
+}
+
+func TestNoCholeskyFollowsA16BitGramMatrixThatRulesItOut(t *testing.T) {
+	source := claimed{shape: rows.Shape{Rows: 50000, Cols: 2000, Entries: 50000 * 2000}}
+	pl := plannerOf(t, system.Input{Source: source, Settings: system.Settings{MaxMemory: 1 << 40}})
+	// The speed of matrix products decides whether the exact Gram matrix or a sketch comes second.
+	for flopsPerSecond, second := range map[float64]string{50e9: Sketch, 200e9: Gram} {
+		pl.machine = route.Machine{Threads: 2, Word: 3e-10, Flop: 1 / flopsPerSecond, Int16Flop: 0.2 / flopsPerSecond}
+		tries, _ := pl.after(nil)
+		if gram, _ := tries[0].Route.(route.Gram); !gram.Int16 || tries[1].Method != second || !usesCholesky(tries[1]) {
+			t.Fatalf("%g flop/s: the plan is %+v", flopsPerSecond, tries)
+		}
+		tries, _ = pl.after([]error{factor.ErrPreview})
+		if tries[0].Method != Sketch || tries[len(tries)-1].Method != Direct || slices.ContainsFunc(tries, usesCholesky) {
+			t.Errorf("%g flop/s: then come %+v", flopsPerSecond, tries)
+		}
+		tries, _ = pl.after([]error{factor.ErrInt16})
+		if !usesCholesky(tries[0]) {
+			t.Errorf("%g flop/s: too many weak columns lead to %+v", flopsPerSecond, tries[0])
+		}
+	}
+}
+
+func TestAForecastPricesTheSparseFactor(t *testing.T) {
+	pl := plannerOf(t, system.Input{Source: claimed{shape: rows.Shape{Rows: 4e5, Cols: 2e5, Entries: 8e5}}})
+	pl.profile.Layout, pl.profile.SparseGramWork = rows.Sparse, 12e5
+	next := func(failures ...error) Try {
+		tries, _ := pl.after(failures)
+		return tries[0]
+	}
+	slow := refine.TooSlow{Iterations: 900}
+	trial, priced, retry, unpriced := next(), next(slow), next(slow, route.ErrTooCostly), next(slow, route.ErrTooCostly, slow)
+	if trial.Method != Iterative || !trial.Limits.Trial || retry.Method != Iterative || retry.Limits.PassIterations < 900 {
+		t.Errorf("the trials are %+v and %+v", trial, retry)
+	}
+	if priced.Route.(route.SparseGram).MostFlops == 0 || unpriced.Route.(route.SparseGram).MostFlops != 0 {
+		t.Errorf("the factors are %+v and %+v", priced, unpriced)
+	}
+}

@@ -1,0 +1,80 @@
+package plan
+
+import (
+	"github.com/go-skills/lls/internal/solver/refine"
+	"github.com/go-skills/lls/internal/solver/route"
+	"github.com/go-skills/lls/internal/solver/system"
+)
+
+// This file has the policies of the methods that draw no sketch, and the tries that they
+// share with auto.
+
+func (pl *planner) direct() Try { return pl.newTry(Direct, route.Direct{}, factorIterations) }
+
+// gram takes a sparse factor where that is cheaper, and then a dense one.
+func (pl *planner) gram() {
+	dense := pl.denseGram(route.Gram{})
+	onlyDense := pl.problem.Solution == system.Basic || pl.profile.IsSmall() && pl.fits(dense)
+	if onlyDense || !pl.sparsityMayPay(pl.price(pl.sparseGram(0)), pl.price(dense)) {
+		pl.tryEach(append(pl.int16Gram(), dense))
+		return
+	}
+	pl.try(pl.sparseGram(pl.worthSparsity(pl.price(dense))))
+	if pl.fits(dense) {
+		pl.try(dense)
+	} else {
+		pl.iterative() // in case the sparse factor does not fit either
+	}
+}
+
+func (pl *planner) denseGram(r route.Gram) Try { return pl.newTry(Gram, r, factorIterations) }
+
+// int16Gram returns the 16-bit Gram matrix if it is worth the risk of wasting it, and
+// otherwise nothing. A factor that serves many solves should be the best there is.
+func (pl *planner) int16Gram() []Try {
+	const worthTheRisk = 0.85
+	r := route.Gram{Int16: true}
+	if pl.profile.Long >= 6*pl.profile.Short {
+		r.PreviewRows = 2 * int(pl.profile.Short)
+	}
+	t := pl.denseGram(r)
+	if pl.profile.Reused || !pl.profile.IsDense() || !(pl.price(t) < worthTheRisk*pl.price(pl.denseGram(route.Gram{}))) {
+		return nil
+	}
+	return []Try{t}
+}
+
+func (pl *planner) sparseGram(mostFlops float64) Try {
+	t := pl.newTry(Gram, route.SparseGram{MostFlops: mostFlops}, sparseIterations)
+	t.Limits.Trial = pl.problem.MaxIterations == 0
+	return t
+}
+
+// iterative gives a sparse A an incomplete factor, unless a short trial shows that it needs none.
+func (pl *planner) iterative() {
+	const shortTrial = 200
+	plain := pl.plainIteration()
+	if pl.profile.IsSparseInMemory() && pl.problem.MaxIterations == 0 {
+		pl.try(asTrial(plain[0], shortTrial))
+		pl.try(pl.incomplete())
+	}
+	pl.tryEach(plain)
+}
+
+// plainIteration first takes a wide system to be consistent, which saves a projection.
+func (pl *planner) plainIteration() []Try {
+	tall := pl.newTry(Iterative, route.Iterative{}, refine.LongestPass(pl.problem))
+	tall.Form = system.Form{Scales: system.UnitNorms}
+	if !pl.profile.Wide || pl.problem.MaxIterations > 0 {
+		return []Try{tall}
+	}
+	wide := tall
+	wide.Form.Transposed = true
+	return []Try{wide, tall}
+}
+
+func (pl *planner) incomplete() Try {
+	t := pl.plainIteration()[0]
+	t.Route = route.Incomplete{}
+	return t
+}

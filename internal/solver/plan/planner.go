@@ -1,0 +1,157 @@
+package plan
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"math"
+	"slices"
+
+	"github.com/go-skills/lls/internal/kernel"
+	"github.com/go-skills/lls/internal/solver/factor"
+	"github.com/go-skills/lls/internal/solver/refine"
+	"github.com/go-skills/lls/internal/solver/route"
+	"github.com/go-skills/lls/internal/solver/system"
+)
+
+// A Try is one way to get an answer.
+type Try struct {
+	Method string // that a result reports
+	Route  route.Route
+	Form   system.Form
+	Limits refine.Limits
+
+	spareBytes float64
+}
+
+// Limits on the iterations of one LSQR pass.
+const (
+	factorIterations = 100  // ample for a dense factor of A or of AᵀA, which leaves a few
+	sparseIterations = 1000 // lets LSQR repair a sparse factor that has shifted many small pivots
+)
+
+// A planner runs a policy.
+//
+// A policy reads as if it made its tries on the spot: try returns why each one failed, and
+// the policy goes on from there. But it only ever sees failures that are on record. The
+// first try that has none is the one to make next. From there on the policy is told that
+// each fails in no special way, which lists the fallbacks. So a policy is a pure function
+// of the problem and the record, and is run afresh after each failure.
+type planner struct {
+	problem *system.Problem
+	profile route.Profile
+	machine route.Machine
+	policy  func(*planner)
+
+	// The state of one run.
+	record      []error // the failures that the policy has yet to be told
+	pending     []Try
+	noTranspose bool // a try has shown that no factor of Aᵀ will do
+	asked       int  // tries so far, those refused too
+	refusals    []refusal
+}
+
+// A refusal says why a try cannot be made.
+type refusal struct {
+	err    error
+	bytes  float64
+	byName bool // it is the first try of a method that the caller named
+}
+
+func newPlanner(ctx context.Context, p *system.Problem, reused bool) (*planner, error) {
+	// A basic solution picks columns, which a factor of Aᵀ does not do.
+	wide := p.Rows < p.Cols && !p.ByRowsOnly && (p.Solution != system.Basic || p.Ridge > 0)
+	profile, machine, err := route.Describe(ctx, p, wide, reused)
+	own := methodOf(&p.Settings).policy
+	return &planner{problem: p, profile: profile, machine: machine, policy: func(pl *planner) {
+		own(pl)
+		pl.lastResorts()
+	}}, err
+}
+
+// errUntried is what a policy is told of a try that does not fit, or has not been made.
+var errUntried = errors.New("the try has not been made")
+
+// after returns the tries that are left after the given failures, the next one first.
+// With no failures, it returns at least one or an error.
+func (pl planner) after(failures []error) ([]Try, error) {
+	pl.record = failures
+	pl.policy(&pl)
+	switch {
+	case len(failures) > 0 || len(pl.refusals) == 0:
+	case pl.refusals[0].byName: // what was asked for runs, or is refused
+		return nil, pl.refusals[0].err
+	case len(pl.pending) == 0:
+		return nil, slices.MinFunc(pl.refusals, func(a, b refusal) int { return cmp.Compare(a.bytes, b.bytes) }).err
+	}
+	return pl.pending, nil
+}
+
+// try returns why t failed.
+func (pl *planner) try(t Try) error {
+	pl.asked++
+	cost, err := pl.admit(t)
+	if err != nil {
+		pl.refusals = append(pl.refusals, refusal{err, cost.Bytes, pl.asked == 1 && pl.problem.Method != Auto})
+		return errUntried
+	}
+	if t.Form.Transposed && pl.noTranspose {
+		return errUntried
+	}
+	if len(pl.record) == 0 {
+		t.spareBytes = max(1, float64(pl.problem.MaxMemory)-cost.Bytes)
+		pl.pending = append(pl.pending, t)
+		return errUntried
+	}
+	why := pl.record[0]
+	pl.record = pl.record[1:]
+	pl.noTranspose = pl.noTranspose || errors.Is(why, factor.ErrRankHangsOnUnits)
+	return why
+}
+
+// admit refuses a try that is past the memory budget or LAPACK's integers. Passes over A
+// have no such limit, since they take it a block at a time.
+func (pl *planner) admit(t Try) (route.Cost, error) {
+	profile := pl.profile
+	profile.Transposed = t.Form.Transposed
+	cost, err := t.Route.Cost(profile, pl.machine)
+	if errors.Is(err, route.ErrMixesAllRows) {
+		return cost, errNeedsWhole("Method", t.Method+" with "+err.Error())
+	}
+	if err == nil {
+		err = pl.problem.Fits(cost.Bytes)
+	}
+	if err == nil && cost.LAPACKRows > kernel.MaxDim {
+		err = system.BadInput("A", "needs a factorization of %.0f rows by the %s method, and LAPACK's limit is %d", cost.LAPACKRows, t.Method, kernel.MaxDim)
+	}
+	return cost, err
+}
+
+func (pl *planner) fits(t Try) bool {
+	_, err := pl.admit(t)
+	return err == nil
+}
+
+// price is the predicted time of the first of some tries. It is infinite if there is
+// none, or it does not fit.
+func (pl *planner) price(tries ...Try) float64 {
+	if len(tries) == 0 {
+		return math.Inf(1)
+	}
+	cost, err := pl.admit(tries[0])
+	if err != nil {
+		return math.Inf(1)
+	}
+	return cost.Seconds
+}
+
+// newTry works on Aᵀ if the problem is wide.
+func (pl *planner) newTry(method string, r route.Route, passIterations int) Try {
+	return Try{Method: method, Route: r, Form: system.Form{Transposed: pl.profile.Wide}, Limits: refine.Limits{PassIterations: passIterations}}
+}
+
+func (pl *planner) tryEach(tries []Try) {
+	for _, t := range tries {
+		pl.try(t)
+	}
+}

@@ -1,0 +1,86 @@
+package refine
+
+import (
+	"math"
+
+	"github.com/go-skills/lls/internal/base/vector"
+	"github.com/go-skills/lls/internal/solver/precond"
+)
+
+// The certificate of a tall problem is the estimate of the backward error by Karlson and
+// Waldén (1997):
+//
+//	η = ‖(ÃᵀÃ + ω²I)^(−1/2) Ãᵀr‖ / scale,    ω = ‖r‖·‖Ã‖_F / scale,
+//
+// with RᵀR in place of ÃᵀÃ, and scale = √(‖b‖² + ‖Ã‖_F²‖y‖²).
+
+func (l *leastSquares) scaleOf(yNorm float64) float64 {
+	return math.Hypot(l.bNorm, l.system.Norm*yNorm)
+}
+
+func (l *leastSquares) omega(scale float64) float64 {
+	return l.residualNorm * l.system.DataShare * l.system.Norm / scale
+}
+
+// dampedNorm gives ‖(RᵀR + ω²I)^(−1/2) g‖, or a bound on it.
+type dampedNorm func(r precond.Certifier, g []float64, omega float64) (float64, error)
+
+func (l *leastSquares) certify(y []float64) (certificate, error) {
+	return l.certifyBy(y, func(r precond.Certifier, g []float64, omega float64) (float64, error) {
+		return r.DampedNormBound(g, omega), nil
+	})
+}
+
+func (l *leastSquares) certifySharply(y []float64) (certificate, error) {
+	return l.certifyBy(y, func(r precond.Certifier, g []float64, omega float64) (float64, error) {
+		return r.DampedNorm(l.ctx, g, omega)
+	})
+}
+
+// certifyBy takes the least of the bounds on η's numerator that the evidence allows.
+func (l *leastSquares) certifyBy(y []float64, damped dampedNorm) (c certificate, err error) {
+	if err := l.setResidual(y); err != nil {
+		return c, err
+	}
+	c.residualNorm, c.meetsTolerance = l.residualNorm, l.residualNorm <= l.residualTarget
+	if l.system.Ridge != nil || l.residualNorm < underflowingNorm {
+		c.residualNorm, err = l.system.Data.GlobalNorm(l.residual[:len(l.b)])
+		if err != nil {
+			return c, err
+		}
+	}
+	rank, scale := l.evidence.Rank, l.scaleOf(vector.Norm(y))
+	omega, g := l.omega(scale), l.gradient
+	if rank != nil {
+		g = vector.Gather(make([]float64, len(rank.Basic)), g, rank.Basic)
+	}
+	// Two bounds need no R.
+	numerator := min(l.residualNorm, vector.Ratio(vector.Norm(g), omega))
+
+	// The thesis's stopping rule is on ‖NᵀÃᵀr‖, which also bounds the numerator if N is R⁻¹.
+	sketchedWithTolerance := l.evidence.SketchRows > 0 && l.settings.Tolerance > 0
+	if rank != nil && numerator > 0 || rank == nil && sketchedWithTolerance {
+		z, err := l.preconditionedGradient()
+		if err != nil {
+			return c, err
+		}
+		l.fitError = vector.Norm(z)
+		c.meetsTolerance = c.meetsTolerance || l.fitError <= l.settings.Tolerance*l.residualNorm
+	}
+	if rank != nil && numerator > 0 {
+		numerator = min(numerator, l.fitError)
+		// Damping is worth a solve only if it might end the refinement.
+		nearTarget := numerator <= targetBackwardError*scale*max(1, omega/rank.Smallest)*1e3
+		if r, ok := l.preconditioner.(precond.Certifier); ok && (nearTarget || c.meetsTolerance) {
+			sharper, err := damped(r, g, omega)
+			if err != nil {
+				return c, err
+			}
+			if sharper < numerator { // and so not NaN
+				numerator = sharper
+			}
+		}
+	}
+	c.backwardError = vector.Ratio(numerator, scale)
+	return c, nil
+}

@@ -1,0 +1,136 @@
+package refine
+
+import (
+	"context"
+	"fmt"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/go-skills/lls/internal/base/vector"
+	"github.com/go-skills/lls/internal/solver/system"
+	"github.com/go-skills/lls/lsqr"
+)
+
+// The backward errors that steer the refinement.
+const (
+	// An LSQR pass runs until its own estimate is under the inner tolerance.
+	innerTolerance = vector.Roundoff / 4
+	// An x that measures under the target is done.
+	targetBackwardError = vector.Roundoff
+	// Rounding in the measurement itself can hold it above the target. An x that no
+	// pass improves is done if it is under the largest, and a failure otherwise.
+	largestBackwardError = 128 * vector.Roundoff
+)
+
+// certificate is what was measured of one iterate, against A.
+type certificate struct {
+	backwardError  float64
+	residualNorm   float64 // without the ridge rows
+	meetsTolerance bool    // one that the caller set
+}
+
+// form is one of the two forms of the problem: least squares in y, or the minimum-norm
+// solution of a consistent system.
+type form interface {
+	// project moves x, without changing its fit, to the kind of solution wanted.
+	project(x []float64) error
+	// certify computes the residual of x, and bounds its backward error.
+	certify(x []float64) (certificate, error)
+	// certifySharply is certify at any cost, for an x that would otherwise be refused.
+	certifySharply(x []float64) (certificate, error)
+	// correct sets delta to a correction from one LSQR pass on that residual. It may
+	// learn that x was better than its bound, and lower the certificate.
+	correct(delta, x []float64, c *certificate) error
+}
+
+// solve is the state of one right-hand side on one refiner.
+type solve struct {
+	*Refiner
+	ctx       context.Context
+	ask       server
+	workspace lsqr.Workspace
+
+	settings       *system.Settings
+	residualTarget float64 // ResidualTolerance, in the units of the normalised b
+
+	iterations     int
+	correctionNorm float64         // of the current pass
+	seenCondition  float64         // a lower bound from LSQR
+	kind           system.Solution // that x has turned out to be
+	rankInDoubt    bool            // y may hold a large multiple of a null vector
+}
+
+func (r *Refiner) newSolve(ctx context.Context, ask server, iterations int) *solve {
+	settings := &r.system.Problem.Settings
+	return &solve{Refiner: r, ctx: ctx, ask: ask, iterations: iterations, settings: settings, kind: settings.Solution}
+}
+
+// isOutOfIterations says that the caller's limit has been reached.
+func (s *solve) isOutOfIterations() bool {
+	return s.settings.MaxIterations > 0 && s.iterations >= s.settings.MaxIterations
+}
+
+// refine is iterative refinement. One LSQR pass is only forward stable, since its
+// rounding errors grow with the correction. A second, on the recomputed residual,
+// has a small correction and makes x backward stable. On return x is the best
+// iterate, and the certificate is that of x.
+func refine(problem form, x []float64) (certificate, error) {
+	const mostPasses = 12
+	best, bestX := certificate{backwardError: math.Inf(1), residualNorm: math.NaN()}, slices.Clone(x)
+	defer copy(x, bestX)
+	keep := func(c certificate) (done bool) {
+		done = c.backwardError <= targetBackwardError || c.meetsTolerance
+		if done || c.backwardError < best.backwardError {
+			best = c
+			copy(bestX, x)
+		}
+		return done
+	}
+	delta := make([]float64, len(x))
+	var shortfall error // why the last pass ended early
+	for pass, stalls := 0, 0; ; pass++ {
+		if err := problem.project(x); err != nil {
+			return best, err
+		}
+		before := best.backwardError
+		c, err := problem.certify(x)
+		if err != nil {
+			return best, err
+		}
+		if keep(c) {
+			return best, nil
+		}
+		if shortfall != nil {
+			return best, shortfall
+		}
+		if !(c.backwardError < before/2) {
+			stalls++
+		}
+		stalledNearTarget := stalls > 0 && best.backwardError <= 4*targetBackwardError
+		stalledWithinLimit := stalls > 1 && best.backwardError <= largestBackwardError
+		if stalledNearTarget || stalledWithinLimit {
+			return best, nil
+		}
+		if stalls > 2 || pass == mostPasses {
+			break
+		}
+		shortfall = problem.correct(delta, x, &c)
+		if shortfall == nil && keep(c) {
+			return best, nil
+		}
+		floats.Add(x, delta)
+		if shortfall != nil && !system.IsFailure(shortfall) {
+			// Cancelled, so A cannot be read again. LSQR only lowers the residual, which
+			// makes this x the best, though it has no certificate.
+			copy(bestX, x)
+			return certificate{backwardError: math.NaN(), residualNorm: math.NaN()}, shortfall
+		}
+	}
+	c, err := problem.certifySharply(bestX)
+	if err != nil || c.backwardError <= largestBackwardError {
+		return c, err
+	}
+	return best, system.Failure(fmt.Sprintf("the backward error stalled at %.1e", best.backwardError))
+}

@@ -1,0 +1,110 @@
+package refine
+
+import (
+	"math"
+	"slices"
+
+	"github.com/go-skills/lls/internal/base/vector"
+	"github.com/go-skills/lls/internal/solver/precond"
+	"github.com/go-skills/lls/internal/solver/system"
+)
+
+// harmlessError is an error in the fit, relative to b, that no choice of solution need avoid.
+const harmlessError = 1e-10
+
+const errMinNormFitsBadly = system.Failure("the null space is too inexact, in these units, to find the shortest solution")
+
+// bestNullVectors is the first choice for the minimum-norm projection.
+func (r *Refiner) bestNullVectors() precond.NullVectors {
+	if r.evidence.Rank.HasNoGap(r.system.Problem.RankTolerance) {
+		return precond.AsComputed
+	}
+	return precond.Denoised
+}
+
+// solveWithRank refines y with a rank-revealing factor.
+//
+// For the minimum norm it projects with denoised null vectors, and failing that with those
+// computed. A rank with no gap has no well-defined null space. It starts with those
+// computed, and falls back on a basic solution.
+func (l *leastSquares) solveWithRank(y []float64) (certificate, error) {
+	if len(l.evidence.Rank.Free) == 0 {
+		c, err := refine(l, y)
+		if err == nil && l.isWorthPolishing() {
+			return l.polish(y, c)
+		}
+		return c, err
+	}
+	if l.kind != system.MinNorm {
+		return refine(l, y)
+	}
+	start := slices.Clone(y)
+	l.nullVectors = l.bestNullVectors()
+	hasNoGap := l.nullVectors == precond.AsComputed
+	c, err := refine(l, y)
+	if err == nil && hasNoGap {
+		return l.unlessBasicFitsBetter(y, c, start)
+	}
+	if !system.IsFailure(err) || l.isOutOfIterations() {
+		return c, err
+	}
+	if hasNoGap {
+		l.kind = system.Basic
+	} else {
+		l.nullVectors = precond.AsComputed
+	}
+	copy(y, start)
+	return refine(l, y)
+}
+
+// unlessBasicFitsBetter keeps the minimum-norm solution y, or replaces it by a basic one
+// refined from the start. With no gap in the rank, y can be so long that the dropped
+// part of Ã spoils its fit.
+func (l *leastSquares) unlessBasicFitsBetter(y []float64, c certificate, start []float64) (certificate, error) {
+	// A coarse rank tolerance asks for a short solution at some cost in the fit.
+	slack := 3 * math.Sqrt(l.settings.RankTolerance)
+	harm := l.evidence.Rank.Dropped * vector.Norm(y)
+	if harm <= max(slack*c.residualNorm, harmlessError*l.bNorm) || l.system.Ridge != nil {
+		return c, nil
+	}
+	l.kind = system.Basic
+	basic, err := refine(l, start)
+	if err == nil && c.residualNorm > (1+slack)*basic.residualNorm+harmlessError*l.bNorm {
+		copy(y, start)
+		return basic, nil
+	}
+	l.kind = system.MinNorm
+	return c, err
+}
+
+func (l *leastSquares) project(y []float64) error {
+	l.system.ClearEmpty(y)
+	if l.probed != nil && l.probed.projector != nil {
+		l.probed.projector.Project(y)
+	}
+	rank := l.evidence.Rank
+	if rank == nil || len(rank.Free) == 0 {
+		return nil
+	}
+	if l.kind != system.MinNorm {
+		return rank.Null.ToBasic(l.ctx, y)
+	}
+	err := rank.Null.Project(l.ctx, y, l.nullVectors)
+	if err != nil || l.nullVectors == precond.Denoised {
+		return err
+	}
+	// A short x can be a long y. Ãy then has an error of that length times what the
+	// factor dropped, which no backward error relative to y would show.
+	const harmlessGrowth = 100
+	basic := slices.Clone(y)
+	if err := rank.Null.ToBasic(l.ctx, basic); err != nil {
+		return err
+	}
+	norm := vector.Norm(y)
+	hardlyGrew := norm <= harmlessGrowth*vector.Norm(basic)
+	fitIsSafe := norm*max(rank.Dropped, vector.Roundoff) <= harmlessError*l.bNorm
+	if !hardlyGrew && !fitIsSafe {
+		return errMinNormFitsBadly
+	}
+	return nil
+}

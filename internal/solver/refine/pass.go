@@ -1,0 +1,174 @@
+package refine
+
+import (
+	"errors"
+	"fmt"
+	"math"
+
+	"github.com/go-skills/lls/internal/base/vector"
+	"github.com/go-skills/lls/internal/kernel"
+	"github.com/go-skills/lls/internal/solver/system"
+	"github.com/go-skills/lls/lsqr"
+)
+
+// A stoppingRule returns the factor by which an iterate's error exceeds the target. A pass
+// ends when that is at most 1.
+type stoppingRule func(lsqr.Result) float64
+
+// withinLimit is that factor at the largest backward error that may be returned.
+const withinLimit = largestBackwardError / innerTolerance
+
+var errReached = errors.New("the pass reached its target")
+
+// pass runs LSQR once, on min ‖a·delta − b‖. n is a right preconditioner or nil, and
+// start describes the iterate 0.
+func (s *solve) pass(delta []float64, a lsqr.Operator, b []float64, n lsqr.Operator, start lsqr.Result, rule stoppingRule) error {
+	allowed, exhausted := s.limits.PassIterations, system.Failure("LSQR converged too slowly")
+	if limit := s.settings.MaxIterations; limit > 0 {
+		allowed, exhausted = limit-s.iterations, "the iteration limit was reached"
+	}
+	clear(delta)
+	s.correctionNorm = 0
+	if allowed <= 0 {
+		return exhausted
+	}
+	first := rule(start)
+	guard := newDivergenceGuard(first, start.ResidualNorm, s.seenCondition, s.settings.RankTolerance)
+	var outlook forecast
+	const never = 1e-300 // LSQR's own tolerances: the stopping rule is ours
+	options := lsqr.Options{Preconditioner: n, ATol: never, BTol: never, MaxIterations: allowed}
+	options.Progress = func(r lsqr.Result) error {
+		s.iterations++
+		s.correctionNorm = vector.Norm(delta)
+		excess := rule(r)
+		if s.evidence.Rank == nil && guard.stops(delta, s.correctionNorm, r, excess) {
+			return errReached
+		}
+		if s.evidence.Identity && excess > withinLimit { // later iterations see rounding errors, and not A
+			s.seenCondition = max(s.seenCondition, r.Condition/float64(r.Iterations))
+		}
+		if s.limits.Trial && s.limits.HasFallback && excess > 1 {
+			const fairTrial = 12 // a forecast counts once this part of the limit is spent
+			predicted := outlook.add(excess)
+			if predicted > float64(allowed) && r.Iterations*fairTrial >= allowed {
+				return TooSlow{predicted}
+			}
+		}
+		if math.IsInf(first, 1) {
+			first = excess
+		}
+		if err := s.report(first, excess); err != nil || excess > 1 {
+			return err
+		}
+		return errReached
+	}
+	_, err := s.workspace.Solve(s.ctx, delta, a, b, &options)
+	switch {
+	case errors.Is(err, errReached):
+		return nil
+	case errors.Is(err, lsqr.ErrIterationLimit):
+		return exhausted
+	case errors.Is(err, lsqr.ErrNotFinite):
+		return system.ErrOverflow
+	}
+	return err
+}
+
+// report tells the caller what part of the wanted digits a pass has gained.
+func (s *solve) report(first, excess float64) error {
+	if s.settings.Progress == nil {
+		return nil
+	}
+	fraction := 1 - math.Log(max(excess, 1))/math.Log(max(first, excess, 2))
+	return s.system.Problem.Report(system.Progress{Phase: system.Iterating, Iterations: s.iterations, Fraction: fraction})
+}
+
+// asOperator is the preconditioner as LSQR takes it, with its products served in batches.
+type asOperator struct{ solve *solve }
+
+// operator returns nil for the identity.
+func (s *solve) operator() lsqr.Operator {
+	if s.evidence.Identity {
+		return nil
+	}
+	return asOperator{s}
+}
+
+func (n asOperator) Dims() (rows, cols int) { return n.solve.preconditioner.Dims() }
+
+func (n asOperator) MulVec(dst, x []float64) error {
+	return n.solve.ask(request{op: kernel.AsIs, dst: dst, x: x})
+}
+
+func (n asOperator) MulTransVec(dst, x []float64) error {
+	return n.solve.ask(request{op: kernel.Transposed, dst: dst, x: x})
+}
+
+// divergenceGuard watches a pass whose operator may have a null space. Once such a pass
+// has converged, it goes on to fit rounding errors as if they were singular values
+// of 1e-16, and the iterate grows without bound.
+type divergenceGuard struct {
+	rankTolerance float64
+	longest       float64   // the norm that singular values above the tolerance can give an iterate
+	leastExcess   float64   // of the iterates so far
+	rebound       float64   // how far the gradient may yet swing up while LSQR converges
+	best          []float64 // the iterate that had the least excess; nil is zero
+}
+
+const leastRebound = 10
+
+func newDivergenceGuard(excess, residualNorm, condition, rankTolerance float64) *divergenceGuard {
+	return &divergenceGuard{
+		rankTolerance: rankTolerance, longest: residualNorm / rankTolerance,
+		leastExcess: excess, rebound: leastRebound * max(1, condition),
+	}
+}
+
+// stops reports whether that growth has begun, and then sets delta back to the best iterate.
+func (g *divergenceGuard) stops(delta []float64, norm float64, r lsqr.Result, excess float64) bool {
+	// The operator has a norm of about 1 or more.
+	underRankTolerance := r.Condition/r.MatrixNorm*g.rankTolerance > 1 || norm > g.longest
+	rebounded := g.leastExcess <= withinLimit && excess > g.rebound*g.leastExcess
+	if underRankTolerance || rebounded {
+		clear(delta[copy(delta, g.best):])
+		return true
+	}
+	// Only real progress counts. A copy is not free, and a residual at rounding level goes on
+	// falling by a hair while the iterate drifts into the null space.
+	if excess < g.leastExcess/4 || excess < 0.9*g.leastExcess && excess <= withinLimit {
+		g.leastExcess, g.best, g.rebound = excess, append(g.best[:0], delta...), leastRebound*r.Condition
+	}
+	return false
+}
+
+// forecast predicts the length of a pass from its recent rate.
+type forecast struct{ logExcess []float64 } // the least so far, by iteration
+
+// add records an iterate's excess. It returns the predicted total of iterations, or 0 if it
+// is too early to tell.
+func (f *forecast) add(excess float64) float64 {
+	const earliest = 12
+	now, done := math.Log(excess), len(f.logExcess)+1
+	if done > 1 {
+		now = min(now, f.logExcess[done-2])
+	}
+	f.logExcess = append(f.logExcess, now)
+	if done < earliest {
+		return 0
+	}
+	rate := (f.logExcess[done/3] - now) / float64(done-1-done/3)
+	return float64(done) + now/rate
+}
+
+// TooSlow ends a trial of iteration. It is a system.Failure, and has the forecast that
+// the next route must beat.
+type TooSlow struct{ Iterations float64 }
+
+func (t TooSlow) Error() string { return t.Unwrap().Error() }
+
+func (t TooSlow) Unwrap() error {
+	if math.IsInf(t.Iterations, 1) {
+		return system.Failure("LSQR made no progress")
+	}
+	return system.Failure(fmt.Sprintf("LSQR would take some %.0f iterations", t.Iterations))
+}

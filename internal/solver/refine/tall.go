@@ -1,0 +1,174 @@
+package refine
+
+import (
+	"errors"
+	"math"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/go-skills/lls/internal/base/vector"
+	"github.com/go-skills/lls/internal/kernel"
+	"github.com/go-skills/lls/internal/linalg/rows"
+	"github.com/go-skills/lls/internal/solver/precond"
+	"github.com/go-skills/lls/internal/solver/system"
+	"github.com/go-skills/lls/lsqr"
+)
+
+// leastSquares is the form min ‖Ãy − b‖.
+type leastSquares struct {
+	*solve
+	b []float64 // without the ridge rows, where it is zero
+	// b and r count by the data's share in Ã. Otherwise, under a ridge that dwarfs A,
+	// any tiny y would pass.
+	bNorm float64
+
+	// Of the y that was certified last: r = b − Ãy, and Ãᵀr.
+	residual, gradient []float64
+	residualNorm       float64
+	fitError           float64 // ‖R⁻ᵀÃᵀr‖, which is about ‖Ã(y − y*)‖
+
+	negated []float64 // workspace
+	u       []float64 // LSQR's long vector, once it has run
+
+	nullVectors precond.NullVectors // with which a minimum-norm y is projected
+}
+
+func (s *solve) leastSquares(b []float64, bNorm float64) *leastSquares {
+	height, cols := s.system.Dims()
+	return &leastSquares{
+		solve: s, b: b, bNorm: bNorm * s.system.DataShare,
+		residual: kernel.NewFloats(height), gradient: make([]float64, cols), negated: make([]float64, cols),
+	}
+}
+
+// tall refines y, or the caller's guess if that is nearer the solution, and returns x = Dy.
+func (s *solve) tall(b *system.RightHandSide, y []float64) ([]float64, certificate, error) {
+	l := s.leastSquares(b.B, b.Norm)
+	guessed, err := l.takeBetterGuess(y, b)
+	if err != nil {
+		return nil, certificate{}, err
+	}
+	var c certificate
+	if s.evidence.Rank != nil {
+		c, err = l.solveWithRank(y)
+	} else {
+		c, err = l.solveWithoutRank(y, guessed)
+	}
+	floats.Mul(y, s.system.Scale)
+	return y, c, err
+}
+
+// takeBetterGuess replaces y by the caller's guess, if there is one and it has the smaller residual.
+func (l *leastSquares) takeBetterGuess(y []float64, b *system.RightHandSide) (taken bool, err error) {
+	if b.Guess == nil {
+		return false, nil
+	}
+	guess := floats.DivTo(make([]float64, len(y)), b.Guess, l.system.Scale)
+	vector.Ldexp(guess, -b.Exponent)
+	ofGuess, err := l.residualNormOf(guess)
+	if err != nil {
+		return false, err
+	}
+	ofStart, err := l.residualNormOf(y)
+	if err != nil || !(ofGuess < ofStart) {
+		return false, err
+	}
+	copy(y, guess)
+	return true, nil
+}
+
+// residualNormOf is infinite for a y that overflows.
+func (l *leastSquares) residualNormOf(y []float64) (float64, error) {
+	if vector.MaxAbs(y) > 0x1p100 {
+		return math.Inf(1), nil
+	}
+	err := l.setResidual(y)
+	return l.residualNorm, err
+}
+
+// setResidual computes the residual of y, its norm and the gradient.
+func (l *leastSquares) setResidual(y []float64) error {
+	clear(l.residual[copy(l.residual, l.b):])
+	return l.subtract(y)
+}
+
+// subtract takes Ãy from the residual, and updates its norm and the gradient.
+func (l *leastSquares) subtract(y []float64) error {
+	step := &rows.Step{V: floats.ScaleTo(l.negated, -1, y), Alpha: -1, U: l.residual, W: l.gradient}
+	err := l.ask(request{step: step})
+	l.residualNorm = math.Sqrt(step.Squares)
+	if err == nil && !(l.residualNorm+vector.Norm(l.gradient) <= math.MaxFloat64) {
+		return system.ErrOverflow
+	}
+	return err
+}
+
+// preconditionedGradient returns NᵀÃᵀr.
+func (l *leastSquares) preconditionedGradient() ([]float64, error) {
+	if l.evidence.Identity {
+		return l.gradient, nil
+	}
+	_, kept := l.preconditioner.Dims()
+	z := make([]float64, kept)
+	return z, l.operator().MulTransVec(z, l.gradient)
+}
+
+func (l *leastSquares) correct(delta, y []float64, c *certificate) error {
+	// A pass cannot be more exact than the rounding of its own correction.
+	norm := vector.Norm(y)
+	roundingLevel := func() float64 { return innerTolerance * l.scaleOf(max(norm-l.correctionNorm, l.correctionNorm)) }
+	if l.evidence.Rank == nil {
+		return l.correctWithoutRank(delta, y, c, roundingLevel)
+	}
+	start := lsqr.Result{ResidualNorm: l.residualNorm, GradientNorm: l.fitError}
+	return l.passOnResidual(delta, start, func(r lsqr.Result) float64 {
+		// With a good preconditioner, the gradient is the error in the fit.
+		fitTarget := max(roundingLevel(), 0.9*l.settings.Tolerance*r.ResidualNorm)
+		return min(vector.Ratio(r.GradientNorm, fitTarget), vector.Ratio(r.ResidualNorm, l.residualTarget))
+	})
+}
+
+// underflowingNorm is a norm under which the squares of a vector may have underflowed.
+const underflowingNorm = 0x1p-450
+
+// passOnResidual runs LSQR on the residual that was computed last.
+func (l *leastSquares) passOnResidual(delta []float64, start lsqr.Result, rule stoppingRule) (err error) {
+	norm := l.residualNorm
+	if norm < underflowingNorm {
+		norm, err = l.system.Data.GlobalNorm(l.residual)
+		if err != nil {
+			return err
+		}
+	}
+	if l.u == nil {
+		l.u = kernel.NewFloats(len(l.residual))
+	}
+	copy(l.u, l.residual)
+	return l.pass(delta, &distributedRows{l, norm}, []float64{norm}, l.operator(), start, rule)
+}
+
+// distributedRows is the operator of such a pass. Past its start, LSQR touches its long
+// vector u only through Step. So the vector stays here, where it may be spread over
+// processes, and LSQR holds one number in its place: its norm.
+type distributedRows struct {
+	form *leastSquares
+	norm float64 // of form.u
+}
+
+func (d *distributedRows) Dims() (rows, cols int) { return 1, len(d.form.gradient) }
+
+func (d *distributedRows) Step(w, u, v []float64, alpha float64) (float64, error) {
+	step := &rows.Step{V: v, Alpha: alpha * (u[0] / d.norm), U: d.form.u, W: w}
+	err := d.form.ask(request{step: step})
+	d.norm = math.Sqrt(step.Squares)
+	u[0] = d.norm
+	return d.norm, err
+}
+
+// MulTransVec is called only at the start, on a multiple of the residual, whose product is known.
+func (d *distributedRows) MulTransVec(dst, u []float64) error {
+	floats.ScaleTo(dst, vector.Ratio(u[0], d.norm), d.form.gradient)
+	return nil
+}
+
+func (*distributedRows) MulVec(_, _ []float64) error { return errors.ErrUnsupported } // Step serves instead

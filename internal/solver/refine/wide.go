@@ -1,0 +1,177 @@
+package refine
+
+import (
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/go-skills/lls/internal/base/vector"
+	"github.com/go-skills/lls/internal/linalg/rows"
+	"github.com/go-skills/lls/internal/solver/system"
+	"github.com/go-skills/lls/lsqr"
+)
+
+// minimumNorm is the form min ‖x‖ subject to Ãᵀx = c, for a transposed system Ã and
+// a c in the range of Ãᵀ. It runs LSQR on NᵀÃᵀ, whose iterates stay in the row
+// space of A. With a ridge, x ends in the slack variables.
+type minimumNorm struct {
+	*solve
+	cols int // of A: the length of x without the slack
+	c    []float64
+	b    []float64     // c before its scaling and projection: the residual is reported against this
+	left lsqr.Operator // N, or nil
+
+	// Of the x that was certified last: c − Ãᵀx, and Nᵀ times that.
+	residual, preconditioned []float64
+
+	short []float64 // workspace
+}
+
+// wide returns x and its certificate for the weighted right-hand side b.
+func (s *solve) wide(b []float64) ([]float64, certificate, error) {
+	height, short := s.system.Dims()
+	m := &minimumNorm{
+		solve: s, cols: s.system.Problem.Cols, c: slices.Clone(b), b: slices.Clone(b), left: s.operator(),
+		residual: make([]float64, short), short: make([]float64, short),
+	}
+	m.preconditioned = m.residual
+	if m.left != nil {
+		_, kept := m.left.Dims()
+		m.preconditioned = make([]float64, kept)
+	}
+	if err := s.projectOnRange(m.c); err != nil {
+		return nil, certificate{}, err
+	}
+	s.system.ClearEmpty(m.c)
+	floats.Mul(m.c, s.system.Scale)
+	exponent := vector.Exponent(vector.MaxAbs(m.c))
+	vector.Ldexp(m.c, -exponent)
+	vector.Ldexp(m.b, -exponent)
+	s.residualTarget = math.Ldexp(s.residualTarget, -exponent)
+
+	x := make([]float64, height)
+	c, err := refine(m, x)
+	x = x[:m.cols:m.cols]
+	vector.Ldexp(x, exponent)
+	c.residualNorm = math.Ldexp(c.residualNorm, exponent)
+	return x, c, err
+}
+
+// projectOnRange makes the system consistent, if its null space is known. Otherwise, scaling
+// the rows of A would change the objective. The part of b in the range of A is the
+// shortest vector in b + null(Aᵀ).
+func (s *solve) projectOnRange(b []float64) (err error) {
+	rank, probed := s.evidence.Rank, s.probed != nil && s.probed.projector != nil
+	if !probed && (rank == nil || len(rank.Free) == 0) {
+		return nil
+	}
+	floats.Div(b, s.system.Scale)
+	if probed {
+		s.probed.projector.Project(b)
+	} else {
+		err = rank.Null.Project(s.ctx, b, s.bestNullVectors())
+	}
+	floats.Mul(b, s.system.Scale)
+	return err
+}
+
+func (*minimumNorm) project([]float64) error { return nil }
+
+func (m *minimumNorm) certifySharply(x []float64) (certificate, error) { return m.certify(x) }
+
+// scaleOf is the size against which the residual is judged. It takes the stricter of
+// the norms with and without column scaling, so that no unknown hides by its units.
+func (m *minimumNorm) scaleOf(x []float64) float64 {
+	inUnits := floats.MulTo(make([]float64, m.cols), x[:m.cols], m.system.RowNorms)
+	slack := 0.0
+	if ridge := m.system.Ridge; ridge != nil {
+		slack = vector.Norm(floats.MulTo(m.short, x[m.cols:], ridge))
+	}
+	scaled := math.Sqrt(float64(len(x))) * math.Hypot(vector.Norm(inUnits), slack)
+	return math.Hypot(vector.Norm(m.c), min(scaled, m.system.Norm*vector.Norm(x)))
+}
+
+// certify gives the backward error of a linear system (Rigal and Gaches, 1967), on the
+// rows of A that were kept.
+func (m *minimumNorm) certify(x []float64) (c certificate, err error) {
+	a, fitted := m.system, m.residual
+	if err := m.ask(request{step: &rows.Step{U: x, W: fitted}}); err != nil {
+		return c, err
+	}
+	for i, value := range fitted {
+		if a.Ridge != nil {
+			value -= a.Ridge[i] * x[m.cols+i]
+		}
+		m.short[i] = m.b[i] - value/a.Scale[i]
+	}
+	c.residualNorm = vector.Norm(m.short)
+	c.meetsTolerance = c.residualNorm <= m.residualTarget && a.Ridge == nil
+	floats.SubTo(m.residual, m.c, fitted)
+	if m.left != nil {
+		if err := m.left.MulTransVec(m.preconditioned, m.residual); err != nil {
+			return c, err
+		}
+	}
+	if rank := m.evidence.Rank; rank != nil {
+		for _, i := range rank.Free {
+			m.residual[i] = 0
+		}
+		xIsClose := vector.Norm(m.preconditioned) <= m.settings.Tolerance*vector.Norm(x[:m.cols])
+		fitIsClose := vector.Norm(m.residual) <= m.settings.Tolerance*vector.Norm(m.c)
+		c.meetsTolerance = c.meetsTolerance || xIsClose && fitIsClose
+	}
+	if rows.FirstNonFinite(m.preconditioned) >= 0 {
+		return c, system.ErrOverflow
+	}
+	c.backwardError = vector.Ratio(vector.Norm(m.residual), m.scaleOf(x))
+	return c, nil
+}
+
+func (m *minimumNorm) correct(delta, x []float64, _ *certificate) error {
+	norm, aNorm := vector.Norm(x), m.system.Norm
+	// If units make the judgement stricter, the pass must go further by as much.
+	strictness := 1.0
+	if norm > 0 {
+		strictness = m.scaleOf(x) / math.Hypot(vector.Norm(m.c), aNorm*norm)
+	}
+	start := lsqr.Result{ResidualNorm: vector.Norm(m.preconditioned), GradientNorm: math.Inf(1)}
+	return m.pass(delta, m, m.preconditioned, nil, start, func(r lsqr.Result) float64 {
+		size := max(norm*strictness, m.correctionNorm)
+		if rank := m.evidence.Rank; rank != nil { // the residual of R⁻ᵀÃᵀ is the error in x
+			forX, forFit := max(vector.Norm(x[:m.cols]), vector.Norm(delta[:m.cols])), vector.Norm(m.c)/rank.Largest/2
+			return vector.Ratio(r.ResidualNorm, max(vector.Roundoff*size, 0.9*m.settings.Tolerance*min(forX, forFit)))
+		}
+		// If c is outside the range, even by rounding, the gradient ends the pass.
+		byResidual := vector.Ratio(r.ResidualNorm, innerTolerance*aNorm*size)
+		byGradient := vector.Ratio(r.GradientNorm, m.settings.RankTolerance*aNorm*r.ResidualNorm)
+		return min(byResidual, byGradient)
+	})
+}
+
+// The rest makes minimumNorm the operator NᵀÃᵀ.
+
+func (m *minimumNorm) Dims() (rows, cols int) {
+	height, _ := m.system.Dims()
+	return len(m.preconditioned), height
+}
+
+func (m *minimumNorm) MulVec(dst, x []float64) error {
+	if m.left == nil {
+		return m.ask(request{step: &rows.Step{U: x, W: dst}})
+	}
+	if err := m.ask(request{step: &rows.Step{U: x, W: m.short}}); err != nil {
+		return err
+	}
+	return m.left.MulTransVec(dst, m.short)
+}
+
+func (m *minimumNorm) MulTransVec(dst, y []float64) error {
+	if m.left != nil {
+		if err := m.left.MulVec(m.short, y); err != nil {
+			return err
+		}
+		y = m.short
+	}
+	return m.ask(request{step: &rows.Step{V: y, U: dst}})
+}

@@ -1,0 +1,213 @@
+package route
+
+import (
+	"context"
+	"errors"
+	"math"
+
+	"github.com/go-skills/lls/internal/base/vector"
+	"github.com/go-skills/lls/internal/kernel"
+	"github.com/go-skills/lls/internal/linalg/rows"
+	"github.com/go-skills/lls/internal/solver/factor"
+	"github.com/go-skills/lls/internal/solver/precond"
+	"github.com/go-skills/lls/internal/solver/system"
+	"github.com/go-skills/lls/transform"
+)
+
+// Sketch factors SÃ, for a random embedding S: algorithm 1 of Shao's thesis.
+type Sketch struct {
+	Distribution  transform.Distribution
+	Rows          int
+	Factorization Factorization
+	// ColdStart starts LSQR from zero, as the baselines do, and not from the sketched solution.
+	ColdStart bool
+
+	// From an earlier build, or nil.
+	embedding *transform.Embedding
+	kept      *unridged
+}
+
+// Factorization is a way to factor a sketch.
+type Factorization int
+
+// The factorizations. All but the last are dense.
+const (
+	CholeskyOrQR  Factorization = iota // Cholesky of its Gram matrix, and QR if that fails its checks
+	QR                                 // with pivoting only if a condition estimate asks for it
+	PivotedQR                          // with pivoting always
+	SuiteSparseQR                      // of the sketch of a sparse A, which is kept sparse
+)
+
+// SketchIterations is how many LSQR needs with γ rows a column, at a rate of 1/√γ each.
+func SketchIterations(gamma, tolerance float64) float64 {
+	return 2 * math.Log(1/max(tolerance, 1e-14)) / math.Log(max(gamma, 1.01))
+}
+
+// UsualNonzeros is the s of s-hashing where no paper prescribes it. Each one costs a read
+// of A. On a sparse A that is nothing beside the factorization, and more of them cure coherence.
+func UsualNonzeros(p Profile) int {
+	if p.Layout == rows.RowMajor || p.Layout == rows.ColumnMajor {
+		return 4
+	}
+	return 8
+}
+
+// MixesAllRows says that a distribution has a Hartley or Hadamard transform.
+func MixesAllRows(d transform.Distribution) bool {
+	switch d.(type) {
+	case transform.HRDHT, transform.SRDHT, transform.HRHT, transform.SRHT, *transform.HRDHT, *transform.SRDHT, *transform.HRHT, *transform.SRHT:
+		return true
+	}
+	return false
+}
+
+// Cost implements Route.
+func (s Sketch) Cost(p Profile, m Machine) (Cost, error) {
+	if p.ByRowsOnly && MixesAllRows(s.Distribution) {
+		return Cost{}, ErrMixesAllRows
+	}
+	if s.Factorization == SuiteSparseQR {
+		copies := 1.0
+		if hashing, ok := s.Distribution.(transform.Hashing); ok {
+			copies = 2 * float64(hashing.Nonzeros) // the sketch too is built from triplets
+		}
+		return suiteSparseCost(p, m, copies), nil
+	}
+	n, d := p.dims()
+	height, nonzeros := withRidgeRows(p, float64(s.Rows)), float64(UsualNonzeros(p))
+	words := qrWords(height, d) + 4*nonzeros*min(n, max(1<<16, 8*height)) // and a batch of the hashing matrix
+	words += height * d * vector.Indicator(p.Reused || p.HasRidge)        // the sketch is kept
+	words += gramWords(m, d) * vector.Indicator(s.Factorization == CholeskyOrQR)
+	if MixesAllRows(s.Distribution) {
+		words += 2 * n * (8 + 16*m.Threads) // padded panels
+	}
+	return Cost{Seconds: s.seconds(p, m), Bytes: denseFactorBytes(p, m, usualTriangles, words), LAPACKRows: max(height, d)}, nil
+}
+
+// ErrMixesAllRows refuses a sketch for an A that comes by rows only.
+var ErrMixesAllRows = errors.New("a Hartley or Hadamard transform")
+
+func (s Sketch) seconds(p Profile, m Machine) float64 {
+	n, d := p.dims()
+	height, nonzeros := float64(s.Rows), float64(UsualNonzeros(p))
+	forming := overlapped(p, m, nonzeros*(passInMemory(p, m)+hashedRow*n*m.Word)) + height*d*(3*m.Word+m.Exchange)
+	if p.Layout == rows.MatrixFree {
+		forming = d * (passSeconds(p, m)/2 + nonzeros*n*m.Word)
+	}
+	factoring := qrSeconds(m, height, d)
+	if s.Factorization == CholeskyOrQR {
+		factoring = syrkSeconds(m, height, d) + choleskySeconds(m, d)
+	}
+	return forming + factoring + (checkIterations+SketchIterations(height/d, p.Tolerance))*iterationSeconds(p, m)
+}
+
+// Build implements Route.
+func (s Sketch) Build(ctx context.Context, a *system.System, job *Job) (precond.Preconditioner, error) {
+	if s.kept == nil {
+		if err := s.draw(ctx, a, job); err != nil {
+			return nil, err
+		}
+	}
+	if job.Reused {
+		job.Again = s
+	}
+	if err := job.Stopwatch.Enter(ctx, a.Problem, system.Factoring); err != nil {
+		return nil, err
+	}
+	reduced := reduction{system: a, embedding: s.embedding, matrix: system.Matrix{Data: s.kept.data, Ridge: a.Ridge}}
+	reduced.matrix.Data.Scale = s.kept.rescaling(a)
+	if s.Factorization == SuiteSparseQR {
+		job.Again = nil
+		return sketchBySuiteSparse(ctx, reduced, s.Rows, job)
+	}
+	r, err := s.factorize(ctx, reduced, job)
+	if err != nil {
+		return nil, err
+	}
+	r.Evidence().SketchRows = s.Rows
+	if s.ColdStart {
+		return r, nil
+	}
+	return withStart(r, reduced), nil
+}
+
+// draw sets the embedding and the sketch.
+func (s *Sketch) draw(ctx context.Context, a *system.System, job *Job) (err error) {
+	p := a.Problem
+	if err := job.Stopwatch.Enter(ctx, p, system.Sketching); err != nil {
+		return err
+	}
+	height := p.Rows
+	if a.Form.Transposed {
+		height = p.Cols
+	}
+	s.embedding, err = transform.Draw(s.Distribution, s.Rows, height, job.SketchSeed)
+	if err != nil {
+		return system.BadInput("Sketch", "cannot be drawn: %v", err)
+	}
+	source, err := s.apply(ctx, a.Data)
+	s.kept = newUnridged(rows.Matrix{Source: source, Kernels: p.Kernels()}, a.Scale)
+	return err
+}
+
+func (s *Sketch) apply(ctx context.Context, data rows.Matrix) (rows.Source, error) {
+	if s.Factorization != SuiteSparseQR {
+		sketch, err := sketchOf(ctx, s.embedding, data)
+		return rows.FromDense(sketch), err
+	}
+	sketch, err := s.embedding.ApplySparse(ctx, data)
+	if err != nil {
+		return nil, err
+	}
+	return rows.Adapt(ctx, sketch, nil)
+}
+
+// sketchOf returns S·m, with the rows of every process.
+func sketchOf(ctx context.Context, embedding *transform.Embedding, m rows.Matrix) (kernel.Dense, error) {
+	return m.SumOverProcesses(func(own rows.Matrix) (kernel.Dense, error) {
+		sketch, err := embedding.Apply(ctx, own)
+		if err != nil {
+			return kernel.Dense{}, err
+		}
+		return kernel.ViewOf(sketch), nil
+	})
+}
+
+// factorize takes the cheapest dense factorization that proves itself.
+func (s Sketch) factorize(ctx context.Context, reduced reduction, job *Job) (*factor.Triangular, error) {
+	a := reduced.system
+	if s.Factorization == CholeskyOrQR {
+		r, err := s.byCholesky(ctx, reduced, job.Reused)
+		if !system.IsFailure(err) || errors.Is(err, factor.ErrRankHangsOnUnits) {
+			return r, err
+		}
+		job.Notes = append(job.Notes, err.Error()+", so QR factored the sketch")
+	}
+	// A sketch that nothing else will read is factored where it is.
+	work, stored := reduced.matrix.Data.Stored()
+	if !stored || job.Reused || a.Ridge != nil {
+		var err error
+		work, err = reduced.matrix.Dense(ctx)
+		if err != nil {
+			return nil, err
+		}
+	}
+	r, err := factor.QR(ctx, a, work, s.Factorization == PivotedQR)
+	if err != nil {
+		return nil, err
+	}
+	return r, factor.VerifyRank(ctx, a, r.Evidence().Rank, r.TrailingNorm)
+}
+
+func (s Sketch) byCholesky(ctx context.Context, reduced reduction, reused bool) (*factor.Triangular, error) {
+	a := reduced.system
+	gram, err := s.kept.gramFor(ctx, a, rows.GramOptions{}, reused)
+	if err != nil {
+		return nil, err
+	}
+	r, err := factor.Cholesky(ctx, a, reduced.matrix, gram)
+	if err != nil {
+		return nil, err
+	}
+	return r, factor.VerifyRank(ctx, a, r.Evidence().Rank, r.TrailingNorm)
+}

@@ -1,0 +1,117 @@
+package system
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"math"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/go-skills/lls/internal/base/vector"
+	"github.com/go-skills/lls/internal/linalg/rows"
+)
+
+// System is Ã, the matrix that routes factor and LSQR runs on.
+//
+// Its data is W^½·A·D, and the unknown is y = D⁻¹x. Or, if it is transposed, its data is
+// (D·W^½·A)ᵀ, and the problem is the minimum-norm solution of [W^½·A, √λ·I]·[x; s] = W^½·b.
+// Either way D brings the columns of Ã to about unit length.
+type System struct {
+	Matrix
+	Problem *Problem
+	Form    Form
+
+	Scale     []float64 // D
+	Norm      float64   // ‖Ã‖_F
+	DataShare float64   // the part of that norm that is not the ridge's
+	Empty     []int     // the columns that are zero
+	RowNorms  []float64 // of the data, if it is transposed: the units of x
+}
+
+// Form says how a System is made from A.
+type Form struct {
+	Transposed bool // Aᵀ, which is tall when A is wide
+	Scales     Scales
+}
+
+// Scales is a rule for D.
+type Scales int
+
+const (
+	// PowersOfTwo scale without rounding, so exact dependencies stay exact.
+	PowersOfTwo Scales = iota
+	// UnitNorms can halve the iterations of LSQR, where D is the only preconditioner.
+	UnitNorms
+	// OneScale keeps the ratios between the columns.
+	OneScale
+)
+
+// scaleLimit bounds a column's norm and its inverse. Scales are applied to vectors
+// rather than to A, and the rest of a float64's range is for those products.
+const scaleLimit = 1e270
+
+// New checks A for NaN and Inf, and scales it.
+func New(ctx context.Context, p *Problem, form Form) (*System, error) {
+	s := &System{Matrix: Matrix{Data: p.Weighted}, Problem: p, Form: form}
+	measured, line := p.columnNorms, "column"
+	if form.Transposed {
+		s.Data, measured, line = p.Weighted.Transposed(), p.rowNorms, "row"
+	}
+	norms, err := measured.Get(ctx, func() ([]float64, error) { return s.Data.ColumnNorms(ctx) })
+	if bad, ok := errors.AsType[*rows.NonFiniteError](err); ok && form.Transposed && bad.Col >= 0 {
+		bad.Row, bad.Col = bad.Col, bad.Row
+	}
+	if err != nil {
+		return nil, err
+	}
+	root := math.Ldexp(math.Sqrt(p.Ridge), -p.WeightExponent)
+	s.Scale = make([]float64, len(norms))
+	largest := floats.Max(norms) // stands in for an empty column, whose scale is arbitrary
+	squares := 0.0
+	for j, norm := range norms {
+		if root > 0 {
+			norm = math.Hypot(norm, root)
+		}
+		if norm != 0 && !(norm >= 1/scaleLimit && norm <= scaleLimit) {
+			return nil, BadInput("A", "has a norm of %.3g in %s %d (from 0), outside the limit of 1e-270 to 1e270", norm, line, j)
+		}
+		length := norm
+		if norm == 0 {
+			s.Empty = append(s.Empty, j)
+		}
+		if norm == 0 || form.Scales == OneScale {
+			length = cmp.Or(largest, 1)
+		}
+		if form.Scales == UnitNorms {
+			s.Scale[j] = 1 / length
+		} else {
+			s.Scale[j] = math.Ldexp(1, -vector.Exponent(length))
+		}
+		squares += (norm * s.Scale[j]) * (norm * s.Scale[j])
+	}
+	s.Norm, s.DataShare = math.Sqrt(squares), 1
+	if root > 0 {
+		s.DataShare = vector.Norm(floats.MulTo(make([]float64, len(norms)), norms, s.Scale)) / s.Norm
+		s.Ridge = floats.ScaleTo(make([]float64, len(norms)), root, s.Scale)
+	}
+	if s.Data.Scale == nil {
+		s.Data.Scale = s.Scale
+	} else { // the weights, which scale the columns of Aᵀ
+		s.Data.Scale = floats.MulTo(make([]float64, len(norms)), s.Data.Scale, s.Scale)
+	}
+	if form.Transposed {
+		s.RowNorms, err = s.Data.Transposed().ColumnNorms(ctx)
+	}
+	return s, err
+}
+
+// Cols is the number of columns of Ã.
+func (s *System) Cols() int { return len(s.Scale) }
+
+// ClearEmpty zeroes the entries of y for empty columns.
+func (s *System) ClearEmpty(y []float64) {
+	for _, j := range s.Empty {
+		y[j] = 0
+	}
+}

@@ -1,0 +1,159 @@
+package skills
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/go-skills/lls/internal/base/argument"
+	"github.com/go-skills/lls/internal/linalg/rows"
+	"github.com/go-skills/lls/internal/solver/plan"
+	"github.com/go-skills/lls/internal/solver/system"
+	"github.com/go-skills/lls/lsqr"
+	"github.com/go-skills/lls/qr"
+)
+
+// Factorization is the work that all right-hand sides share. Any number of
+// goroutines may use it at once. It refers to A, which must not change meanwhile.
+type Factorization struct{ built *plan.Factorization }
+
+var errNotFactorized = badInput("the Factorization", "did not come from Factorize")
+
+// Factorize prepares a for many solves. It takes the matrices that [Solve] takes.
+func Factorize(ctx context.Context, a mat.Matrix, options *Options) (*Factorization, error) {
+	return factorizeForMany(ctx, inMemory(a), options)
+}
+
+// FactorizeOperator is [Factorize] for a matrix that is known only by its products.
+// A factor costs one or two products a column; the Iterative method needs none.
+// One solve calls the operator from one goroutine at a time.
+func FactorizeOperator(ctx context.Context, a lsqr.Operator, options *Options) (*Factorization, error) {
+	return factorizeForMany(ctx, func(_ context.Context, in *system.Input) error {
+		switch {
+		case argument.IsNil(a):
+			return badInput("A", "is nil")
+		case in.Comm != nil:
+			return badInput("Reducer", "needs the rows of A, which an operator does not give")
+		}
+		in.Source = rows.FromOperator(a)
+		return nil
+	}, options)
+}
+
+func factorizeForMany(ctx context.Context, open opener, options *Options) (*Factorization, error) {
+	p, err := newProblem(ctx, open, options)
+	if err != nil {
+		return nil, public(err)
+	}
+	return newFactorization(plan.Factorize(p.Comm().Watch(ctx), p, true))
+}
+
+func newFactorization(built *plan.Factorization, err error) (*Factorization, error) {
+	if err != nil {
+		return nil, public(err)
+	}
+	return &Factorization{built}, nil
+}
+
+// Rank returns the numerical rank, as in [Result].
+func (f *Factorization) Rank() int {
+	if f.built == nil {
+		return -1
+	}
+	return f.built.Rank()
+}
+
+// Solve solves for one right-hand side. Its errors are those of the package's [Solve].
+func (f *Factorization) Solve(ctx context.Context, b []float64) (*Result, error) {
+	return f.SolveFrom(ctx, b, nil)
+}
+
+// SolveFrom is Solve with a guess at x, such as the solution of a nearby problem.
+// The guess can only save iterations: it does not change which minimiser is found,
+// and it is ignored if it is poor, if it is nil, or if a wide A has been factored.
+func (f *Factorization) SolveFrom(ctx context.Context, b, start []float64) (*Result, error) {
+	if f.built == nil {
+		return nil, errNotFactorized
+	}
+	p := f.built.Problem()
+	ctx = p.Comm().Watch(ctx)
+	if err := p.CheckRightHandSide(b, start); err != nil {
+		return nil, public(err)
+	}
+	return solveWith(ctx, f.built, b, start)
+}
+
+// SolveMany solves for each column of b. The columns share their passes over A, as
+// matrix-matrix products. The error is that of the first column to have one; each
+// result is then as [Solve] describes.
+func (f *Factorization) SolveMany(ctx context.Context, b mat.Matrix) ([]*Result, error) {
+	if f.built == nil {
+		return nil, errNotFactorized
+	}
+	p := f.built.Problem()
+	ctx = p.Comm().Watch(ctx)
+	all, count, err := p.CheckRightHandSides(ctx, b)
+	if err != nil {
+		return nil, public(err)
+	}
+	results, width := make([]*Result, count), f.built.BatchWidth()
+	var firstErr error
+	for from := 0; from < count; from += width {
+		batch, err := p.NewRightHandSides(ctx, all, from, min(from+width, count))
+		if err != nil {
+			return results, public(err)
+		}
+		for k, outcome := range f.built.Solve(ctx, batch...) {
+			results[from+k] = resultOf(outcome, p)
+			if outcome.Err != nil && firstErr == nil {
+				firstErr = fmt.Errorf("%w (column %d of b)", public(outcome.Err), from+k)
+			}
+		}
+		if firstErr != nil && !errors.Is(firstErr, ErrNotConverged) {
+			break
+		}
+	}
+	return results, firstErr
+}
+
+// WithRidge returns the factorization for another λ, and leaves f as it is. It
+// reuses f's sketch or Gram matrix, so a ridge path reads A only to iterate.
+func (f *Factorization) WithRidge(ctx context.Context, ridge float64) (*Factorization, error) {
+	if f.built == nil {
+		return nil, errNotFactorized
+	}
+	p := f.built.Problem()
+	ctx = p.Comm().Watch(ctx)
+	if err := cmp.Or(p.RequireSame("Ridge", ridge), (&Options{Ridge: ridge}).validate()); err != nil {
+		return nil, public(err)
+	}
+	return newFactorization(f.built.WithRidge(ctx, ridge))
+}
+
+// NullSpace returns an orthonormal basis, in columns, of the directions in which x
+// can move without changing the objective. It is empty at full column rank.
+//
+// The Iterative route, and the factor of a wide A, do not hold those directions.
+// A is then factored again, by a route that does.
+func (f *Factorization) NullSpace(ctx context.Context) (*mat.Dense, error) {
+	if f.built == nil {
+		return nil, errNotFactorized
+	}
+	p := f.built.Problem()
+	ctx = p.Comm().Watch(ctx)
+	basis, err := f.built.NullSpace(ctx)
+	if err != nil {
+		return nil, public(err)
+	}
+	if basis.Empty() {
+		return &mat.Dense{}, nil
+	}
+	factored, err := qr.Factorize(ctx, p.OnKernels(basis), &qr.Options{PivotOnlyIfNeeded: true, Overwrite: true})
+	if err != nil {
+		return nil, err
+	}
+	return factored.Q(), nil
+}
