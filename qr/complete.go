@@ -8,18 +8,19 @@ import (
 
 	"github.com/go-skills/lls/internal/base/memory"
 	"github.com/go-skills/lls/internal/kernel"
+	"github.com/go-skills/lls/internal/linalg/householder"
 )
 
-// completion is the factorization [R₁₁ R₁₂]ᵀ = Z·[U; 0], which folds R₁₂ into the triangle.
+// completion is the factorization [R₁₁ R₁₂]ᵀ = Z·[U; 0], which eliminates R₁₂.
 type completion struct {
-	z reflectors
+	z householder.QR
 	u kernel.Dense
 }
 
 func (f *QR) completeOnTheRight() completion {
 	// Only the end of a context can stop a factorization.
-	z, _ := factorPanels(context.Background(), f.kernels, f.r.RowRange(0, f.rank).Transpose(), nil)
-	return completion{z: z, u: z.upper()}
+	z, _ := householder.Factor(context.Background(), f.kernels.Algebra, f.r.RowRange(0, f.rank).Transpose(), householder.Options{})
+	return completion{z: z, u: z.R()}
 }
 
 // unpivot returns P·c.
@@ -37,7 +38,7 @@ func (f *QR) rightColumns(from, to int) *mat.Dense {
 	for j := range c.Cols {
 		c.Set(from+j, j, 1)
 	}
-	f.complete().z.apply(f.kernels, kernel.AsIs, c)
+	f.complete().z.ApplyQ(f.kernels.Algebra, kernel.AsIs, c)
 	return f.unpivot(c)
 }
 
@@ -77,6 +78,6 @@ func (f *QR) Solve(b mat.Matrix) (*mat.Dense, error) {
 	x, right := kernel.NewDense(f.cols, c.Cols), f.complete()
 	f.kernels.Trsm(kernel.Transposed, right.u, c)
 	x.RowRange(0, f.rank).Copy(c)
-	right.z.apply(f.kernels, kernel.AsIs, x)
+	right.z.ApplyQ(f.kernels.Algebra, kernel.AsIs, x)
 	return f.unpivot(x), nil
 }

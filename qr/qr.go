@@ -13,6 +13,7 @@ import (
 	"github.com/go-skills/lls/internal/base/memory"
 	"github.com/go-skills/lls/internal/base/vector"
 	"github.com/go-skills/lls/internal/kernel"
+	"github.com/go-skills/lls/internal/linalg/householder"
 	"github.com/go-skills/lls/internal/linalg/rows"
 	"github.com/go-skills/lls/internal/linalg/triangle"
 )
@@ -40,7 +41,7 @@ type QR struct {
 
 	// Q is the product of the stages and the transposed rotations. A second stage
 	// is the pivoted factorization of the first one's R.
-	stages    []reflectors
+	stages    []householder.QR
 	rotations []rotation
 	r         kernel.Dense
 	order     []int
@@ -97,14 +98,16 @@ func workingCopy(ctx context.Context, m rows.Matrix, overwrite bool) (work kerne
 	return work, rows.CheckFinite("A", work)
 }
 
-func (f *QR) factor(ctx context.Context, work kernel.Dense, tolerance float64, lazy bool) error {
+// factor overwrites work, and sets the stages, R, the order and the rank.
+func (f *QR) factor(ctx context.Context, work kernel.Dense, tolerance float64, pivotOnlyIfNeeded bool) error {
 	// R has the column norms and angles of A, so pivoting on it is pivoting on A.
-	if f.rows >= f.cols && lazy || f.rows > 2*f.cols {
-		if err := f.addStage(factorPanels(ctx, f.kernels, work, nil)); err != nil {
+	if f.rows >= f.cols && pivotOnlyIfNeeded || f.rows > 2*f.cols {
+		if err := f.addStage(householder.Factor(ctx, f.kernels.Algebra, work, householder.Options{})); err != nil {
 			return err
 		}
-		if lazy {
-			if f.keep(f.cols); f.smallest > tolerance*f.largest && f.largest > 0 {
+		if pivotOnlyIfNeeded {
+			f.setRank(f.cols)
+			if f.smallest > tolerance*f.largest && f.largest > 0 {
 				return nil
 			}
 			if f.deflate(ctx, tolerance*f.largest) {
@@ -119,11 +122,12 @@ func (f *QR) factor(ctx context.Context, work kernel.Dense, tolerance float64, l
 	return f.revealRank(ctx, tolerance*f.largest)
 }
 
-func (f *QR) addStage(h reflectors, err error) error {
+// addStage appends a factorization to Q and makes its R the current one, unless err is set.
+func (f *QR) addStage(h householder.QR, err error) error {
 	if err != nil {
 		return err
 	}
-	f.stages, f.r = append(f.stages, h), h.upper()
+	f.stages, f.r = append(f.stages, h), h.R()
 	if f.largest = triangle.Largest(f.r); !(f.largest <= math.MaxFloat64) {
 		return fmt.Errorf("the norm of the %d×%d matrix overflows", f.rows, f.cols)
 	}
@@ -161,7 +165,7 @@ func (f *QR) leadingColumnsOfQ(count int) kernel.Dense {
 		g.apply(kernel.Transposed, q)
 	}
 	for _, h := range slices.Backward(f.stages) {
-		h.apply(f.kernels, kernel.AsIs, q.RowRange(0, h.factored.Rows))
+		h.ApplyQ(f.kernels.Algebra, kernel.AsIs, q.RowRange(0, h.Rows()))
 	}
 	return q
 }
@@ -181,7 +185,7 @@ func (f *QR) MulQTrans(b mat.Matrix) (*mat.Dense, error) {
 		return nil, fmt.Errorf("qr: %w", err)
 	}
 	for _, h := range f.stages {
-		h.apply(f.kernels, kernel.Transposed, c.RowRange(0, h.factored.Rows))
+		h.ApplyQ(f.kernels.Algebra, kernel.Transposed, c.RowRange(0, h.Rows()))
 	}
 	for _, g := range f.rotations {
 		g.apply(kernel.AsIs, c)

@@ -25,12 +25,13 @@ func (g rotation) apply(op kernel.Op, a kernel.Dense) {
 	}
 }
 
-// keep makes the first `rank` columns R₁₁. It returns the vector that R₁₁ shrinks most.
-func (f *QR) keep(rank int) []float64 {
+// setRank makes the first `rank` columns R₁₁. It estimates the least singular value of R₁₁,
+// and returns its right singular vector.
+func (f *QR) setRank(rank int) []float64 {
 	f.rank, f.leading = rank, triangle.New(f.kernels, f.r.Slice(0, rank, 0, rank))
-	var weakest []float64
-	f.smallest, weakest = f.leading.Smallest()
-	return weakest
+	var singularVector []float64
+	f.smallest, singularVector = f.leading.Smallest()
+	return singularVector
 }
 
 // revealRank keeps the most columns whose least singular value exceeds the threshold.
@@ -39,23 +40,23 @@ func (f *QR) revealRank(ctx context.Context, threshold float64) error {
 	for rank > 0 && math.Abs(f.r.At(rank-1, rank-1)) <= threshold {
 		rank--
 	}
-	f.dropWeakColumns(ctx, rank, 0, threshold)
+	f.dropDependentColumns(ctx, rank, 0, threshold)
 	return ctx.Err()
 }
 
-// dropWeakColumns lowers the rank, as in Chan's "Rank revealing QR factorizations" (1987),
-// until R₁₁ is above the threshold. It reports false if that takes it below leastRank.
-func (f *QR) dropWeakColumns(ctx context.Context, rank, leastRank int, threshold float64) bool {
-	for ; rank >= leastRank && ctx.Err() == nil; rank-- {
-		weakest := f.keep(rank)
+// dropDependentColumns lowers the rank, as in Chan's "Rank revealing QR factorizations" (1987),
+// until R₁₁ is above the threshold. It reports false if that takes it below minRank.
+func (f *QR) dropDependentColumns(ctx context.Context, rank, minRank int, threshold float64) bool {
+	for ; rank >= minRank && ctx.Err() == nil; rank-- {
+		singularVector := f.setRank(rank)
 		if rank == 0 || f.smallest > threshold {
 			return true
 		}
 		// The column with most weight in a near null vector is nearly a combination
 		// of the others: placed last, its diagonal entry is at most √rank·σ.
 		worst := 0
-		for j, v := range weakest {
-			if math.Abs(v) > math.Abs(weakest[worst]) {
+		for j, v := range singularVector {
+			if math.Abs(v) > math.Abs(singularVector[worst]) {
 				worst = j
 			}
 		}
@@ -65,25 +66,25 @@ func (f *QR) dropWeakColumns(ctx context.Context, rank, leastRank int, threshold
 }
 
 // deflate reveals the rank of an unpivoted, square R by moving a few columns, at O(n²)
-// each. If that does not do, it leaves the factorization as it was and reports false.
+// each. If that fails, it leaves the factorization as it was and reports false.
 func (f *QR) deflate(ctx context.Context, threshold float64) bool {
 	const columnsPerMove = 128 // so that the moves cost well under a pivoted factorization
-	most, faint := f.cols/columnsPerMove, 0
+	maxMoves, smallPivots := f.cols/columnsPerMove, 0
 	for j := range f.cols {
 		if math.Abs(f.r.At(j, j)) <= threshold {
-			faint++
+			smallPivots++
 		}
 	}
-	if most == 0 || faint > most {
+	if maxMoves == 0 || smallPivots > maxMoves {
 		return false
 	}
-	if f.dropWeakColumns(ctx, f.cols, f.cols-most, threshold) {
+	if f.dropDependentColumns(ctx, f.cols, f.cols-maxMoves, threshold) {
 		// Without pivots, nothing else says that all of R₂₂ is as small as its diagonal.
 		if triangle.Largest(f.r.Slice(f.rank, f.cols, f.rank, f.cols)) <= math.Sqrt(float64(f.cols))*threshold {
 			return true
 		}
 	}
-	f.r, f.rotations, f.order = f.stages[0].upper(), nil, vector.Range(f.cols)
+	f.r, f.rotations, f.order = f.stages[0].R(), nil, vector.Range(f.cols)
 	return false
 }
 

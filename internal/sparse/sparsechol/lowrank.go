@@ -8,6 +8,7 @@ import (
 
 	"github.com/go-skills/lls/internal/base/vector"
 	"github.com/go-skills/lls/internal/kernel"
+	"github.com/go-skills/lls/internal/linalg/householder"
 	"github.com/go-skills/lls/internal/linalg/triangle"
 )
 
@@ -85,31 +86,14 @@ func newLowRank(ctx context.Context, k kernel.Set, bt kernel.Dense, shifted []bo
 	return c, ctx.Err()
 }
 
-// orthonormalize returns Q and R with a = Q R, and destroys a. It goes by panels, so
-// that it notices a cancellation.
+// orthonormalize returns the thin QR factorization of a, and overwrites a.
 func orthonormalize(ctx context.Context, k kernel.Set, a kernel.Dense) (q, r kernel.Dense, err error) {
-	const width = 32
-	rank := min(a.Rows, a.Cols)
-	t := kernel.NewDense(rank, width)
-	reflector := func(from int) (v, block kernel.Dense) {
-		to := min(from+width, rank)
-		return a.Slice(from, a.Rows, from, to), t.Slice(from, to, 0, to-from)
+	f, err := householder.Factor(ctx, k.Algebra, a, householder.Options{PanelWidth: 32})
+	if err != nil {
+		return q, r, err
 	}
-	for from := 0; from < rank && ctx.Err() == nil; from += width {
-		v, block := reflector(from)
-		k.PanelQR(v, block)
-		k.Reflect(kernel.Transposed, v, block, a.Slice(from, a.Rows, from+v.Cols, a.Cols))
-	}
-	q, r = kernel.NewDense(a.Rows, rank), kernel.NewDense(rank, a.Cols)
-	for i := range rank {
-		q.Set(i, i, 1)
-		copy(r.Row(i)[i:], a.Row(i)[i:])
-	}
-	for from := (rank+width-1)/width*width - width; from >= 0 && ctx.Err() == nil; from -= width {
-		v, block := reflector(from)
-		k.Reflect(kernel.AsIs, v, block, q.Slice(from, a.Rows, from, rank))
-	}
-	return q, r, ctx.Err()
+	q, err = f.ThinQ(ctx, k.Algebra)
+	return q, f.R(), err
 }
 
 // factorCore returns the triangular factor U of [I 0; trusted shifted], and the rank of
@@ -123,9 +107,8 @@ func factorCore(k kernel.Set, trusted, shifted kernel.Dense) (u kernel.Dense, ra
 	}
 	core.Slice(h, core.Rows, 0, h).Copy(trusted)
 	core.Slice(h, core.Rows, h, n).Copy(shifted)
-	t := kernel.NewDense(h, h)
-	k.PanelQR(core.ColRange(0, h), t)
-	k.Reflect(kernel.Transposed, core.ColRange(0, h), t, core.ColRange(h, n))
+	reflector := householder.FactorPanel(k.Algebra, core.ColRange(0, h), kernel.NewFloats(h*h))
+	reflector.Apply(k.Algebra, kernel.Transposed, core.ColRange(h, n))
 
 	u = kernel.NewDense(n, n)
 	u.RowRange(0, h).Copy(core.RowRange(0, h))

@@ -9,6 +9,7 @@ import (
 
 	"github.com/go-skills/lls/internal/base/vector"
 	"github.com/go-skills/lls/internal/kernel"
+	"github.com/go-skills/lls/internal/linalg/householder"
 )
 
 // takeRest is stage 3.
@@ -51,13 +52,10 @@ func (s *factoring) triangularize(ctx context.Context, width int, product func(d
 		a := stack.RowRange(0, top+min(step, height-first))
 		product(a.RowRange(top, a.Rows), first)
 		top = min(a.Rows, width)
-		for from := 0; from < top && err == nil; from += panel {
-			to := min(from+panel, top)
-			v, t := a.Slice(from, a.Rows, from, to), kernel.NewDense(to-from, to-from)
-			k.PanelQR(v, t)
-			k.Reflect(kernel.Transposed, v, t, a.Slice(from, a.Rows, to, width))
-			err = s.x.report(ctx, first, height)
-		}
+		_, err = householder.Factor(ctx, k.Algebra, a, householder.Options{
+			PanelWidth: panel,
+			AfterPanel: func() error { return s.x.report(ctx, first, height) },
+		})
 		for i := range top {
 			clear(a.Row(i)[:i])
 		}
