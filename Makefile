@@ -8,7 +8,7 @@ export PKG_CONFIG_PATH := $(PKG_CONFIG_PATH):/opt/homebrew/opt/openblas/lib/pkgc
 # Expands to CGO_ENABLED=1 once a C compiler and OpenBLAS are there, else to 0.
 BACKEND = CGO_ENABLED=$$(.ci/setup)
 
-.PHONY: build demo test test-race test-spqr test-mpi lint cross clean
+.PHONY: build demo test test-race test-spqr test-mpi api lint cross clean
 
 build:
 	$(BACKEND) $(GO) build -o bin/skills ./cmd/skills
@@ -35,6 +35,10 @@ test-spqr:
 # Needs MPICH and Linux's namespaces: mpich, libmpich-dev and iproute2 on Debian.
 test-mpi:
 	$(GO) test -tags mpi -count 1 ./cgo/mpi
+
+# Compares the public API with the release's. Needs what test-spqr and test-mpi need.
+api:
+	.ci/api
 
 GOLANGCI_LINT = $(GO) run github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
 
