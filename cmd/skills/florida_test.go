@@ -4,20 +4,11 @@ import (
 	"bytes"
 	"encoding/json"
 	"os"
-	"slices"
 	"strings"
 	"testing"
 
 	"github.com/go-skills/lls/internal/lab/florida"
 )
-
-// The benchmark starts its own executable, which here is the test binary.
-func TestMain(m *testing.M) {
-	if slices.Equal(os.Args[1:], []string{"bench", "florida", "--child"}) {
-		main()
-	}
-	m.Run()
-}
 
 func TestBenchFlorida(t *testing.T) {
 	t.Chdir(t.TempDir())

@@ -6,6 +6,7 @@ import (
 	"encoding/json"
 	"math"
 	"os"
+	"slices"
 	"strings"
 	"testing"
 
@@ -13,6 +14,18 @@ import (
 
 	"github.com/go-skills/lls/skills/matio"
 )
+
+// runMainVariable, in the environment, makes the test binary act as the command.
+const runMainVariable = "SKILLS_TEST_RUN_MAIN"
+
+func TestMain(m *testing.M) {
+	// The Florida benchmark starts its own executable, which here is the test binary.
+	isFloridaChild := slices.Equal(os.Args[1:], []string{"bench", "florida", "--child"})
+	if isFloridaChild || os.Getenv(runMainVariable) != "" {
+		main()
+	}
+	m.Run()
+}
 
 // inFolder moves the test to a folder of small files. A is an intercept and two
 // dummies, and the groups of b have the means 3 and 9.
