@@ -58,6 +58,7 @@ func iterationSeconds(p Profile, m Machine) float64 {
 func syrkSeconds(m Machine, n, d float64) float64 { return n * d * (d + 40) * m.Flop }
 
 func qrSeconds(m Machine, n, d float64) float64 {
+	n, d = max(n, d), min(n, d)
 	return (2*n*d*(d+300) - 2*d*d*d/3) * 1.15 * m.Flop
 }
 
