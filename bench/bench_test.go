@@ -20,6 +20,7 @@ func TestFamiliesHaveTheirSingularValues(t *testing.T) {
 	const rows, cols = 600, 40
 	for family, want := range map[string][]float64{
 		"incoherent":        floats.Span(make([]float64, cols), 1e6, 1),
+		"geometric":         floats.LogSpan(make([]float64, cols), 1, 1e-6),
 		"ill":               floats.LogSpan(make([]float64, cols), 1, 1e-10),
 		"sparse-incoherent": floats.LogSpan(make([]float64, cols), 1, 1e-6),
 		"deficient":         append(floats.Span(make([]float64, 36), 1, 1), 0, 0, 0, 0),

@@ -26,6 +26,8 @@ func (p Problem) dense(ctx context.Context) (mat.Matrix, error) {
 	switch p.Family {
 	case "incoherent":
 		err = withSingularValues(ctx, a, evenlySpaced(d), p.Seed)
+	case "geometric":
+		err = withSingularValues(ctx, a, testmat.Graded(d, 1e6), p.Seed)
 	case "ill":
 		err = withSingularValues(ctx, a, testmat.Graded(d, 1e10), p.Seed)
 	case "deficient":

@@ -20,9 +20,10 @@ type Problem struct {
 	//	sparse-semi-coherent  the same, with each row times the 5th power of a normal number
 	//	sparse-coherent       the same, with the 20th power
 	//
-	// and two more are dense:
+	// and three more are dense:
 	//
-	//	ill                   U Σ Vᵀ, with singular values in geometric steps from 1 to 1e-10
+	//	geometric             U Σ Vᵀ, with singular values in geometric steps from 1 to 1e-6
+	//	ill                   the same, from 1 to 1e-10
 	//	deficient             U Vᵀ, of rank 0.9·Cols rounded down, or 1
 	Family string `json:"family"`
 	// A wide matrix is the transpose of the tall one.
@@ -35,7 +36,7 @@ type Problem struct {
 
 // Families lists the names of the families.
 func Families() []string {
-	return []string{"incoherent", "semi-coherent", "coherent", "ill", "deficient", "sparse-incoherent", "sparse-semi-coherent", "sparse-coherent"}
+	return []string{"incoherent", "semi-coherent", "coherent", "ill", "deficient", "sparse-incoherent", "sparse-semi-coherent", "sparse-coherent", "geometric"}
 }
 
 // String returns a name such as "incoherent-50000x2000".
