@@ -32,7 +32,8 @@ func newErrorEstimator(ctx context.Context, a rows.Matrix, b []float64) (*errorE
 		return nil, err
 	}
 	for j, norm := range norms {
-		if norms[j] = 1; norm > 0 {
+		norms[j] = 1
+		if norm > 0 {
 			norms[j] = 1 / norm
 		}
 	}

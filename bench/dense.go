@@ -81,9 +81,9 @@ func withSingularValues(ctx context.Context, a kernel.Dense, sigma []float64, se
 	if err != nil {
 		return err
 	}
-	mixer := kernel.ViewOf(right.Q()).Transpose()
+	rightFactor := kernel.ViewOf(right.Q()).Transpose()
 	for i, value := range sigma {
-		floats.Scale(value, mixer.Row(i))
+		floats.Scale(value, rightFactor.Row(i))
 	}
 	r, err := rows.Matrix{Source: rows.FromDense(g), Kernels: k}.Gram(ctx)
 	if err != nil {
@@ -92,9 +92,9 @@ func withSingularValues(ctx context.Context, a kernel.Dense, sigma []float64, se
 	if !k.Cholesky(r) {
 		return errors.New("this seed drew a singular Gaussian matrix: try another")
 	}
-	k.Trsm(kernel.AsIs, r, mixer)
+	k.Trsm(kernel.AsIs, r, rightFactor)
 	const height = 2048
 	return kernel.EachChunk(ctx, 1, a.Rows, height, func(_, from, to int) {
-		k.Gemm(kernel.AsIs, kernel.AsIs, 1, g.RowRange(from, to).Clone(), mixer, 0, a.RowRange(from, to))
+		k.Gemm(kernel.AsIs, kernel.AsIs, 1, g.RowRange(from, to).Clone(), rightFactor, 0, a.RowRange(from, to))
 	})
 }

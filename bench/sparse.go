@@ -32,13 +32,13 @@ func (p Problem) sparse(ctx context.Context) (mat.Matrix, error) {
 	a, err := diagonal.Build()
 	// Rows are rotated more often than columns, since there are more of them to fill.
 	for round := 0; err == nil && float64(a.NNZ()) < 0.98*wanted; round++ {
-		share := wanted/float64(a.NNZ()) - 1 // a rotation at most doubles the entries that it touches
+		fraction := wanted/float64(a.NNZ()) - 1 // a rotation at most doubles the entries that it touches
 		if round%3 == 1 {
-			if a, err = rotateRows(ctx, a.Transpose(), share, rng); err == nil {
+			if a, err = rotateRows(ctx, a.Transpose(), fraction, rng); err == nil {
 				a = a.Transpose()
 			}
 		} else {
-			a, err = rotateRows(ctx, a, share, rng)
+			a, err = rotateRows(ctx, a, fraction, rng)
 		}
 	}
 	if err != nil {
@@ -58,22 +58,22 @@ func (p Problem) sparse(ctx context.Context) (mat.Matrix, error) {
 	return a, nil
 }
 
-// rotateRows pairs the rows at random, and rotates the given share of the pairs.
-func rotateRows(ctx context.Context, a *csr.Matrix, share float64, rng *rand.Rand) (*csr.Matrix, error) {
+// rotateRows pairs the rows at random, and rotates the given fraction of the pairs.
+func rotateRows(ctx context.Context, a *csr.Matrix, fraction float64, rng *rand.Rand) (*csr.Matrix, error) {
 	n, d := a.Dims()
-	type turn struct {
+	type rotation struct {
 		partner  int
 		cos, sin float64
 	}
-	turns, order := make([]turn, n), rng.Perm(n)
-	for k := 0; k+1 < n && float64(k) < share*float64(n); k += 2 {
+	rotations, order := make([]rotation, n), rng.Perm(n)
+	for k := 0; k+1 < n && float64(k) < fraction*float64(n); k += 2 {
 		sin, cos := math.Sincos(2 * math.Pi * rng.Float64())
-		turns[order[k]], turns[order[k+1]] = turn{order[k+1], cos, sin}, turn{order[k], cos, -sin}
+		rotations[order[k]], rotations[order[k+1]] = rotation{order[k+1], cos, sin}, rotation{order[k], cos, -sin}
 	}
 	rotated := csr.NewBuilder(n, d)
 	rotated.Grow(2 * a.NNZ())
 	a.DoNonZero(func(i, j int, v float64) {
-		if t := turns[i]; t == (turn{}) {
+		if t := rotations[i]; t == (rotation{}) {
 			rotated.Add(i, j, v)
 		} else {
 			rotated.Add(i, j, t.cos*v)

@@ -72,7 +72,8 @@ func kernelsCommand(shared *benchFlags) *cobra.Command {
 			progress := newProgressBar(cmd.ErrOrStderr())
 			progress.show("timing kernels", 0)
 			rates, err := experiment.Kernels(cmd.Context(), rows, cols, shared.threads, shared.repeats)
-			if progress.close(); err != nil {
+			progress.close()
+			if err != nil {
 				return err
 			}
 			t := new(table)
@@ -103,7 +104,8 @@ func reliabilityCommand(shared *benchFlags) *cobra.Command {
 			tallies, err := experiment.Reliability(cmd.Context(), count, shared.seed, func(done int) {
 				progress.show(fmt.Sprintf("problem %d", done), float64(done)/float64(count))
 			})
-			if progress.close(); err != nil {
+			progress.close()
+			if err != nil {
 				return err
 			}
 			t, wrong, refused := new(table), []string{}, []string{}

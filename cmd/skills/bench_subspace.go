@@ -96,10 +96,12 @@ func (b *subspaceBench) run(cmd *cobra.Command, names []string) error {
 		progress := newProgressBar(cmd.ErrOrStderr())
 		b.options.Progress = func(label string) { progress.show(name+": "+label, float64(k)/float64(len(names))) }
 		done, err := experiment.RunSubspace(cmd.Context(), name, b.options)
-		if progress.close(); err != nil {
+		progress.close()
+		if err != nil {
 			return err
 		}
-		if all = append(all, done); !b.asJSON {
+		all = append(all, done)
+		if !b.asJSON {
 			if err := tabulateSubspace(done).print(cmd.OutOrStdout()); err != nil {
 				return err
 			}
@@ -150,7 +152,7 @@ func (p *plotFlags) addFlags(cmd *cobra.Command) {
 	cmd.Flags().StringVar(&p.format, "format", "svg", "of the plots: svg, png or pdf")
 }
 
-// prepare finds what is wrong with the flags before the work, and not after it.
+// prepare checks the flags and creates the folder, before any experiment runs.
 func (p *plotFlags) prepare() error {
 	if !slices.Contains(chart.Formats, p.format) {
 		return fmt.Errorf("--format is %q, and must be svg, png or pdf", p.format)

@@ -137,10 +137,12 @@ func (c *comparison) run(cmd *cobra.Command, names []string) error {
 		show := func(label string) { progress.show(p.String()+": "+label, float64(k)/float64(len(problems))) }
 		show("generating")
 		measurements, err := bench.Compare(cmd.Context(), p, c.entrants(p), c.repeats, show)
-		if progress.close(); err != nil {
+		progress.close()
+		if err != nil {
 			return err
 		}
-		if all = append(all, measurements...); !c.asJSON {
+		all = append(all, measurements...)
+		if !c.asJSON {
 			if err := tabulate(measurements).print(cmd.OutOrStdout()); err != nil {
 				return err
 			}

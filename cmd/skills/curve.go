@@ -24,7 +24,7 @@ type curveJob struct {
 	options             subspace.FitOptions
 	formula             string
 	start, lower, upper assignments
-	weights, sigma      string // columns
+	weights, sigma      string // names of columns
 	output, plotPath    string
 	asJSON              bool
 }
@@ -81,11 +81,11 @@ func (job *curveJob) run(cmd *cobra.Command, args []string) error {
 		return nil
 	}
 	loaded := time.Now()
-	fit, shortfall := subspace.FitResiduals(cmd.Context(), model.residuals(), job.start.values, &job.options)
+	fit, solveErr := subspace.FitResiduals(cmd.Context(), model.residuals(), job.start.values, &job.options)
 	if fit == nil {
-		return job.inUsersTerms(model, shortfall)
+		return job.translateError(model, solveErr)
 	}
-	report := job.newReport(model, fit, shortfall)
+	report := job.newReport(model, fit, solveErr)
 	report.Seconds.Read, report.Seconds.Solve = loaded.Sub(began).Seconds(), time.Since(loaded).Seconds()
 	if job.output != "" {
 		if err := matio.WriteFile(job.output, mat.NewVecDense(len(fit.Parameters), fit.Parameters)); err != nil {
@@ -99,9 +99,9 @@ func (job *curveJob) run(cmd *cobra.Command, args []string) error {
 	}
 	progress.close()
 	if job.asJSON {
-		return errors.Join(shortfall, printJSON(cmd.OutOrStdout(), report))
+		return errors.Join(solveErr, printJSON(cmd.OutOrStdout(), report))
 	}
-	return errors.Join(shortfall, report.print(cmd.OutOrStdout()))
+	return errors.Join(solveErr, report.print(cmd.OutOrStdout()))
 }
 
 func (job *curveJob) checkFlags(cmd *cobra.Command, table string) (err error) {
@@ -131,8 +131,8 @@ func (job *curveJob) checkFlags(cmd *cobra.Command, table string) (err error) {
 	return fitFiles{estimates: job.output, plot: job.plotPath}.check(table)
 }
 
-// inUsersTerms speaks of lines and parameters.
-func (job *curveJob) inUsersTerms(model *curveModel, err error) error {
+// translateError rewrites a library error to name the table's lines and the model's parameters.
+func (job *curveJob) translateError(model *curveModel, err error) error {
 	if bad, ok := errors.AsType[*skills.EntryError](err); ok && bad.Name == "Jacobian" {
 		return fmt.Errorf("%s: the derivative of the model by %s is %v; try another --start, or a bound that keeps the model smooth",
 			model.place(bad.Row), job.start.names[bad.Col], bad.Value)

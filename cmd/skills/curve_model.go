@@ -25,9 +25,9 @@ type curveModel struct {
 	difference  *expr.Program // left − right
 
 	table   *frame.Frame
-	rows    []int // in the table
+	rows    []int // their indices in the table
 	columns map[string][]float64
-	roots   []float64 // of the weights
+	roots   []float64 // the square roots of the weights
 }
 
 func (job *curveJob) loadModel(cmd *cobra.Command, path string, progress *progressBar) (m *curveModel, err error) {
@@ -132,7 +132,7 @@ func (job *curveJob) bind(m *curveModel, names []string, weights string) error {
 
 func (m *curveModel) place(observation int) string { return m.table.Place(m.rows[observation]) }
 
-// evaluate returns one side of the model on so many rows of the given columns.
+// evaluate returns one side of the model on the leading rows of the given columns.
 func (m *curveModel) evaluate(side *expr.Node, columns map[string][]float64, count int, parameters []float64) []float64 {
 	program, _ := expr.Compile(side, m.parameters, columns) // it compiled as a part of the difference
 	values := make([]float64, count)

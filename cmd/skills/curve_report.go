@@ -17,20 +17,20 @@ import (
 
 // curveReport is what `skills curve` prints.
 type curveReport struct {
-	Status       string           `json:"status"`
-	Reason       subspace.Status  `json:"reason"`
-	Model        string           `json:"model"`
-	Observations int              `json:"n_obs"`
-	Dropped      int              `json:"n_dropped"`
-	Rank         int              `json:"rank"`
-	Freedom      int              `json:"df_residual"`
-	RSS          number           `json:"rss"`
-	Deviation    number           `json:"residual_std_error"`
-	Iterations   int              `json:"iterations"`
-	Parameters   []curveParameter `json:"parameters"`
-	Covariance   [][]number       `json:"covariance"`
-	Notes        []string         `json:"notes"`
-	Seconds      struct {
+	Status           string           `json:"status"`
+	Reason           subspace.Status  `json:"reason"`
+	Model            string           `json:"model"`
+	Observations     int              `json:"n_obs"`
+	Dropped          int              `json:"n_dropped"`
+	Rank             int              `json:"rank"`
+	DegreesOfFreedom int              `json:"df_residual"`
+	RSS              number           `json:"rss"`
+	ResidualStdError number           `json:"residual_std_error"`
+	Iterations       int              `json:"iterations"`
+	Parameters       []curveParameter `json:"parameters"`
+	Covariance       [][]number       `json:"covariance"`
+	Notes            []string         `json:"notes"`
+	Seconds          struct {
 		Read  float64 `json:"read"`
 		Solve float64 `json:"solve"`
 	} `json:"seconds"`
@@ -44,18 +44,19 @@ type curveParameter struct {
 	AtBound  bool      `json:"at_bound"`
 }
 
-func (job *curveJob) newReport(m *curveModel, fit *subspace.Fit, shortfall error) *curveReport {
+func (job *curveJob) newReport(m *curveModel, fit *subspace.Fit, solveErr error) *curveReport {
 	r := &curveReport{
 		Status: "solved", Reason: fit.Status, Model: fmt.Sprintf("%v ~ %v", m.left, m.right),
-		Observations: len(m.rows), Dropped: m.table.Rows - len(m.rows), Rank: fit.Rank, Freedom: fit.DegreesOfFreedom,
-		RSS: number(fit.RSS), Deviation: number(math.NaN()), Iterations: fit.Iterations, Notes: append([]string{}, job.notes...),
+		Observations: len(m.rows), Dropped: m.table.Rows - len(m.rows), Rank: fit.Rank, DegreesOfFreedom: fit.DegreesOfFreedom,
+		RSS: number(fit.RSS), ResidualStdError: number(math.NaN()), Iterations: fit.Iterations, Notes: append([]string{}, job.notes...),
 	}
-	if shortfall != nil {
+	if solveErr != nil {
 		r.Status = "not converged"
 	}
 	quantile, free := distuv.UnitNormal.Quantile(0.975), len(fit.Parameters)
-	if freedom := float64(r.Freedom); freedom > 0 {
-		if r.Deviation = number(math.Sqrt(fit.RSS / freedom)); !job.options.KnownVariance {
+	if freedom := float64(r.DegreesOfFreedom); freedom > 0 {
+		r.ResidualStdError = number(math.Sqrt(fit.RSS / freedom))
+		if !job.options.KnownVariance {
 			quantile = distuv.StudentsT{Sigma: 1, Nu: freedom}.Quantile(0.975)
 		}
 	} else if !job.options.KnownVariance {
@@ -87,8 +88,8 @@ func (r *curveReport) print(w io.Writer) error {
 	t.add("Model\t%s", r.Model)
 	t.add("Observations\t%d, with %d rows left out", r.Observations, r.Dropped)
 	t.add("RSS\t%.10g", r.RSS)
-	if r.Freedom > 0 {
-		t.add("Residual std. error\t%.6g, on %d degrees of freedom", r.Deviation, r.Freedom)
+	if r.DegreesOfFreedom > 0 {
+		t.add("Residual std. error\t%.6g, on %d degrees of freedom", r.ResidualStdError, r.DegreesOfFreedom)
 	}
 	for _, note := range r.Notes {
 		t.add("Note\t%s", note)
@@ -125,11 +126,12 @@ func (m *curveModel) plot(path string, parameters []float64) error {
 		}
 	}
 	line := chart.Curve{Name: "fit", X: floats.Span(make([]float64, smooth), floats.Min(x), floats.Max(x))}
-	if line.Y = line.X; len(predictors) == 1 {
+	line.Y = line.X
+	if len(predictors) == 1 {
 		line.Y = m.evaluate(m.right, map[string][]float64{predictors[0]: line.X}, smooth, parameters)
 	}
 	low, high := min(floats.Min(observed), floats.Min(fitted)), max(floats.Max(observed), floats.Max(fitted))
-	for i, y := range line.Y { // a pole between the data must not flatten them
+	for i, y := range line.Y { // clip the curve, or a pole between data points would stretch the axis
 		line.Y[i] = min(max(y, 2*low-high), 2*high-low)
 	}
 	data, residuals := chart.Curve{Name: "data", Points: true}, chart.Curve{Points: true}

@@ -33,7 +33,7 @@ type fetchedMatrix struct {
 }
 
 func fetchCommand() *cobra.Command {
-	job := &fetchJob{cache: collection.Cache{MaxBytes: 4 << 30, Backoff: time.Second, Patience: time.Minute}}
+	job := &fetchJob{cache: collection.Cache{MaxBytes: 4 << 30, Backoff: time.Second, IdleTimeout: time.Minute}}
 	cmd := &cobra.Command{
 		Use:   "fetch [GROUP/NAME ...]",
 		Short: "Download matrices from the SuiteSparse collection",
@@ -73,7 +73,7 @@ func (job *fetchJob) run(cmd *cobra.Command, names []string) error {
 	if err != nil {
 		return err
 	}
-	// One missing matrix is no reason to leave the rest, but a dead site is.
+	// Carry on after a matrix fails, and stop once the site is unreachable.
 	var failures []error
 	for k := 0; k < len(matrices) && !job.dryRun && !errors.Is(err, collection.ErrUnreachable); k++ {
 		m := &matrices[k]
@@ -141,7 +141,8 @@ func (job *fetchJob) choose(ctx context.Context, names []string) (matrices []fet
 		if m.File, err = job.cache.Path(m.Name); err != nil {
 			return nil, err
 		}
-		if m.Status = "not fetched"; job.cache.Has(m.Name) {
+		m.Status = "not fetched"
+		if job.cache.Has(m.Name) {
 			m.Status = "cached"
 		}
 	}

@@ -20,7 +20,7 @@ type fitJob struct {
 	options              regress.Options
 	formula, predictPath string
 	files                fitFiles
-	unfolded, asJSON     bool
+	listAll, asJSON      bool
 
 	data, newData *regress.Table
 	model         *regress.Model
@@ -64,7 +64,7 @@ with its relation.`,
 	flags.StringVar(&job.files.residuals, "residuals", "", "write fitted values, residuals and leverages to this `file` (.csv or .tsv)")
 	flags.StringVar(&job.files.plot, "plot", "", "draw residual and Q-Q plots in this `file` (.svg, .png or .pdf)")
 	flags.StringVarP(&job.files.estimates, "output", "o", "", "write the estimates, with 0 for those dropped, to this `file` (.npy, .mtx, .csv, .txt)")
-	flags.BoolVar(&job.unfolded, "all", false, "list every level of large factors, and every relation")
+	flags.BoolVar(&job.listAll, "all", false, "list every level of large factors, and every relation")
 	flags.BoolVar(&job.asJSON, "json", false, "print the report as JSON")
 	flags.Uint64("seed", 0, "has no effect: a fit uses no random numbers")
 	flags.IntVar(&o.Threads, "threads", 0, "use at most `N` threads (default: all processors)")
@@ -107,14 +107,15 @@ func (job *fitJob) run(cmd *cobra.Command, args []string) error {
 	}
 	loaded := time.Now()
 	if err := job.fit(cmd.Context()); err != nil {
-		return fitErrorInUsersTerms(err)
+		return translateFitError(err)
 	}
 	read, solve := loaded.Sub(began), time.Since(loaded)
 	progress.show("writing", 0)
 	if err := job.write(); err != nil {
 		return err
 	}
-	if progress.close(); job.asJSON {
+	progress.close()
+	if job.asJSON {
 		return printJSON(cmd.OutOrStdout(), job.newReport(read, solve))
 	}
 	return job.print(cmd.OutOrStdout())
@@ -156,7 +157,7 @@ func (job *fitJob) fit(ctx context.Context) (err error) {
 	return err
 }
 
-func fitErrorInUsersTerms(err error) error {
+func translateFitError(err error) error {
 	subjects := map[string]string{"Ridge": "--ridge", "Level": "--level", "RankTolerance": "--rank-tol", "Threads": "--threads",
 		"Errors": "--errors", "Weights": "the weights", "Clusters": "the clusters"}
 	if bad, ok := errors.AsType[*skills.InputError](err); ok && subjects[bad.Name] != "" {

@@ -19,7 +19,7 @@ import (
 	"github.com/go-skills/lls/skills/matio"
 )
 
-// fitFiles are the paths that `skills fit` writes to. An empty one is not wanted.
+// fitFiles are the paths that `skills fit` writes to. An empty path means no file.
 type fitFiles struct{ estimates, residuals, predictions, plot string }
 
 func extensionOf(path string) string {
@@ -86,7 +86,7 @@ func (job *fitJob) writeEstimates(path string) error {
 	return matio.WriteFile(path, x)
 }
 
-// writeResiduals gives a dropped row too its line, so that the file lines up with the table.
+// writeResiduals writes a line for every row of the table, dropped or not, so that the two align.
 func (job *fitJob) writeResiduals(path string) error {
 	m := job.model
 	return writeRecords(path, "line,fitted,residual,standardized,leverage,cooks_distance", job.data.Rows(), func(row int) []string {

@@ -60,8 +60,8 @@ type fitPrediction struct {
 	Reason   *string        `json:"reason"`
 }
 
-// unlessZero gives null in JSON for what does not apply.
-func unlessZero[T comparable](value T) *T {
+// nilIfZero gives null in JSON for what does not apply.
+func nilIfZero[T comparable](value T) *T {
 	if value == *new(T) {
 		return nil
 	}
@@ -74,25 +74,25 @@ func (job *fitJob) newReport(read, solve time.Duration) *fitReport {
 		Formula: m.Formula, Observations: m.Observations, Dropped: m.Dropped, Rank: m.Rank, DF: number(m.DegreesOfFreedom),
 		RSS: number(m.RSS), Sigma: number(m.Sigma), RSquared: number(m.RSquared), AdjustedRSquared: number(m.AdjustedRSquared),
 		F: number(m.F.Value), FDegrees: [2]number{number(m.F.NumeratorDF), number(m.F.DenominatorDF)}, FP: number(m.F.P),
-		Errors: m.Errors, Clusters: unlessZero(m.Clusters), Level: job.options.Level, Notes: append(append([]string{}, m.Notes...), job.notes...),
+		Errors: m.Errors, Clusters: nilIfZero(m.Clusters), Level: job.options.Level, Notes: append(append([]string{}, m.Notes...), job.notes...),
 	}
 	r.Seconds.Read, r.Seconds.Solve = read.Seconds(), solve.Seconds()
 	for _, c := range m.Coefficients {
 		r.Coefficients = append(r.Coefficients, fitCoefficient{c.Name, number(c.Estimate), number(c.StdError), number(c.T), number(c.P),
-			number(c.Lower), number(c.Upper), c.Aliased, c.Estimable, unlessZero(c.Relation)})
+			number(c.Lower), number(c.Upper), c.Aliased, c.Estimable, nilIfZero(c.Relation)})
 	}
 	for i := 0; i < len(job.predictions) && job.files.predictions == ""; i++ {
 		p := job.predictions[i]
 		r.Predictions = append(r.Predictions, fitPrediction{job.newData.Line(i), number(p.Value), number(p.StdError),
-			number(p.Lower), number(p.Upper), number(p.NewLower), number(p.NewUpper), p.Status, unlessZero(p.Reason)})
+			number(p.Lower), number(p.Upper), number(p.NewLower), number(p.NewUpper), p.Status, nilIfZero(p.Reason)})
 	}
 	return r
 }
 
-// print writes the report for people.
+// print writes the report as text.
 func (job *fitJob) print(w io.Writer) error {
 	summary := job.model.String()
-	if job.unfolded {
+	if job.listAll {
 		summary = job.model.Summary(0)
 	}
 	if _, err := io.WriteString(w, summary); err != nil {

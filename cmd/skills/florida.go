@@ -93,7 +93,8 @@ func (job *floridaJob) run(cmd *cobra.Command, dir string) error {
 	b.Dir, b.Child, b.Progress = dir, []string{self, "bench", "florida", "--child"}, progress.show
 	b.Seed, b.Threads, b.Repeats = job.shared.seed, job.shared.threads, job.shared.repeats
 	report, err := b.Run(cmd.Context())
-	if progress.close(); err != nil {
+	progress.close()
+	if err != nil {
 		return err
 	}
 	written := []string{b.CSV}

@@ -14,7 +14,7 @@ import (
 // reader reads the matrix files of one command.
 type reader struct {
 	decimal, header string
-	notes           []string // what it decided, for people
+	notes           []string // how ambiguous input was read, for the report
 }
 
 func (r *reader) addFlags(cmd *cobra.Command) {
@@ -58,7 +58,7 @@ func (r *reader) read(cmd *cobra.Command, path string, progress *progressBar) (*
 	return file, nil
 }
 
-// readColumns reads vectors of the given length. One written as a row is turned.
+// readColumns reads vectors of the given length. A vector stored as a row is transposed.
 func (r *reader) readColumns(cmd *cobra.Command, path string, length int, progress *progressBar) (mat.Matrix, error) {
 	file, err := r.read(cmd, path, progress)
 	if err != nil {

@@ -97,7 +97,7 @@ func (job *minimizeJob) run(cmd *cobra.Command, _ []string) error {
 		return err
 	}
 	if job.startPath != "" {
-		if problem.start, err = job.readExactly(cmd, job.startPath, problem.variables, "variables", progress); err != nil {
+		if problem.start, err = job.readVectorOfLength(cmd, job.startPath, problem.variables, "variables", progress); err != nil {
 			return err
 		}
 	}
@@ -105,11 +105,11 @@ func (job *minimizeJob) run(cmd *cobra.Command, _ []string) error {
 		return err
 	}
 	loaded := time.Now()
-	result, shortfall := job.minimize(cmd.Context(), problem, progress)
-	if shortfall != nil && (result == nil || !errors.Is(shortfall, skills.ErrNotConverged)) {
-		return minimizeInUsersTerms(shortfall)
+	result, solveErr := job.minimize(cmd.Context(), problem, progress)
+	if solveErr != nil && (result == nil || !errors.Is(solveErr, skills.ErrNotConverged)) {
+		return translateMinimizeError(solveErr)
 	}
-	report := job.newReport(problem, result, shortfall)
+	report := job.newReport(problem, result, solveErr)
 	report.Seconds.Read, report.Seconds.Solve = loaded.Sub(began).Seconds(), time.Since(loaded).Seconds()
 	x := mat.NewVecDense(len(result.X), result.X)
 	if job.output != "" {
@@ -119,9 +119,9 @@ func (job *minimizeJob) run(cmd *cobra.Command, _ []string) error {
 	}
 	progress.close()
 	if job.asJSON {
-		return errors.Join(shortfall, printJSON(cmd.OutOrStdout(), report))
+		return errors.Join(solveErr, printJSON(cmd.OutOrStdout(), report))
 	}
-	return errors.Join(shortfall, job.summary(report, x).print(cmd.OutOrStdout()))
+	return errors.Join(solveErr, job.summary(report, x).print(cmd.OutOrStdout()))
 }
 
 func (job *minimizeJob) checkFlags(cmd *cobra.Command) error {
@@ -157,7 +157,8 @@ func (job *minimizeJob) checkFlags(cmd *cobra.Command) error {
 		return err
 	}
 	if job.method == "" {
-		if job.method = "trust-region"; job.name != "" {
+		job.method = "trust-region"
+		if job.name != "" {
 			job.method = "rsgn"
 		}
 	}
@@ -165,20 +166,22 @@ func (job *minimizeJob) checkFlags(cmd *cobra.Command) error {
 	if !squares && method.UnmarshalText([]byte(job.method)) != nil {
 		return usageError(cmd, fmt.Sprintf("--method is %q, and must be %s", job.method, minimizeMethods))
 	}
-	if job.options.Method = method; squares && job.quadratic != "" {
+	job.options.Method = method
+	if squares && job.quadratic != "" {
 		return usageError(cmd, "--method "+job.method+" needs a sum of squares, which --quadratic is not")
 	}
 	return job.parseSketch(&job.options.Sketch)
 }
 
-// parseSketch sets the sketch of either package from --sketch, and that from its name.
+// parseSketch sets a sketch of package subspace or rsd from --sketch, if that was given, and
+// keeps the sketch's canonical name for the report.
 func (job *minimizeJob) parseSketch(sketch interface {
 	encoding.TextUnmarshaler
 	fmt.Stringer
 }) error {
 	err := sketch.UnmarshalText([]byte(cmp.Or(job.sketch, sketch.String())))
 	job.sketch = sketch.String()
-	return minimizeInUsersTerms(err)
+	return translateMinimizeError(err)
 }
 
 func (job *minimizeJob) squares() bool {
@@ -192,8 +195,8 @@ func (job *minimizeJob) minimize(ctx context.Context, problem *smoothProblem, pr
 		if !(first > 0) {
 			first = p.GradientNorm
 		}
-		goal := max(job.options.Tolerance, 1e-8*min(1, first))
-		progress.show(fmt.Sprintf("iteration %d, ‖g‖ %.1e", p.Iterations, p.GradientNorm), math.Log(first/p.GradientNorm)/math.Log(first/goal))
+		tolerance := max(job.options.Tolerance, 1e-8*min(1, first))
+		progress.show(fmt.Sprintf("iteration %d, ‖g‖ %.1e", p.Iterations, p.GradientNorm), math.Log(first/p.GradientNorm)/math.Log(first/tolerance))
 		return nil
 	}
 	if job.timeLimit > 0 {
@@ -246,8 +249,8 @@ type minimizeReport struct {
 	*constraintReport
 }
 
-// newReport evaluates what the run had no need of. That is left out of the counts.
-func (job *minimizeJob) newReport(problem *smoothProblem, result *subspace.Result, shortfall error) *minimizeReport {
+// newReport evaluates f and its gradient at x if the method did not. Those evaluations are not counted.
+func (job *minimizeJob) newReport(problem *smoothProblem, result *subspace.Result, solveErr error) *minimizeReport {
 	c := result.Counts
 	r := &minimizeReport{
 		Status: "solved", Reason: result.Status, Method: job.method, Variables: problem.variables, Dimension: result.Dimension,
@@ -255,7 +258,7 @@ func (job *minimizeJob) newReport(problem *smoothProblem, result *subspace.Resul
 		Directions: c.Directions, Values: c.Values, Gradients: c.Gradients, Jacobians: c.Jacobians, Hessians: c.Hessians, HessianActions: c.HessianActions,
 		constraintReport: job.constrained,
 	}
-	if shortfall != nil {
+	if solveErr != nil {
 		r.Status = "not converged"
 	}
 	if r.Dimension < r.Variables {
@@ -308,7 +311,7 @@ var minimizeFlagOfOption = map[string]string{
 	"Sketch": "--sketch", "Nu": "--nu", "Sigma": "--sigma", "b": "--eq-rhs", "Blocks": "the partition",
 }
 
-func minimizeInUsersTerms(err error) error {
+func translateMinimizeError(err error) error {
 	if bad, ok := errors.AsType[*skills.InputError](err); ok && minimizeFlagOfOption[bad.Name] != "" {
 		return errors.New(minimizeFlagOfOption[bad.Name] + " " + bad.Reason)
 	}

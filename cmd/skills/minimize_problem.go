@@ -87,7 +87,7 @@ func (job *minimizeJob) loadObjective(cmd *cobra.Command, progress *progressBar)
 		problem.objective, problem.residuals = p.Objective(), p.Residuals()
 		return problem, nil
 	}
-	c, err := job.readExactly(cmd, job.linear, variables, "variables", progress)
+	c, err := job.readVectorOfLength(cmd, job.linear, variables, "variables", progress)
 	if err != nil {
 		return nil, err
 	}
@@ -99,8 +99,8 @@ func (job *minimizeJob) loadObjective(cmd *cobra.Command, progress *progressBar)
 	return problem, nil
 }
 
-// readExactly reads a vector with an entry for each of count things, or nothing if the path is empty.
-func (job *minimizeJob) readExactly(cmd *cobra.Command, path string, count int, things string, progress *progressBar) ([]float64, error) {
+// readVectorOfLength reads a vector with an entry for each of count things, or nothing if the path is empty.
+func (job *minimizeJob) readVectorOfLength(cmd *cobra.Command, path string, count int, things string, progress *progressBar) ([]float64, error) {
 	v, err := job.readVector(cmd, path, count, progress)
 	if err == nil && path != "" && len(v) != count {
 		return nil, fmt.Errorf("%s has %d entries, and the problem has %d %s", path, len(v), count, things)
@@ -109,7 +109,7 @@ func (job *minimizeJob) readExactly(cmd *cobra.Command, path string, count int, 
 }
 
 // testProblemForms gives the derivatives by direction, so that the counts are those of a
-// problem whose whole gradient is dear.
+// problem whose full gradient is expensive.
 func testProblemForms(p *testproblem.Problem) *smoothProblem {
 	return &smoothProblem{
 		variables: p.Variables, start: p.Start,

@@ -85,11 +85,12 @@ func (job *minimizeJob) loadConstraints(cmd *cobra.Command, variables int, progr
 	if cols != variables {
 		return fmt.Errorf("%s is %d×%d, and must have a column for each of the %d variables", job.eq, rows, cols, variables)
 	}
-	job.b, err = job.readExactly(cmd, job.eqRHS, rows, "constraints", progress)
+	job.b, err = job.readVectorOfLength(cmd, job.eqRHS, rows, "constraints", progress)
 	return err
 }
 
-// descend minimises under the constraints, and puts what all methods report in subspace's form.
+// descend minimises under the constraints, and returns the common part of the result as a
+// subspace.Result. It keeps the rest in job.constrained.
 func (job *minimizeJob) descend(ctx context.Context, problem *smoothProblem) (*subspace.Result, error) {
 	shared, o := &job.options, job.descent
 	o.Dimension, o.Nonzeros, o.Seed, o.Threads, o.MaxMemory = shared.Dimension, shared.Nonzeros, shared.Seed, shared.Threads, shared.MaxMemory

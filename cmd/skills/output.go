@@ -77,8 +77,8 @@ func (p *progressBar) show(label string, fraction float64) {
 
 func (p *progressBar) draw(w io.Writer) {
 	defer close(p.stopped)
-	const steps, patience, interval = 1000, 400 * time.Millisecond, 100 * time.Millisecond
-	start, wait := time.Now(), patience
+	const steps, initialDelay, interval = 1000, 400 * time.Millisecond, 100 * time.Millisecond
+	start, wait := time.Now(), initialDelay
 	// The bar never reaches its end, at which it would stop drawing.
 	bar := progressbar.NewOptions(steps+1, progressbar.OptionSetWriter(w), progressbar.OptionSetWidth(24),
 		progressbar.OptionSetPredictTime(false), progressbar.OptionSetElapsedTime(false))
@@ -86,7 +86,7 @@ func (p *progressBar) draw(w io.Writer) {
 		select {
 		case <-p.stop:
 			if wait == interval {
-				_ = bar.Clear() // a terminal that cannot be drawn on is no reason to fail
+				_ = bar.Clear() // a failure to draw must not fail the command
 			}
 			return
 		case <-time.After(wait):

@@ -50,46 +50,50 @@ type escalation struct {
 	Reason string        `json:"reason"`
 }
 
-func (job *solveJob) newReport(results []*skills.Result, shortfall error, read, solve time.Duration) *solveReport {
+func (job *solveJob) newReport(results []*skills.Result, solveErr error, read, solve time.Duration) *solveReport {
 	r := &solveReport{Status: "solved", RHS: job.bSource, Escalations: []escalation{}, Notes: append([]string{}, job.notes...)}
-	if shortfall != nil {
+	if solveErr != nil {
 		r.Status = "not converged"
 	}
 	r.Rows, r.Cols = job.rows, job.cols
-	if r.Processes = job.comm.Size(); job.a == nil {
+	r.Processes = job.comm.Size()
+	if job.a == nil {
 		r.Passes = &job.passes
 	}
-	x, furthest := mat.NewDense(r.Cols, len(results), nil), results[0]
+	x, mostEscalated := mat.NewDense(r.Cols, len(results), nil), results[0]
 	for k, result := range results {
 		x.SetCol(k, result.X)
 		r.ResidualNorm = number(math.Hypot(float64(r.ResidualNorm), result.ResidualNorm))
 		r.BackwardError = max(r.BackwardError, number(result.BackwardError))
 		r.Iterations = max(r.Iterations, result.Iterations)
-		if len(result.Escalations) > len(furthest.Escalations) {
-			furthest = result
+		if len(result.Escalations) > len(mostEscalated.Escalations) {
+			mostEscalated = result
 		}
 	}
-	if r.x = x; len(results) == 1 {
+	r.x = x
+	if len(results) == 1 {
 		r.x = x.ColView(0)
 	}
-	r.Method, r.Backend, r.SketchRows, r.RankUncertain = furthest.Method, furthest.Backend, furthest.SketchRows, furthest.RankUncertain
-	if r.Solution = furthest.Solution; furthest.Rank >= 0 {
-		r.Rank = &furthest.Rank
+	r.Method, r.Backend, r.SketchRows, r.RankUncertain = mostEscalated.Method, mostEscalated.Backend, mostEscalated.SketchRows, mostEscalated.RankUncertain
+	r.Solution = mostEscalated.Solution
+	if mostEscalated.Rank >= 0 {
+		r.Rank = &mostEscalated.Rank
 	}
-	if r.Condition = number(furthest.Condition); r.Condition == 0 {
+	r.Condition = number(mostEscalated.Condition)
+	if r.Condition == 0 {
 		r.Condition = number(math.NaN())
 	}
-	for _, e := range furthest.Escalations {
+	for _, e := range mostEscalated.Escalations {
 		r.Escalations = append(r.Escalations, escalation(e))
 	}
-	s, phases := &r.Seconds, furthest.Time
+	s, phases := &r.Seconds, mostEscalated.Time
 	s.Read, s.Solve = read.Seconds(), solve.Seconds()
 	s.Scale, s.Sketch, s.Factor = phases.Scale.Seconds(), phases.Sketch.Seconds(), phases.Factor.Seconds()
 	s.Iterate = s.Solve - s.Scale - s.Sketch - s.Factor
 	return r
 }
 
-// summary is the report for people.
+// summary is the report as text.
 func (job *solveJob) summary(r *solveReport) *table {
 	t := new(table)
 	t.add("Status\t%s", r.Status)

@@ -92,10 +92,10 @@ func (job *solveJob) run(cmd *cobra.Command, args []string) error {
 	if job.underMPI {
 		return job.runUnderMPI(cmd, args)
 	}
-	return job.runChecked(cmd, args, nil)
+	return job.loadAndSolve(cmd, args, nil)
 }
 
-// checkFlags finds what it can before a long read.
+// checkFlags reports bad flags before the input is read, which may take long.
 func (job *solveJob) checkFlags(cmd *cobra.Command) error {
 	if cmd.Flags().Changed("max-iter") && job.options.MaxIterations < 1 {
 		return fmt.Errorf("--max-iter is %d, and must be at least 1", job.options.MaxIterations)
@@ -110,8 +110,9 @@ func (job *solveJob) checkFlags(cmd *cobra.Command) error {
 	return nil
 }
 
-// runChecked takes an error that was met already, since other processes must hear of it.
-func (job *solveJob) runChecked(cmd *cobra.Command, args []string, err error) error {
+// loadAndSolve reads the problem, solves it and prints the report. err is an earlier failure
+// of this process, which under MPI must reach the others so that they do not wait for it.
+func (job *solveJob) loadAndSolve(cmd *cobra.Command, args []string, err error) error {
 	terminal := cmd.ErrOrStderr()
 	if job.comm.Rank() > 0 {
 		terminal = io.Discard
@@ -133,12 +134,12 @@ func (job *solveJob) runChecked(cmd *cobra.Command, args []string, err error) er
 	}
 	runtime.GC() // so the solve reuses the readers' buffers, and does not grow the heap past them
 	if job.a == nil {
-		defer boundHeap(job.streamingBudget)()
+		defer limitHeap(job.streamingBudget)()
 	}
 	loaded := time.Now()
 	results, solveErr := job.solve(cmd.Context())
 	if solveErr != nil && (!errors.Is(solveErr, skills.ErrNotConverged) || len(results) == 0 || slices.Contains(results, nil)) {
-		return job.inUsersTerms(solveErr)
+		return job.translateError(solveErr)
 	}
 	if job.comm.Rank() > 0 {
 		return nil
@@ -155,19 +156,20 @@ func (job *solveJob) runChecked(cmd *cobra.Command, args []string, err error) er
 	return errors.Join(solveErr, job.summary(report).print(cmd.OutOrStdout()))
 }
 
-// boundHeap makes the collector let the heap grow by little more than the budget, and returns the undoing.
-func boundHeap(budget int64) (undo func()) {
-	const program = 32 << 20
+// limitHeap sets the garbage collector's memory limit to little more than the present heap
+// plus the budget. It returns a function that restores the old limit.
+func limitHeap(budget int64) (restore func()) {
+	const overhead = 32 << 20
 	var now runtime.MemStats
 	runtime.ReadMemStats(&now)
 	before := debug.SetMemoryLimit(-1)
-	debug.SetMemoryLimit(min(before, min(budget, 1<<62)+int64(now.HeapAlloc)+program))
+	debug.SetMemoryLimit(min(before, min(budget, 1<<62)+int64(now.HeapAlloc)+overhead))
 	return func() { debug.SetMemoryLimit(before) }
 }
 
 func (job *solveJob) solve(ctx context.Context) ([]*skills.Result, error) {
 	_, width := job.b.Dims()
-	most, err := job.comm.Max(float64(width)) // a process without rows cannot tell
+	most, err := job.comm.Max(float64(width)) // a process without rows does not know b's width
 	count := int(most)
 	if err != nil {
 		return nil, err
@@ -225,7 +227,7 @@ func (job *solveJob) write(x mat.Matrix) error {
 	return matio.WriteFile(job.nullOutput, job.nullSpace)
 }
 
-// noColumns is a matrix with so many rows and no entries, which mat.Dense cannot be.
+// noColumns is a matrix with that many rows and no columns, which mat.Dense cannot represent.
 type noColumns int
 
 func (n noColumns) Dims() (rows, cols int) { return int(n), 0 }
@@ -238,8 +240,8 @@ var flagOfOption = map[string]string{
 	"Threads": "--threads", "Weights": "--weights", "start": "--start",
 }
 
-// inUsersTerms speaks of files and flags, and counts from 1 as files do.
-func (job *solveJob) inUsersTerms(err error) error {
+// translateError rewrites a library error to name files and flags, with rows and columns from 1.
+func (job *solveJob) translateError(err error) error {
 	if bad, ok := errors.AsType[*skills.EntryError](err); ok {
 		row, col, fault := bad.Row+1, max(bad.Col, 0)+1, "must be finite"
 		if bad.Name == "A" && job.transposed {

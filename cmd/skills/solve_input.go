@@ -25,19 +25,19 @@ type solveInput struct {
 	b      mat.Matrix
 	start  []float64
 
-	rows, cols      int // of the whole
+	rows, cols      int // of all of A, over all processes
 	offset, ownRows int
 	transposed      bool
 	streamingBudget int64 // --max-memory, before the buffers were taken from it
 
 	bSource string
-	paths   map[string]string // the argument behind each of the library's names
+	paths   map[string]string // the file argument for each name in the library's errors, such as "A"
 }
 
 // budget is --max-memory, or else its default.
 func (job *solveJob) budget() int64 { return cmp.Or(job.options.MaxMemory, memory.Total()/2) }
 
-// load reads the problem. Under MPI it is collective, and err is what this process has met so far.
+// load reads the problem. Under MPI it is collective, and err is an earlier failure of this process.
 func (job *solveJob) load(cmd *cobra.Command, args []string, progress *progressBar, err error) error {
 	job.paths = map[string]string{"A": args[0], "b": args[0], "Weights": job.weightsPath, "start": job.startPath}
 	var carried *mat.Dense
@@ -64,7 +64,8 @@ func (job *solveJob) openA(cmd *cobra.Command, argument string, needsB bool, pro
 		return nil, err
 	}
 	rows, cols := shards.ArraySize(argument)
-	if tooLarge := rows >= cols && 8*float64(rows)*float64(cols) > float64(job.budget()); !isList && !tooLarge && job.comm == nil {
+	tooLarge := rows >= cols && 8*float64(rows)*float64(cols) > float64(job.budget())
+	if !isList && !tooLarge && job.comm == nil {
 		file, err := job.read(cmd, argument, progress)
 		if err != nil {
 			return nil, err
@@ -80,14 +81,16 @@ func (job *solveJob) openA(cmd *cobra.Command, argument string, needsB bool, pro
 			return nil, err
 		}
 	}
-	defer boundHeap(job.budget())()
+	defer limitHeap(job.budget())()
 	if job.shards, err = job.openShards(cmd, paths, progress); err != nil {
 		return nil, err
 	}
-	if job.rows, job.cols = job.shards.Dims(); !wholeFiles {
+	job.rows, job.cols = job.shards.Dims()
+	if !wholeFiles {
 		job.shards.Keep(kernel.Partition(job.rows, job.comm.Rank(), job.comm.Size()))
 	}
-	if job.ownRows, _ = job.shards.Dims(); !needsB {
+	job.ownRows, _ = job.shards.Dims()
+	if !needsB {
 		return nil, nil
 	}
 	return job.shards.CarriedB()
@@ -105,27 +108,32 @@ func (job *solveJob) openShards(cmd *cobra.Command, paths []string, progress *pr
 	return m, err
 }
 
+// placeAmongProcesses is collective. It finds the size of A and the offset of this process's
+// rows, and checks that all processes agree on the columns and on whether the files hold a b.
 func (job *solveJob) placeAmongProcesses(err error, carriesB bool) error {
-	own := []float64{float64(job.ownRows), 0, 0, 0}
+	// The entries of what each process contributes.
+	const rowCount, zeroBased, hasB, headerDigest = 0, 1, 2, 3
+	own := []float64{rowCount: float64(job.ownRows), headerDigest: 0}
 	if err == nil && job.shards.Columns.FromZero {
-		own[1] = 1
+		own[zeroBased] = 1
 	}
 	if err == nil && job.shards.Header != nil {
-		own[3] = cluster.Digest(job.shards.Header)
+		own[headerDigest] = cluster.Digest(job.shards.Header)
 	}
 	if carriesB {
-		own[2] = 1
+		own[hasB] = 1
 	}
 	each, err := job.comm.Gather(own, err)
 	if err != nil {
 		return err
 	}
-	heights, fromZero, carriers := each[0], slices.Max(each[1]) > 0, each[2]
+	heights, fromZero, carriers := each[rowCount], slices.Max(each[zeroBased]) > 0, each[hasB]
 	job.rows, job.offset = int(floats.Sum(heights)), int(floats.Sum(heights[:job.comm.Rank()]))
 	if !carriesB && job.ownRows > 0 && slices.Max(carriers) > 0 {
 		err = fmt.Errorf("only some files of %s carry a right-hand side: name a b", job.paths["A"])
 	}
-	if first := slices.IndexFunc(each[3], func(digest float64) bool { return digest != 0 }); own[3] != 0 && own[3] != each[3][first] {
+	first := slices.IndexFunc(each[headerDigest], func(digest float64) bool { return digest != 0 })
+	if own[headerDigest] != 0 && own[headerDigest] != each[headerDigest][first] {
 		path, _ := job.shards.Locate(0)
 		err = fmt.Errorf("%s has other names of columns, or another order, than the files of process %d", path, first)
 	}
@@ -133,8 +141,9 @@ func (job *solveJob) placeAmongProcesses(err error, carriesB bool) error {
 	if each, err = job.comm.Gather([]float64{float64(job.shards.Columns.Count)}, err); err != nil {
 		return err
 	}
-	if job.cols = int(slices.Max(each[0])); slices.Max(carriers) > 0 {
-		job.bSource = "carried by " + job.paths["A"] // though not by a process without rows
+	job.cols = int(slices.Max(each[0]))
+	if slices.Max(carriers) > 0 {
+		job.bSource = "carried by " + job.paths["A"] // set here too, since a process without rows has no b of its own
 	}
 	return job.shards.Align(shards.Columns{Count: job.cols, FromZero: fromZero})
 }
@@ -153,7 +162,8 @@ func (job *solveJob) loadOrStream(cmd *cobra.Command) (err error) {
 }
 
 func (job *solveJob) loadVectors(cmd *cobra.Command, args []string, carried *mat.Dense, progress *progressBar) (err error) {
-	if job.transposed = job.tall && job.rows < job.cols; job.transposed {
+	job.transposed = job.tall && job.rows < job.cols
+	if job.transposed {
 		if job.a == nil || job.comm != nil {
 			return errors.New("--tall cannot transpose a matrix that is streamed or shared between processes")
 		}
@@ -192,7 +202,8 @@ func (job *solveJob) loadVectors(cmd *cobra.Command, args []string, carried *mat
 	return err
 }
 
-// readOwnRows returns this process's rows of b or of the weights. Of a plain array it reads no others.
+// readOwnRows returns this process's rows of b or of the weights. From an uncompressed
+// array file it reads only those rows.
 func (job *solveJob) readOwnRows(cmd *cobra.Command, name string, progress *progressBar) (columns mat.Matrix, err error) {
 	paths, isList, err := shards.Expand(job.paths[name])
 	if err != nil {

@@ -31,11 +31,12 @@ func (job *solveJob) runUnderMPI(cmd *cobra.Command, args []string) error {
 	if slices.Contains(append([]string{job.weightsPath, job.startPath}, args...), "-") {
 		err = errors.New("standard input cannot be read under --mpi")
 	}
-	own := job.runChecked(cmd, args, err)
+	own := job.loadAndSolve(cmd, args, err)
 
-	// The process that failed has put its error in the user's terms. Process 0 prints that.
-	_, isOthers := errors.AsType[*cluster.Failure](own)
-	if _, isSolvers := errors.AsType[*skills.ProcessError](own); isOthers || isSolvers {
+	// Only the process that failed keeps its error, which names its file and row. Agree
+	// passes that error to process 0, which prints it.
+	_, failedElsewhere := errors.AsType[*cluster.Failure](own)
+	if _, solverFailedElsewhere := errors.AsType[*skills.ProcessError](own); failedElsewhere || solverFailedElsewhere {
 		own = nil
 	}
 	err = job.comm.Agree(own)

@@ -32,13 +32,13 @@ type Curve struct {
 	X      []float64 `json:"x"`
 	Y      []float64 `json:"y"`
 	Dashed bool      `json:"-"`
-	Points bool      `json:"-"` // and no line through them
+	Points bool      `json:"-"` // draw markers in place of a line
 }
 
 // Add appends a point.
 func (c *Curve) Add(x, y float64) { c.X, c.Y = append(c.X, x), append(c.Y, y) }
 
-// Draw draws charts in a grid with so many columns. The format is one of Formats.
+// Draw draws charts in a grid with the given number of columns. The format is one of Formats.
 // Points that an axis cannot show are left out.
 func Draw(w io.Writer, format string, columns int, charts []Chart) error {
 	if len(charts) == 0 || columns < 1 {

@@ -18,7 +18,7 @@ var Palette = []color.RGBA{
 	{0, 0, 0, 255}, {204, 121, 167, 255}, {230, 159, 0, 255}, {128, 128, 128, 255},
 }
 
-// OneTwoFive marks a short logarithmic axis.
+// OneTwoFive puts ticks at 1, 2 and 5 times each power of ten, for a short logarithmic axis.
 func OneTwoFive(least, most float64) (ticks []plot.Tick) {
 	for decade := math.Pow(10, math.Floor(math.Log10(least))); decade <= most; decade *= 10 {
 		for _, value := range []float64{decade, 2 * decade, 5 * decade} {

@@ -31,12 +31,12 @@ type Cache struct {
 	// MaxBytes bounds one archive.
 	MaxBytes int64
 
-	// Retries is the number of further attempts after a failure that may pass. The
+	// Retries is the number of further attempts after a transient failure. The
 	// first waits for Backoff, and each later one twice as long.
 	Retries int
 	Backoff time.Duration
-	// Patience is how long the server may send nothing.
-	Patience time.Duration
+	// IdleTimeout ends an attempt in which the server sends nothing for so long.
+	IdleTimeout time.Duration
 
 	// Progress is told the bytes of the current download, and their total or −1.
 	Progress func(done, total int64)
@@ -81,7 +81,7 @@ func checkGzip(r io.Reader) error {
 		_, err = io.Copy(io.Discard, expanded)
 	}
 	if errors.Is(err, gzip.ErrHeader) {
-		return permanent{errors.New("the answer is not a gzip archive")}
+		return permanentError{errors.New("the answer is not a gzip archive")}
 	}
 	return err
 }
@@ -93,7 +93,7 @@ func (c *Cache) Index(ctx context.Context) ([]Entry, error) {
 	path := filepath.Join(c.Dir, "ssstats.csv")
 	var cached, fresh []Entry
 	if text, err := os.ReadFile(path); err == nil && !c.Refresh {
-		cached, _ = parseIndex(string(text)) // a damaged copy is as good as none
+		cached, _ = parseIndex(string(text)) // a damaged copy is downloaded again
 	}
 	if info, err := os.Stat(path); err == nil && cached != nil && time.Since(info.ModTime()) < lifetime {
 		return cached, nil
@@ -104,7 +104,7 @@ func (c *Cache) Index(ctx context.Context) ([]Entry, error) {
 			return err
 		}
 		if fresh, err = parseIndex(string(text)); err != nil {
-			return permanent{err}
+			return permanentError{err}
 		}
 		return nil
 	}})

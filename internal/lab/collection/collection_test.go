@@ -53,7 +53,7 @@ func serve(t *testing.T, path string, answers ...http.HandlerFunc) (*Cache, *ato
 	})
 	server := httptest.NewServer(mux)
 	t.Cleanup(server.Close)
-	return &Cache{Dir: t.TempDir(), BaseURL: server.URL + "/", MaxBytes: 1000, Retries: 3, Backoff: time.Millisecond, Patience: time.Minute}, requests
+	return &Cache{Dir: t.TempDir(), BaseURL: server.URL + "/", MaxBytes: 1000, Retries: 3, Backoff: time.Millisecond, IdleTimeout: time.Minute}, requests
 }
 
 func filesIn(dir string) (names []string) {
@@ -129,7 +129,7 @@ func TestSilenceAndCancellationEndADownload(t *testing.T) {
 	if _, err := c.Fetch(ctx, "G/a"); !errors.Is(err, context.Canceled) {
 		t.Errorf("a cancelled download gives %v", err)
 	}
-	c.Patience, c.Retries = 20*time.Millisecond, 0
+	c.IdleTimeout, c.Retries = 20*time.Millisecond, 0
 	if _, err := c.Fetch(t.Context(), "G/a"); err == nil || !strings.Contains(err.Error(), "nothing came") || filesIn(c.Dir) != nil {
 		t.Errorf("a stalled download gives %v, and leaves %v", err, filesIn(c.Dir))
 	}

@@ -25,11 +25,11 @@ type file struct {
 	check func(io.Reader) error
 }
 
-// permanent is a failure that another attempt would repeat.
-type permanent struct{ error }
+// permanentError is a failure that another attempt would repeat.
+type permanentError struct{ error }
 
-// busy is a refusal for now, with the pause that the server asked for, or 0.
-type busy struct {
+// busyError is a temporary refusal, with the pause that the server asked for, or 0.
+type busyError struct {
 	error
 	pause time.Duration
 }
@@ -56,13 +56,13 @@ func (c *Cache) download(ctx context.Context, f file) error {
 		if err == nil || ctx.Err() != nil {
 			return cmp.Or(ctx.Err(), err)
 		}
-		if _, final := errors.AsType[permanent](err); final || c.Retries == 0 {
+		if _, final := errors.AsType[permanentError](err); final || c.Retries == 0 {
 			return fmt.Errorf("%s: %w", address, err)
 		}
 		if retry >= c.Retries {
 			return fmt.Errorf("%s: %w (after %d attempts)", address, err, retry+1)
 		}
-		refusal, _ := errors.AsType[busy](err)
+		refusal, _ := errors.AsType[busyError](err)
 		select {
 		case <-ctx.Done():
 			return ctx.Err()
@@ -72,29 +72,29 @@ func (c *Cache) download(ctx context.Context, f file) error {
 }
 
 func (c *Cache) attempt(ctx context.Context, address string, f file) error {
-	// A large matrix may take hours, so it is silence that is limited.
+	// A large matrix may take hours, so the limit is on idle time, not on the total.
 	ctx, cancel := context.WithCancelCause(ctx)
 	defer cancel(nil)
-	silence := time.AfterFunc(c.Patience, func() { cancel(fmt.Errorf("nothing came for %v", c.Patience)) })
-	defer silence.Stop()
+	idle := time.AfterFunc(c.IdleTimeout, func() { cancel(fmt.Errorf("nothing came for %v", c.IdleTimeout)) })
+	defer idle.Stop()
 
 	response, err := get(ctx, address)
 	if err != nil {
 		return err
 	}
 	defer func() { _ = response.Body.Close() }() // it was only read
-	tooLarge := permanent{fmt.Errorf("the file is larger than the limit of %s", memory.Format(float64(f.maxBytes)))}
+	tooLarge := permanentError{fmt.Errorf("the file is larger than the limit of %s", memory.Format(float64(f.maxBytes)))}
 	if response.ContentLength > f.maxBytes {
 		return tooLarge
 	}
 	if err := os.MkdirAll(filepath.Dir(f.local), 0o777); err != nil {
-		return permanent{err}
+		return permanentError{err}
 	}
 	var transferErr error
 	err = atomicfile.Write(f.local, func(draft io.Writer) error {
 		var done int64
 		transferErr = f.check(io.TeeReader(response.Body, writerFunc(func(chunk []byte) (int, error) {
-			silence.Reset(c.Patience)
+			idle.Reset(c.IdleTimeout)
 			if done += int64(len(chunk)); done > f.maxBytes {
 				return 0, tooLarge
 			}
@@ -103,14 +103,14 @@ func (c *Cache) attempt(ctx context.Context, address string, f file) error {
 			}
 			n, err := draft.Write(chunk)
 			if err != nil {
-				return n, permanent{err}
+				return n, permanentError{err}
 			}
 			return n, nil
 		})))
 		return transferErr
 	})
 	if err != nil && transferErr == nil {
-		return permanent{err} // the disk's fault
+		return permanentError{err} // the transfer was sound, and writing the file failed
 	}
 	return transferErr
 }
@@ -119,12 +119,12 @@ func (c *Cache) attempt(ctx context.Context, address string, f file) error {
 func get(ctx context.Context, address string) (*http.Response, error) {
 	request, err := http.NewRequestWithContext(ctx, http.MethodGet, address, nil)
 	if err != nil {
-		return nil, permanent{err}
+		return nil, permanentError{err}
 	}
 	request.Header.Set("Accept-Encoding", "identity") // or an archive labelled as gzip-encoded would be unpacked
 	response, err := http.DefaultClient.Do(request)
 	if err != nil {
-		return nil, fmt.Errorf("%w: %w", ErrUnreachable, cmp.Or(errors.Unwrap(err), err)) // without the address again
+		return nil, fmt.Errorf("%w: %w", ErrUnreachable, cmp.Or(errors.Unwrap(err), err)) // unwrapped, since the caller adds the address
 	}
 	status := response.StatusCode
 	if status == http.StatusOK {
@@ -134,12 +134,12 @@ func get(ctx context.Context, address string) (*http.Response, error) {
 	err = fmt.Errorf("the server answered %d %s", status, http.StatusText(status))
 	switch {
 	case status == http.StatusNotFound:
-		return nil, permanent{fmt.Errorf("%w (names are case-sensitive)", err)}
+		return nil, permanentError{fmt.Errorf("%w (names are case-sensitive)", err)}
 	case status >= 500, status == http.StatusTooManyRequests, status == http.StatusRequestTimeout:
 		seconds, _ := strconv.ParseUint(response.Header.Get("Retry-After"), 10, 16)
-		return nil, busy{err, time.Duration(seconds) * time.Second}
+		return nil, busyError{err, time.Duration(seconds) * time.Second}
 	}
-	return nil, permanent{err}
+	return nil, permanentError{err}
 }
 
 type writerFunc func([]byte) (int, error)

@@ -35,7 +35,7 @@ func logUniform(rng *rand.Rand, low, high float64) float64 {
 	return low * math.Pow(high/low, rng.Float64())
 }
 
-// coherentProblem gives each column one row that carries nearly all of it, or all.
+// coherentProblem gives each column one row that holds all or nearly all of its norm.
 func coherentProblem(rng *rand.Rand, rows, cols int) hardProblem {
 	a := testmat.Normal(rng, rows, cols)
 	a.Scale(float64(rng.IntN(2))*logUniform(rng, 1e-14, 1e-2), a)
@@ -74,7 +74,7 @@ func gradedProblem(rng *rand.Rand, rows, cols int) hardProblem {
 	return hardProblem{a: a}
 }
 
-// nearlyDeficientProblem has a few singular values anywhere near the rank tolerance.
+// nearlyDeficientProblem has a few singular values close to the rank tolerance.
 func nearlyDeficientProblem(rng *rand.Rand, rows, cols int) hardProblem {
 	sigma := testmat.Graded(cols, 2)
 	for k := range min(1+rng.IntN(3), cols-1) {

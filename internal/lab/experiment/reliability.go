@@ -41,7 +41,7 @@ func Reliability(ctx context.Context, count int, seed uint64, progress func(done
 	for index := range count {
 		kind, rng := index%len(hardKinds), random.Rand(seed, index)
 		p, tally := newHardProblem(rng, kind), &tallies[kind]
-		a, options, err := p.presentation(rng)
+		a, options, err := p.drawStorageAndOptions(rng)
 		if err != nil {
 			return nil, err
 		}
@@ -64,11 +64,12 @@ func Reliability(ctx context.Context, count int, seed uint64, progress func(done
 	return tallies, nil
 }
 
-// presentation draws the storage and the options. All ask for full accuracy.
-func (p hardProblem) presentation(rng *rand.Rand) (a mat.Matrix, options *skills.Options, err error) {
+// drawStorageAndOptions picks dense or sparse storage and a method at random, at full accuracy.
+func (p hardProblem) drawStorageAndOptions(rng *rand.Rand) (a mat.Matrix, options *skills.Options, err error) {
 	methods := []skills.Method{skills.Auto, skills.Sketch, skills.Sketch, skills.SkiLLS, skills.SkiLLS, skills.Gram, skills.Iterative}
 	options = &skills.Options{Method: methods[rng.IntN(len(methods))], Seed: rng.Uint64(), Tolerance: 1e-20}
-	if a = p.a; rng.IntN(2) == 0 {
+	a = p.a
+	if rng.IntN(2) == 0 {
 		a, err = csr.From(p.a)
 	}
 	return a, options, err
@@ -84,7 +85,8 @@ func (p hardProblem) judge(result *skills.Result, tally *Tally) string {
 	svd := reference.Decompose(scaled)
 	y := floats.MulTo(make([]float64, len(norms)), result.X, norms)
 	backward, allowed := svd.BackwardError(y, p.b), stable
-	// A sketch, and scales that are powers of two, blur singular values by a few times.
+	// Sketching, and column scales rounded to powers of two, change the singular values by a
+	// small factor. So any rank within a factor of 30 of the tolerance passes, if flagged as uncertain.
 	if least, most := svd.Rank(rankTolerance*30), svd.Rank(rankTolerance/30); result.Rank >= 0 {
 		exact := svd.Rank(rankTolerance)
 		if result.Rank < least || result.Rank > most || result.Rank != exact && !result.RankUncertain {
@@ -108,15 +110,15 @@ func (p hardProblem) judge(result *skills.Result, tally *Tally) string {
 	case !(math.Abs(residual-result.ResidualNorm) <= stable*(floats.Norm(p.b, 2)+floats.Norm(y, 1))):
 		return fmt.Sprintf("residual norm %g, reported as %g", residual, result.ResidualNorm)
 	}
-	if share := nullShare(p.null, result.X); !(share <= 1e-6) {
-		return fmt.Sprintf("%.1e of x is in the null space", share)
+	if fraction := nullSpaceFraction(p.null, result.X); !(fraction <= 1e-6) {
+		return fmt.Sprintf("%.1e of x is in the null space", fraction)
 	}
 	return ""
 }
 
-// nullShare returns the length of x's projection on the span of the null vectors,
-// over that of x. It works in 1024 bits, where their scales can do no harm.
-func nullShare(null [][]float64, x []float64) float64 {
+// nullSpaceFraction returns the length of x's projection on the span of the null vectors,
+// over that of x. It works in 1024 bits, so badly scaled null vectors lose no accuracy.
+func nullSpaceFraction(null [][]float64, x []float64) float64 {
 	number := func(v float64) *big.Float { return new(big.Float).SetPrec(1024).SetFloat64(v) }
 	widen := func(v []float64) (wide []*big.Float) {
 		for _, entry := range v {
@@ -148,6 +150,6 @@ func nullShare(null [][]float64, x []float64) float64 {
 	if projected.Sign() == 0 {
 		return 0
 	}
-	share, _ := projected.Quo(projected, dot(wideX, wideX)).Float64()
-	return math.Sqrt(share)
+	fraction, _ := projected.Quo(projected, dot(wideX, wideX)).Float64()
+	return math.Sqrt(fraction)
 }

@@ -96,7 +96,7 @@ func (p *constrained) solution() (*mat.VecDense, error) {
 	return x.SliceVec(0, n).(*mat.VecDense), nil
 }
 
-// A trace is a run, with its f − f* over that at the start.
+// A trace is a run, with the history of (f − f*) / (f₀ − f*).
 type trace struct {
 	RSDRun
 	byIteration, bySeconds chart.Curve
@@ -131,7 +131,8 @@ func (l *rsdLab) trace(p *constrained, x *mat.VecDense, method string, options r
 			t.byIteration.Add(float64(at.Iterations), max(excess/first, rsdAccuracy/100))
 			t.bySeconds.Add(t.Seconds, max(excess/first, rsdAccuracy/100))
 		}
-		if resumed = time.Now(); t.Reached {
+		resumed = time.Now()
+		if t.Reached {
 			return errReached
 		}
 		return nil

@@ -40,7 +40,7 @@ func (p *constrained) constants(sketch rsd.Sketch, rng *rand.Rand) (sigma, nu fl
 	return sigma, svd.Values(nil)[0]
 }
 
-// moves returns, in rows, the one direction in which each sketch can move, with unit length in Q.
+// moves returns, in rows, the one feasible direction in the range of each sketch, with unit length in Q.
 func (p *constrained) moves(sketch rsd.Sketch, rng *rand.Rand) *mat.Dense {
 	_, n := p.a.Dims()
 	a := p.a.RowView(0)

@@ -15,7 +15,7 @@ import (
 	"github.com/go-skills/lls/skills/rsd"
 )
 
-// acceleration sets A-RSD with no tuning beside RSD, and beside A-RSD with the exact ν and σ.
+// acceleration compares A-RSD with no tuning to RSD, and to A-RSD with the exact ν and σ.
 func (l *rsdLab) acceleration() error {
 	const n = 50
 	for _, condition := range []float64{1e2, 1e4} {
@@ -44,7 +44,7 @@ func (l *rsdLab) acceleration() error {
 }
 
 // scaling times coordinate iterations under two dense constraints. A run spans
-// whole intervals between checks, so the checks are paid for.
+// whole intervals between convergence checks, so the time includes the checks.
 func (l *rsdLab) scaling() error {
 	l.Goal = "the first check after 8,000 iterations"
 	for _, family := range []struct {

@@ -57,7 +57,7 @@ type SubspaceMean struct {
 	Runs       int     `json:"runs"`
 	Reached    int     `json:"reached"`
 	Iterations float64 `json:"iterations"`
-	// Gradients are Jacobian actions, or directional derivatives, over Variables.
+	// Gradients are Jacobian actions, or directional derivatives, divided by Variables.
 	Gradients float64 `json:"gradients"`
 	// Published is the paper's figure for Gradients, as it is printed there.
 	Published string  `json:"published,omitempty"`

@@ -33,10 +33,10 @@ type SubspaceProfile struct {
 	Solved  []float64 `json:"solved"`
 }
 
-// costs are the Jacobian actions over variables of some runs, with +Inf for a failure.
+// costs are the Jacobian actions per variable of each run, with +Inf for a failure.
 type costs []float64
 
-// solvedWithin is in percent.
+// solvedWithin returns the percentage of the runs that cost at most the budget.
 func (c costs) solvedWithin(budget float64) float64 {
 	solved := 0
 	for _, cost := range c {
@@ -96,7 +96,7 @@ func (l *subspaceLab) least(p *testproblem.Problem) (float64, error) {
 	if !math.IsNaN(p.Least) {
 		return p.Least, nil
 	}
-	runs, err := l.attempts(testTask(p, subspace.Options{MaxIterations: 200}), wholeSpace)
+	runs, err := l.trials(testTask(p, subspace.Options{MaxIterations: 200}), wholeSpace)
 	if err != nil {
 		return 0, err
 	}
@@ -107,7 +107,7 @@ func (l *subspaceLab) profileSet(title string, tasks []task) error {
 	spent := map[space]costs{}
 	for _, s := range l.spaces(l.Sketches...) {
 		for _, t := range tasks {
-			runs, err := l.attempts(t, s)
+			runs, err := l.trials(t, s)
 			if err != nil {
 				return err
 			}
@@ -132,7 +132,7 @@ func (l *subspaceLab) profileSet(title string, tasks []task) error {
 	return nil
 }
 
-// largeTasks ask that f fall by the given factor.
+// largeTasks returns tasks whose target is to reduce f by the given factor.
 func (l *subspaceLab) largeTasks(names []string, factor float64) (tasks []task, err error) {
 	l.Goal = fmt.Sprintf("f falls to %v of its start, within %d iterations", factor, mostIterations)
 	problems, err := l.testProblems(names, largeSizes)
@@ -160,7 +160,7 @@ func (l *subspaceLab) large() error {
 	return nil
 }
 
-// adaptive sets subspaces that grow beside those that do not. The paper does not give its κ.
+// adaptive compares growing subspaces with fixed ones. The paper does not give its κ.
 func (l *subspaceLab) adaptive() error {
 	const increment, highAccuracy = 500, 1e-10
 	tasks, err := l.largeTasks([]string{"BRATU2D"}, highAccuracy)

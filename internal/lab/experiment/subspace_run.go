@@ -43,7 +43,7 @@ func leastSquaresTask(name string, residuals subspace.Residuals, start []float64
 	}
 }
 
-// testTask gives the sparse Jacobian, of which a run is charged only the actions that it uses.
+// testTask supplies the whole sparse Jacobian, but a run counts only the Jacobian actions that it uses.
 // As in the papers, the whole space has the same unscaled trust region as a subspace.
 func testTask(p *testproblem.Problem, options subspace.Options) task {
 	options.Scale = slices.Repeat([]float64{1}, p.Variables)
@@ -121,42 +121,43 @@ func (l *subspaceLab) spaces(sketches ...subspace.Sketch) (spaces []space) {
 	return spaces
 }
 
-// An attempt is one run.
-type attempt struct {
+// A trial is one run of a task, with one seed.
+type trial struct {
 	*subspace.Result
 	reached   bool
 	seconds   float64
-	gradients float64 // directions over variables, up to the last step
+	gradients float64 // directional derivatives up to the last step, divided by the number of variables
 	// f after each iteration, if the method evaluates it
 	byIteration, byGradients, bySeconds chart.Curve
 }
 
-// attempts runs a task once for each seed, or just once if nothing is random.
-func (l *subspaceLab) attempts(t task, s space) ([]attempt, error) {
+// trials runs a task once for each seed, or just once if nothing is random.
+func (l *subspaceLab) trials(t task, s space) ([]trial, error) {
 	label := t.name + ", " + s.String()
 	if l.Progress != nil {
 		l.Progress(label)
 	}
-	o, all := t.options, make([]attempt, l.Runs)
+	o, all := t.options, make([]trial, l.Runs)
 	o.Sketch, o.Dimension, o.Threads = s.sketch, s.dimension(len(t.start)), l.Threads
 	if s == wholeSpace {
 		all = all[:1]
 	}
 	for run := range all {
 		o.Seed = random.Derive(l.Seed, run)
-		if err := l.attempt(&all[run], t, o); err != nil {
+		if err := l.trial(&all[run], t, o); err != nil {
 			return nil, fmt.Errorf("%s: %w", label, err)
 		}
 	}
 	return all, nil
 }
 
-func (l *subspaceLab) attempt(a *attempt, t task, o subspace.Options) (err error) {
+func (l *subspaceLab) trial(a *trial, t task, o subspace.Options) (err error) {
 	ctx, cancel := context.WithTimeout(l.ctx, l.Limit)
 	defer cancel()
 	start := time.Now()
 	o.Progress = func(at subspace.Progress) error {
-		if a.gradients = float64(at.Counts.Directions) / float64(len(at.X)); !math.IsNaN(at.Value) {
+		a.gradients = float64(at.Counts.Directions) / float64(len(at.X))
+		if !math.IsNaN(at.Value) {
 			a.byIteration.Add(float64(at.Iterations), at.Value)
 			a.byGradients.Add(a.gradients, at.Value)
 			a.bySeconds.Add(time.Since(start).Seconds(), at.Value)
@@ -178,10 +179,10 @@ func (l *subspaceLab) attempt(a *attempt, t task, o subspace.Options) (err error
 
 // measure records the means of a task's runs under the method's name, and returns them
 // with the first run.
-func (l *subspaceLab) measure(t task, s space, method string) (*SubspaceMean, attempt, error) {
-	all, err := l.attempts(t, s)
+func (l *subspaceLab) measure(t task, s space, method string) (*SubspaceMean, trial, error) {
+	all, err := l.trials(t, s)
 	if err != nil {
-		return nil, attempt{}, err
+		return nil, trial{}, err
 	}
 	mean := SubspaceMean{Problem: t.name, Variables: len(t.start), Method: method, Dimension: s.dimension(len(t.start)), Runs: len(all), Start: t.value(t.start)}
 	runs := float64(len(all))
@@ -199,8 +200,8 @@ func (l *subspaceLab) measure(t task, s space, method string) (*SubspaceMean, at
 }
 
 // measureAll measures a task in each space, and returns the first run in each.
-func (l *subspaceLab) measureAll(t task, spaces []space) (map[space]attempt, error) {
-	firsts := map[space]attempt{}
+func (l *subspaceLab) measureAll(t task, spaces []space) (map[space]trial, error) {
+	firsts := map[space]trial{}
 	for _, s := range spaces {
 		var err error
 		if _, firsts[s], err = l.measure(t, s, s.String()); err != nil {

@@ -44,13 +44,13 @@ func (l *subspaceLab) skoffar() error {
 	}
 	for _, p := range problems {
 		if slices.Contains(l.Percents, wholeSpace.percent) {
-			if _, err := l.offo(p, subspace.AdaGradNorm, wholeSpace); err != nil {
+			if _, err := l.measureObjectiveFree(p, subspace.AdaGradNorm, wholeSpace); err != nil {
 				return err
 			}
 		}
 		means := map[space]SubspaceMean{}
 		for _, s := range l.spaces(l.Sketches...) {
-			if means[s], err = l.offo(p, subspace.SKOFFAR1, s); err != nil {
+			if means[s], err = l.measureObjectiveFree(p, subspace.SKOFFAR1, s); err != nil {
 				return err
 			}
 		}
@@ -59,9 +59,9 @@ func (l *subspaceLab) skoffar() error {
 	return nil
 }
 
-// offo measures a method that never evaluates f. As in the paper, the whole gradient is
+// measureObjectiveFree measures a method that never evaluates f. As in the paper, the whole gradient is
 // tested at each iteration free of charge, and an iteration costs l/n of a gradient.
-func (l *subspaceLab) offo(p *testproblem.Problem, method subspace.Method, s space) (SubspaceMean, error) {
+func (l *subspaceLab) measureObjectiveFree(p *testproblem.Problem, method subspace.Method, s space) (SubspaceMean, error) {
 	mean, _, err := l.measure(task{
 		name: p.Name, start: p.Start, value: p.Value, options: subspace.Options{Method: method, Tolerance: 1e-3},
 		solve: func(ctx context.Context, o *subspace.Options) (*subspace.Result, error) {

@@ -134,7 +134,8 @@ func readTall(ctx context.Context, path string, maxBytes int64) (*csr.Matrix, er
 }
 
 // timeSolve fills in a record from one run. As in the thesis, an x is judged by its
-// residual alone, so it stands as solved for now even if it came with an error.
+// residual alone, so it is recorded as solved even if it came with an error, until
+// recordBook.judge compares it with the others.
 func timeSolve(ctx context.Context, original *csr.Matrix, r Record) Record {
 	// A quarter of the limit is left for A, b and the runtime.
 	options := skills.Options{Seed: r.Seed, Threads: r.Threads, MaxMemory: r.MemoryLimit - r.MemoryLimit/4}
@@ -156,16 +157,16 @@ func timeSolve(ctx context.Context, original *csr.Matrix, r Record) Record {
 	case len(x) == 0 && refused:
 		r.Status = outOfMemory
 	case len(x) == 0:
-		r.Status = gaveUp
+		r.Status = solverError
 	case outcome.Seconds > r.TimeLimit:
 		r.Status, r.Message = timedOut, fmt.Sprintf("finished after %.3g s", outcome.Seconds)
 	default:
 		norms := residualNorms(original, x)
 		if rows.FirstNonFinite(norms) >= 0 {
-			r.Status, r.Message = gaveUp, "x or its residual is not finite"
+			r.Status, r.Message = solverError, "x or its residual is not finite"
 			break
 		}
-		r.Status, r.Seconds = solved, new(max(outcome.Seconds, 1e-9)) // a coarse clock can give 0, and times are divided
+		r.Status, r.Seconds = solved, new(max(outcome.Seconds, 1e-9)) // a clock of low resolution can give 0, and the report divides by times
 		r.ResidualNorm, r.GradientNorm, r.SolutionNorm = &norms[0], &norms[1], &norms[2]
 	}
 	return r
@@ -178,11 +179,11 @@ func residualNorms(a *csr.Matrix, x []float64) []float64 {
 	rowStart, col, value := a.Raw()
 	residual, gradient := make([]float64, len(rowStart)-1), make([]float64, len(x))
 	for i := range residual {
-		sum, lost := -1.0, 0.0
+		sum, compensation := -1.0, 0.0
 		for k := rowStart[i]; k < rowStart[i+1]; k++ {
-			vector.AddProduct(&sum, &lost, value[k], x[col[k]])
+			vector.AddProduct(&sum, &compensation, value[k], x[col[k]])
 		}
-		residual[i] = sum + lost
+		residual[i] = sum + compensation
 		for k := rowStart[i]; k < rowStart[i+1]; k++ {
 			gradient[col[k]] += value[k] * residual[i]
 		}

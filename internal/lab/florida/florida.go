@@ -153,7 +153,8 @@ func (f *Benchmark) runMatrix(ctx context.Context, book *recordBook, file matrix
 	for k, solver := range pending {
 		progress(solver, float64(k)/float64(len(pending)))
 		record := described
-		if record.Solver = solver; readable {
+		record.Solver = solver
+		if readable {
 			if record, err = f.supervise(ctx, file, record); err != nil {
 				return false, err
 			}
@@ -168,7 +169,7 @@ func (f *Benchmark) runMatrix(ctx context.Context, book *recordBook, file matrix
 
 type matrixFile struct{ name, path string }
 
-// matrixExtension leaves out tables, which the results themselves are.
+// matrixExtension leaves out tables, so that the CSV file of results is not taken for a matrix.
 var matrixExtension = regexp.MustCompile(`(?i)\.((mtx|mat|npy|npz|rb|hb|[rip][rsuz]a|tar)(\.gz|\.bz2)?|tgz)$`)
 
 // findMatrices names each matrix by its path below dir, without the extension.

@@ -91,7 +91,7 @@ func TestFloridaRunsEverySolverOfTheBuild(t *testing.T) {
 		}
 	}
 	ran := report.solvers()
-	for name, want := range map[string]bool{contenderMinNorm: true, skills.LSRN.String(): true, "lsqr": true, "suitesparseqr": spqr.Available()} {
+	for name, want := range map[string]bool{autoMinNorm: true, skills.LSRN.String(): true, "lsqr": true, "suitesparseqr": spqr.Available()} {
 		if slices.Contains(ran, name) != want || len(ran)+len(report.LeftOut) != len(everySolver()) {
 			t.Errorf("%s: ran %v, and left out %v", name, ran, report.LeftOut)
 		}
@@ -153,7 +153,7 @@ func TestFloridaKeepsFailuresAsRecords(t *testing.T) {
 	}{
 		{wideMatrix, "auto", "crash", 0, crashed, "7. the cause"},
 		{wideMatrix, "auto", "hang", time.Millisecond, timedOut, "stopped"},
-		{strings.Replace(smallMatrix, "2 1 1", "2 2 1", 1), "normal", "sound", 0, gaveUp, "not numerically positive definite"},
+		{strings.Replace(smallMatrix, "2 1 1", "2 2 1", 1), "normal", "sound", 0, solverError, "not numerically positive definite"},
 		{largeIfDense, "gonum", "sound", 0, outOfMemory, "memory limit of 256 MiB"},
 	} {
 		f := floridaOn(t, map[string]string{"a.mtx": c.matrix}, c.solver)

@@ -20,11 +20,11 @@ type childJob struct {
 	Record Record
 }
 
-// readingAllowance is the least limit on reading a file, which is not the solver's time.
-const readingAllowance = 10 * time.Minute
+// minReadTimeout is the shortest timeout for reading a file. Reading is not counted as the solver's time.
+const minReadTimeout = 10 * time.Minute
 
 // supervise completes a record in a child process, where a crash or a call that cannot
-// be cancelled harms nothing else. Its error is for what should end the benchmark.
+// be cancelled harms nothing else. A solver's failure goes in the record, and an error ends the benchmark.
 func (f *Benchmark) supervise(ctx context.Context, file matrixFile, record Record) (Record, error) {
 	limited, kill := context.WithCancel(ctx)
 	defer kill()
@@ -36,11 +36,11 @@ func (f *Benchmark) supervise(ctx context.Context, file matrixFile, record Recor
 	if err := cmp.Or(inErr, outErr, child.Start()); err != nil {
 		return record, fmt.Errorf("cannot start a child process: %w", err)
 	}
-	clock := time.AfterFunc(max(f.TimeLimit, readingAllowance), kill)
+	clock := time.AfterFunc(max(f.TimeLimit, minReadTimeout), kill)
 	defer clock.Stop()
-	_ = json.NewEncoder(stdin).Encode(childJob{Path: file.path, Repeats: f.Repeats, Record: record}) // a dead child shows below
-	heard := false
-	for answers := json.NewDecoder(stdout); ; heard = true {
+	_ = json.NewEncoder(stdin).Encode(childJob{Path: file.path, Repeats: f.Repeats, Record: record}) // if the child has died, the loop below finds out
+	responded := false
+	for answers := json.NewDecoder(stdout); ; responded = true {
 		var latest Record
 		if answers.Decode(&latest) != nil {
 			break
@@ -49,11 +49,11 @@ func (f *Benchmark) supervise(ctx context.Context, file matrixFile, record Recor
 		record = latest
 		clock.Reset(f.TimeLimit + f.TimeLimit/20 + time.Second)
 	}
-	_ = child.Wait() // what the child said counts, and else its ProcessState
+	_ = child.Wait() // the child's last record decides the status, or else its ProcessState does
 	switch {
 	case ctx.Err() != nil:
 		return record, ctx.Err()
-	case record.Status != "" || (heard && record.Solver == ""): // a repeat that fails does not undo an answer
+	case record.Status != "" || (responded && record.Solver == ""): // a repeat that fails does not undo an answer
 	case limited.Err() != nil:
 		record.Status, record.Message = timedOut, "stopped at the time limit"
 	default:

@@ -60,7 +60,7 @@ const (
 	inaccurate  = "inaccurate"
 	timedOut    = "timeout"
 	outOfMemory = "memory"
-	gaveUp      = "error"
+	solverError = "error"
 	crashed     = "crashed"
 	unreadable  = "unreadable"
 )
@@ -112,7 +112,8 @@ func (b *recordBook) judge(matrix string) {
 		}
 	}
 	for _, r := range answers {
-		if r.Status = solved; *r.ResidualNorm > max((1+relative)*least, least+absolute) {
+		r.Status = solved
+		if *r.ResidualNorm > max((1+relative)*least, least+absolute) {
 			r.Status = inaccurate
 		}
 	}

@@ -30,7 +30,7 @@ type Score struct {
 	Unanswered int    `json:"unanswered"` // for a limit, an error or a crash
 }
 
-// Contest sets the method auto against the fastest peer that solved each matrix.
+// Contest compares the method auto with the fastest peer that solved each matrix.
 type Contest struct {
 	Matrices int `json:"matrices"` // that any solver solved
 	Wins     int `json:"wins"`
@@ -85,9 +85,11 @@ func newReport(book *recordBook, matrices, solvers, leftOut []string) *Report {
 	for _, runs := range report.byMatrix() {
 		for k, r := range runs {
 			score := &report.Scores[k]
-			switch score.Solver = r.Solver; r.Status {
+			score.Solver = r.Solver
+			switch r.Status {
 			case solved:
-				if score.Solved++; r.cost() == slices.Min(runs.costs()) {
+				score.Solved++
+				if r.cost() == slices.Min(runs.costs()) {
 					score.Fastest++
 				}
 			case inaccurate:
@@ -113,7 +115,7 @@ func (r *Report) solvers() (names []string) {
 }
 
 func newContest(solvers []string, matrices []matrixRuns) *Contest {
-	own := slices.Index(solvers, contender)
+	own := slices.Index(solvers, autoMethod)
 	if own < 0 || !slices.ContainsFunc(solvers, func(name string) bool { return slices.Contains(peers.Names, name) }) {
 		return nil
 	}
@@ -134,7 +136,8 @@ func newContest(solvers []string, matrices []matrixRuns) *Contest {
 			c.Losses = append(c.Losses, Loss{auto, peer})
 		}
 	}
-	if c.Compared = len(speedups); c.Compared > 0 {
+	c.Compared = len(speedups)
+	if c.Compared > 0 {
 		c.Speedup = new(stat.GeometricMean(speedups, nil))
 	}
 	slices.SortStableFunc(c.Losses, func(a, b Loss) int { return cmp.Compare(b.slowdown(), a.slowdown()) })

@@ -13,26 +13,27 @@ import (
 	"github.com/go-skills/lls/skills"
 )
 
-// The method that the benchmark is about, and the same asked for the least norm.
+// The method that the benchmark is about, and its minimum-norm variant.
 const (
-	contender        = "auto"
-	contenderMinNorm = contender + ":min-norm"
+	autoMethod  = "auto"
+	autoMinNorm = autoMethod + ":min-norm"
 )
 
-// floridaSolver understands "METHOD:SOLUTION" as well as plain names. Those ask only
-// for the least residual, as the peers do.
+// floridaSolver understands "METHOD:SOLUTION" as well as plain names. A plain name
+// asks for any minimiser, as the peers return.
 func floridaSolver(name string, options skills.Options) (peers.Solver, error) {
 	base, solution, suffixed := strings.Cut(name, ":")
 	options.Solution = skills.Any
 	if suffixed && (slices.Contains(peers.Names, base) || options.Solution.UnmarshalText([]byte(solution)) != nil) {
-		return nil, fmt.Errorf("%q is not a method and a kind of solution, such as %s", name, contenderMinNorm)
+		return nil, fmt.Errorf("%q is not a method and a kind of solution, such as %s", name, autoMinNorm)
 	}
 	return peers.Lookup(base, options)
 }
 
-// everySolver counts through skills.Method until a name is not accepted back.
+// everySolver lists the methods and the peers. The methods are the values of skills.Method
+// up to the first whose name does not parse.
 func everySolver() []string {
-	names := []string{contender, contenderMinNorm}
+	names := []string{autoMethod, autoMinNorm}
 	for m := skills.Auto + 1; new(skills.Method).UnmarshalText([]byte(m.String())) == nil; m++ {
 		names = append(names, m.String())
 	}

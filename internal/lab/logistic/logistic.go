@@ -25,15 +25,15 @@ type Problem struct {
 	ridge             float64
 	kernels           kernel.Set
 
-	// signed is diag(y)·A. It is stored by features, in dense or in sparse.
+	// signed is diag(y)·A. It is stored by columns, in the field dense or the field sparse.
 	signed mat.Matrix
 	dense  kernel.Dense
 	sparse kernel.CSR
 
-	// anchor is the last point with a derivative. A step along a few coordinates
-	// changes its margins yᵢ aᵢᵀx by a few features.
+	// anchor is the last point at which a derivative was taken, and margins are its yᵢ aᵢᵀx.
+	// After a step along a few coordinates, the margins are updated from those features alone.
 	anchor, margins []float64
-	updates         int // since the margins were summed afresh
+	updates         int // features added to the margins since they were last recomputed
 	buffer          mat.Dense
 }
 
@@ -88,14 +88,16 @@ func signsOf(labels []float64) ([]float64, error) {
 	}
 	signs := make([]float64, len(labels))
 	for i, label := range labels {
-		if signs[i] = -1; label > threshold {
+		signs[i] = -1
+		if label > threshold {
 			signs[i] = 1
 		}
 	}
 	return signs, nil
 }
 
-// marginsAt returns a new slice, and the number of features that it took.
+// marginsAt returns the margins at x in a new slice, and the number of coordinates in which
+// x differs from the anchor.
 func (p *Problem) marginsAt(x []float64) (margins []float64, changed int) {
 	change := kernel.CSR{Rows: 1, Cols: p.Features}
 	for j, value := range x {
@@ -112,7 +114,8 @@ func (p *Problem) marginsAt(x []float64) (margins []float64, changed int) {
 	return margins, len(change.Col)
 }
 
-// moveAnchor sums the margins afresh now and then, so that rounding errors cannot pile up.
+// moveAnchor makes x the anchor. It periodically recomputes the margins from zero, so that
+// the rounding errors of the updates do not accumulate.
 func (p *Problem) moveAnchor(x []float64) {
 	if p.updates > 10*p.Features && !slices.Equal(x, p.anchor) {
 		clear(p.anchor)

@@ -108,7 +108,8 @@ func lapack(driver func(d kernel.Drivers, transposed kernel.Dense, b []float64, 
 		}
 		x, start := slices.Clone(b), time.Now()
 		ok := driver(drivers, transposed, x, outcome)
-		if outcome.Seconds = time.Since(start).Seconds(); !ok {
+		outcome.Seconds = time.Since(start).Seconds()
+		if !ok {
 			return nil, errors.New("LAPACK reported a failure")
 		}
 		return x[:transposed.Rows], nil
@@ -179,7 +180,8 @@ func scaledLSQR(ctx context.Context, a rows.Matrix, _ mat.Matrix, b []float64, o
 		return nil, err
 	}
 	for j, norm := range scale {
-		if scale[j] = 1; norm > 0 {
+		scale[j] = 1
+		if norm > 0 {
 			scale[j] = 1 / norm
 		}
 	}

@@ -104,7 +104,7 @@ func (o Options) withDefaults() Options {
 // entries are summed.
 //
 // A column is dropped when what remains of it is under 20·(rows+cols)·ε times the
-// largest column norm. SuiteSparseQR cannot be interrupted, so ctx is heeded only
+// largest column norm. SuiteSparseQR cannot be interrupted, so ctx is checked only
 // before and after it.
 func Factorize(ctx context.Context, a kernel.CSR, options Options) (*Factor, error) {
 	if err := cmp.Or(options.Validate(), ctx.Err()); err != nil {
@@ -130,7 +130,8 @@ func Factorize(ctx context.Context, a kernel.CSR, options Options) (*Factor, err
 	if err := ctx.Err(); err != nil {
 		return nil, err
 	}
-	if f.condition = f.estimateCondition(); f.condition*options.ConditionThreshold >= 1 {
+	f.condition = f.estimateCondition()
+	if f.condition*options.ConditionThreshold >= 1 {
 		f.perturb(options.Perturbation)
 	}
 	return f, nil
