@@ -51,7 +51,6 @@ var layers = []string{
 	"internal/solver/factor",
 	"internal/solver/refine",
 	"internal/solver/route",
-	"internal/solver/precond/precondtest",
 	"internal/solver/plan",
 	"skills",
 
@@ -70,7 +69,7 @@ var layers = []string{
 
 	"internal/lab/chart internal/lab/collection internal/lab/reference internal/lab/testbinary internal/lab/timing",
 	"internal/lab/logistic internal/lab/peers internal/lab/testmat internal/lab/testproblem",
-	"bench",
+	"bench internal/solver/precond/precondtest",
 	"internal/lab/experiment internal/lab/fingerprint internal/lab/florida",
 	"cmd/skills",
 }
@@ -136,6 +135,9 @@ func (g importGraph) dependencies(pkg string) []string {
 
 // groupOf returns the index in groups, or −1 if there is none, of a package under internal/.
 func groupOf(pkg string) (index int, isInternal bool) {
+	if pkg == "internal/solver/precond/precondtest" { // only tests import it, and it uses the test matrices
+		return slices.Index(groups, "lab"), true
+	}
 	rest, isInternal := strings.CutPrefix(pkg, "internal/")
 	if !isInternal {
 		return -1, false
