@@ -15,6 +15,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/go-skills/lls/csr"
+	"github.com/go-skills/lls/internal/base/random"
 	"github.com/go-skills/lls/internal/lab/testmat"
 	"github.com/go-skills/lls/skills"
 	"github.com/go-skills/lls/skills/subspace"
@@ -36,7 +37,7 @@ func TestAwkwardConstraints(t *testing.T) {
 		"zero row":      {matrixOf(2, n, func(i, j int) float64 { return float64(i * j) }), 1},
 		"fixed":         {picks(n, 0, 1, 2), 3},
 	} {
-		p.constrain(c.a, rng)
+		p.constrain(c.a, random.Rand(1, 1)) // not rng, or b would depend on the order of the map
 		for _, stored := range testmat.Storages(c.a) {
 			for _, sketch := range []Sketch{Sampling, Gaussian, Partition} {
 				t.Run(fmt.Sprint(name, "/", stored.Name, "/", sketch), func(t *testing.T) {
