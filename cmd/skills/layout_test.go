@@ -60,7 +60,6 @@ var layers = []string{
 	"skills/matio",
 	"internal/file/shards",
 
-	"internal/lend",
 	"internal/model/expr internal/model/ols internal/model/subproblem",
 	"internal/model/formula internal/model/oracle",
 	"skills/regress skills/subspace",
@@ -76,7 +75,7 @@ var layers = []string{
 
 // groups ranks the folders of internal/, from the bottom up. No package may depend on a
 // later group, even through a public package, however the layers are rearranged.
-var groups = []string{"base", "kernel", "linalg", "sparse", "solver", "file", "lend", "model", "lab"}
+var groups = []string{"base", "kernel", "linalg", "sparse", "solver", "file", "model", "lab"}
 
 // The refiner sees a route only as the preconditioner that it built.
 const refiner, routes = "internal/solver/refine", "internal/solver/route"

@@ -7,9 +7,11 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/mat"
+
 	"github.com/go-skills/lls/internal/base/vector"
 	"github.com/go-skills/lls/internal/kernel"
-	"github.com/go-skills/lls/internal/lend"
+	"github.com/go-skills/lls/internal/model/oracle"
 	"github.com/go-skills/lls/skills"
 	"github.com/go-skills/lls/skills/subspace"
 )
@@ -24,8 +26,12 @@ type Function subspace.Objective
 
 type function struct {
 	*run
-	objective subspace.Objective
-	oracle    lend.Evaluator
+	objective Function
+	// The first call of whole sets these two, since finite differences take their scale from the start.
+	eval       *oracle.Evaluator
+	problem    *oracle.Objective
+	point      *oracle.Point      // of the last evaluation
+	directions *oracle.Directions // the sketch of this step
 
 	y         []float64
 	value     float64 // at y, if there is to be a line search
@@ -37,27 +43,83 @@ func (f Function) bind(r *run) (evaluator, error) {
 	if f.Func == nil {
 		return nil, badInput("Func", "is nil")
 	}
-	bound := &function{run: r, objective: subspace.Objective(f)}
+	bound := &function{run: r, objective: f}
 	bound.identity = r.diagonalReducer(func(int) float64 { return bound.lipschitz })
 	return bound, nil
 }
 
-func (f *function) whole(gradient, x []float64) (value float64, err error) {
-	if f.oracle == nil {
-		ctx := f.ctx
-		if f.objective.Grad != nil { // a check is then quick enough to follow a cancellation
-			ctx = context.WithoutCancel(ctx)
-		}
-		if f.oracle, err = lend.Open(ctx, f.objective, &subspace.Options{Threads: f.Threads, MaxMemory: f.MaxMemory}, f.scaleOf(x)); err != nil {
-			return 0, err
+// funcs returns the functions as package oracle takes them.
+func (o Function) funcs() oracle.ObjectiveFuncs {
+	funcs := oracle.ObjectiveFuncs{Func: o.Func, Grad: o.Grad, Hessian: o.Hessian, HessianAction: o.HessianAction}
+	if o.Directional != nil {
+		funcs.Directional = func(dst, x []float64, v *oracle.Directions) { o.Directional(dst, x, (*subspace.Directions)(v)) }
+	}
+	if o.ReducedHessian != nil {
+		funcs.ReducedHessian = func(dst *mat.SymDense, x []float64, v *oracle.Directions) {
+			o.ReducedHessian(dst, x, (*subspace.Directions)(v))
 		}
 	}
-	f.oracle.MoveTo(x)
-	if value, err = f.oracle.Value(); err != nil || !vector.IsFinite(value) {
+	return funcs
+}
+
+// open makes the oracle, which always takes central differences.
+func (f *function) open(start []float64) {
+	ctx := f.ctx
+	if f.objective.Grad != nil { // a check is then quick enough to follow a cancellation
+		ctx = context.WithoutCancel(ctx)
+	}
+	scale := f.scaleOf(start)
+	f.eval = oracle.NewEvaluator(ctx, oracle.Config{Kernels: f.kernels, MaxMemory: f.MaxMemory, Concurrent: f.objective.Concurrent}, scale)
+	f.eval.Differences.Central = true
+	f.problem, f.point = oracle.NewObjective(f.eval, f.objective.funcs()), oracle.NewPoint(scale)
+}
+
+// moveTo makes x the point, and keeps what is known if it is that already. x must not change afterwards.
+func (f *function) moveTo(x []float64) {
+	if !slices.Equal(x, f.point.X) {
+		f.point = oracle.NewPoint(x)
+	}
+}
+
+// evaluate returns the value at the point.
+func (f *function) evaluate() (_ float64, err error) {
+	if math.IsNaN(f.point.F) {
+		err = f.problem.Evaluate(f.point)
+	}
+	return f.point.F, err
+}
+
+// directionsOf returns the matrix that has the given weights, or else the identity, in the rows of the support.
+func (f *function) directionsOf(support []int, weights kernel.Dense) *oracle.Directions {
+	if weights.Empty() {
+		return oracle.Coordinates(f.kernels, f.n, support)
+	}
+	if len(support) == f.n && slices.IsSorted(support) {
+		return oracle.DenseDirections(f.kernels, weights)
+	}
+	var rows, cols []int
+	var values []float64
+	for at, j := range support {
+		for col, v := range weights.Row(at) {
+			rows, cols, values = append(rows, j), append(cols, col), append(values, v)
+		}
+	}
+	return oracle.SparseDirections(f.kernels, kernel.FromTriplets(f.n, weights.Cols, rows, cols, values).Transpose(), false)
+}
+
+func (f *function) whole(gradient, x []float64) (float64, error) {
+	if f.problem == nil {
+		f.open(x)
+	}
+	f.moveTo(x)
+	value, err := f.evaluate()
+	if err != nil || !vector.IsFinite(value) {
 		return value, err
 	}
-	g, err := f.oracle.Gradient()
-	copy(gradient, g)
+	if f.point.G == nil {
+		err = f.problem.Gradient(f.point)
+	}
+	copy(gradient, f.point.G)
 	return value, err
 }
 
@@ -87,16 +149,17 @@ func (f *function) resolution(at *checkpoint) float64 {
 }
 
 func (f *function) slopes(dst []float64, s *sample) (err error) {
-	if err := f.oracle.Halt(); err != nil {
+	if err := oracle.Halt(f.objective); err != nil {
 		return err
 	}
 	f.y = make([]float64, f.n)
 	f.position(f.y)
-	f.oracle.MoveTo(f.y)
-	slopes, fault := f.oracle.Slopes(s.support, s.weights)
+	f.moveTo(f.y)
+	f.directions = f.directionsOf(s.support, s.weights)
+	slopes, fault := f.problem.Slopes(f.point, f.directions)
 	// Momentum can leave the domain, and a NaN there is not the derivative's fault.
 	if fault != nil || f.bound == nil {
-		if f.value, err = f.oracle.Value(); err == nil && !vector.IsFinite(f.value) {
+		if f.value, err = f.evaluate(); err == nil && !vector.IsFinite(f.value) {
 			return errOutside
 		}
 	}
@@ -105,11 +168,7 @@ func (f *function) slopes(dst []float64, s *sample) (err error) {
 }
 
 func (f *function) curvature(dst kernel.Dense, s *sample) error {
-	hessian, err := f.oracle.Hessian()
-	if err != nil {
-		return err
-	}
-	if hessian.Empty() {
+	if !f.problem.HasHessian() {
 		if f.lipschitz == 0 { // for a first step about as long as x, whatever the units of f
 			norm := f.origin.gradientNorm
 			f.lipschitz = norm / cmp.Or(vector.Norm(f.origin.x), min(1, norm))
@@ -117,6 +176,10 @@ func (f *function) curvature(dst kernel.Dense, s *sample) error {
 		f.lipschitz, f.lastLength = min(max(f.lipschitz/f.lastLength, 1e-300), 1e300), 1
 		f.identity(dst, s)
 		return nil
+	}
+	hessian, err := f.problem.ReducedHessian(f.point, f.directions, nil)
+	if err != nil {
+		return err
 	}
 	dst.Copy(hessian)
 	mirrorUpper(dst)
@@ -129,13 +192,13 @@ func (f *function) along(s *sample, d []float64, t float64) (trial, error) {
 		direction[k] = s.expand(k, d)
 		x[j] += t * direction[k]
 	}
-	f.oracle.MoveTo(x)
-	value, err := f.oracle.Value()
+	f.moveTo(x)
+	value, err := f.evaluate()
 	at := trial{change: value - f.value, size: math.Abs(f.value), slope: math.NaN()}
 	if err != nil || !vector.IsFinite(value) {
 		return at, err
 	}
-	slope, err := f.oracle.Slopes(s.support, kernel.Column(direction))
+	slope, err := f.problem.Slopes(f.point, f.directionsOf(s.support, kernel.Column(direction)))
 	if bad, ok := errors.AsType[*skills.EntryError](err); ok && math.IsInf(bad.Value, 0) {
 		return at, nil // the edge of the domain
 	} else if err == nil {

@@ -46,7 +46,7 @@ type Progress struct {
 
 func (r *run) allCounts() subspace.Counts {
 	if f, ok := r.evaluator.(*function); ok {
-		return f.oracle.Counts().(subspace.Counts)
+		return subspace.Counts(f.eval.Counts)
 	}
 	return r.counts
 }

@@ -8,6 +8,7 @@ import (
 	"github.com/go-skills/lls/internal/base/vector"
 	"github.com/go-skills/lls/internal/kernel"
 	"github.com/go-skills/lls/internal/linalg/sketch"
+	"github.com/go-skills/lls/internal/model/oracle"
 )
 
 // mostChecked bounds the directions of a check. More variables share them.
@@ -37,19 +38,20 @@ func (o Objective) Check(ctx context.Context, x []float64) error {
 		if !form.isSet {
 			continue
 		}
-		err := compare(ctx, form.name, x, func(s *session, v *Directions, given bool) (kernel.Dense, error) {
-			problem, p := &objectiveOracle{Objective: form.reference, session: s}, newPoint(x)
+		err := compare(ctx, form.name, x, func(eval *oracle.Evaluator, v *oracle.Directions, given bool) (kernel.Dense, error) {
+			objective := form.reference
 			if given {
-				problem.Objective = form.given
+				objective = form.given
 			}
+			problem, p := oracle.NewObjective(eval, objective.funcs()), oracle.NewPoint(x)
 			var slopes []float64
 			var err error
 			if !given || !form.curved {
-				if slopes, err = problem.slopes(p, v); err != nil || !form.curved {
+				if slopes, err = problem.Slopes(p, v); err != nil || !form.curved {
 					return kernel.Shaped(slopes, 1, len(slopes)), err
 				}
 			}
-			h, err := problem.reducedHessian(p, v, slopes)
+			h, err := problem.ReducedHessian(p, v, slopes)
 			for i := range h.Rows {
 				clear(h.Row(i)[:i])
 			}
@@ -72,24 +74,25 @@ func (r Residuals) Check(ctx context.Context, x []float64) error {
 		{"Jacobian", Residuals{Jacobian: r.Jacobian}},
 		{"JacobianAction", Residuals{JacobianAction: r.JacobianAction}},
 	} {
-		if (&residualOracle{Residuals: form.given}).inexact() {
+		funcs := form.given.funcs()
+		if funcs.UsesDifferences() {
 			continue
 		}
-		err := compare(ctx, form.name, x, func(s *session, v *Directions, given bool) (kernel.Dense, error) {
+		err := compare(ctx, form.name, x, func(eval *oracle.Evaluator, v *oracle.Directions, given bool) (kernel.Dense, error) {
 			var residuals Residuals
 			if given {
 				residuals = form.given
 			}
 			residuals.Count, residuals.Func = r.Count, r.Func
-			problem, p, err := newResidualOracle(s, residuals, x)
+			problem, p, err := new(Options).startLeastSquares(eval, residuals, x)
 			if err != nil {
 				return kernel.Dense{}, err
 			}
-			d, err := problem.reduce(p, v, false)
+			d, err := problem.Reduce(p, v, false)
 			if err != nil {
 				return kernel.Dense{}, err
 			}
-			return s.densified(*d.jacobian)
+			return eval.ToDense(*d.Jacobian)
 		})
 		if err != nil {
 			return err
@@ -107,24 +110,24 @@ func (r Residuals) Check(ctx context.Context, x []float64) error {
 
 // compare finds derivatives as given, and by differences with two steps. How far
 // those two disagree tells how far to trust them.
-func compare(ctx context.Context, name string, x []float64, derive func(s *session, v *Directions, given bool) (kernel.Dense, error)) error {
+func compare(ctx context.Context, name string, x []float64, derive func(eval *oracle.Evaluator, v *oracle.Directions, given bool) (kernel.Dense, error)) error {
 	o, err := checkedOptions(nil, x)
 	if err != nil {
 		return err
 	}
-	s := newSession(ctx, o, x, false)
-	s.central = true
-	v, along := s.identity, "variable %d"
+	eval := o.newEvaluator(ctx, x, false)
+	eval.Differences.Central = true
+	v, along := eval.Identity, "variable %d"
 	if len(x) > mostChecked {
-		v = (&drawer{session: s}).hashed(sketch.StableHashing(mostChecked, len(x), 0), true)
+		v = hashedDirections(eval.Kernels(), len(x), sketch.StableHashing(mostChecked, len(x), 0), true)
 		along = "random direction %d"
 	}
 	var found [3]kernel.Dense
 	for k := range found {
-		if found[k], err = derive(s, v, k == 0); err != nil {
+		if found[k], err = derive(eval, v, k == 0); err != nil {
 			return err
 		}
-		s.stretch = float64(1 + 2*k)
+		eval.Differences.StepFactor = float64(1 + 2*k)
 	}
 	given, fine, coarse := found[0], found[1], found[2]
 	worst, row, col, floor := 1.0, -1, -1, 1e-8*vector.MaxAbs(fine.Data)

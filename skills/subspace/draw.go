@@ -9,61 +9,63 @@ import (
 	"github.com/go-skills/lls/internal/base/vector"
 	"github.com/go-skills/lls/internal/kernel"
 	"github.com/go-skills/lls/internal/linalg/sketch"
+	"github.com/go-skills/lls/internal/model/oracle"
 )
 
 // drawer draws the directions of a run. They have unit length, so that α means the
 // same for every sketch and dimension.
 type drawer struct {
-	*session
+	run   *run
 	draws int
 	pool  sketch.Coordinates
 }
 
 func (d *drawer) nextSeed() uint64 {
 	d.draws++
-	return random.Derive(d.Seed, d.draws)
+	return random.Derive(d.run.Seed, d.draws)
 }
 
 // draw returns up to count directions, to go with so many that are drawn already.
-func (d *drawer) draw(drawn, count int) (*Directions, error) {
+func (d *drawer) draw(drawn, count int) (*oracle.Directions, error) {
 	seed := d.nextSeed()
-	switch d.Sketch {
+	switch d.run.Sketch {
 	case Sampling:
 		if d.pool == nil {
-			d.pool = sketch.NewCoordinates(d.variables)
+			d.pool = sketch.NewCoordinates(d.run.variables)
 		}
-		return coordinates(d.kernels, d.variables, d.pool.Draw(drawn, drawn+count, new(random.For(seed, 0)))), nil
+		return oracle.Coordinates(d.run.kernels, d.run.variables, d.pool.Draw(drawn, drawn+count, new(random.For(seed, 0)))), nil
 	case StableHashing:
-		return d.hashed(sketch.StableHashing(count, d.variables, seed), true), nil
+		return hashedDirections(d.run.kernels, d.run.variables, sketch.StableHashing(count, d.run.variables, seed), true), nil
 	case Hashing:
-		s := min(d.Nonzeros, count)
-		return d.hashed(sketch.Hashing(count, s, false, seed), s == 1), nil
+		s := min(d.run.Nonzeros, count)
+		return hashedDirections(d.run.kernels, d.run.variables, sketch.Hashing(count, s, false, seed), s == 1), nil
 	}
-	v, err := d.newDense(d.variables, count)
+	v, err := d.run.eval.NewDense(d.run.variables, count)
 	if err != nil {
 		return nil, err
 	}
 	height := max(1, 4096/count)
-	err = kernel.EachChunk(d.ctx, kernel.Workers(d.kernels.Threads, 4*len(v.Data)), v.Rows, height, func(_, from, to int) {
+	err = kernel.EachChunk(d.run.ctx, kernel.Workers(d.run.kernels.Threads, 4*len(v.Data)), v.Rows, height, func(_, from, to int) {
 		random.Normal(v.Data[from*count:to*count], seed, from)
 	})
 	if err != nil {
 		return nil, err
 	}
 	factors := make([]float64, count)
-	d.kernels.AddColumnSquares(factors, v, nil)
+	d.run.kernels.AddColumnSquares(factors, v, nil)
 	for j, squares := range factors {
 		factors[j] = 1 / math.Sqrt(squares)
 	}
 	for i := range v.Rows {
 		floats.Mul(v.Row(i), factors)
 	}
-	return denseDirections(d.kernels, v), nil
+	return oracle.DenseDirections(d.run.kernels, v), nil
 }
 
-// hashed leaves out the directions that no variable has landed in.
-func (d *drawer) hashed(s sketch.Columns, orthogonal bool) *Directions {
-	all := s(0, d.variables).Transpose()
+// hashedDirections normalises the rows of a hashing sketch. It leaves out
+// the directions that no variable has landed in.
+func hashedDirections(k kernel.Set, variables int, s sketch.Columns, orthogonal bool) *oracle.Directions {
+	all := s(0, variables).Transpose()
 	filled := all
 	filled.RowStart = []int{0}
 	for j := range all.Rows {
@@ -72,5 +74,5 @@ func (d *drawer) hashed(s sketch.Columns, orthogonal bool) *Directions {
 		}
 	}
 	filled.Rows = len(filled.RowStart) - 1
-	return sparseDirections(d.kernels, filled, orthogonal)
+	return oracle.SparseDirections(k, filled, orthogonal)
 }

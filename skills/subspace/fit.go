@@ -12,6 +12,7 @@ import (
 
 	"github.com/go-skills/lls/internal/base/random"
 	"github.com/go-skills/lls/internal/base/vector"
+	"github.com/go-skills/lls/internal/model/oracle"
 	"github.com/go-skills/lls/skills"
 )
 
@@ -166,20 +167,20 @@ func (f *fitter) try(ctx context.Context, start []float64, opening opening) erro
 	if r.opening = opening; f.best == nil {
 		f.startValue = r.startValue
 	} else {
-		values := r.counts.Values
-		r.iterations, r.counts = f.best.Iterations, f.best.Counts
-		if r.counts.Values += values; opening == bold {
+		values := r.eval.Counts.Values
+		r.iterations, r.eval.Counts = f.best.Iterations, oracle.Counts(f.best.Counts)
+		if r.eval.Counts.Values += values; opening == bold {
 			r.MaxIterations = min(r.MaxIterations, r.iterations+few)
 		}
 	}
 	fit, err := r.fit(start, f.KnownVariance)
-	if fit == nil && (f.best == nil || !isNonFinite(err)) {
+	if fit == nil && (f.best == nil || !oracle.IsNonFinite(err)) {
 		return err
 	}
 	if f.best == nil || fit != nil && fit.improvesOn(f.best, f.startValue) {
 		f.best, f.shortfall = fit, err
 	}
-	f.setbacks, f.best.Iterations, f.best.Counts = r.setbacks, r.iterations, r.counts
+	f.setbacks, f.best.Iterations, f.best.Counts = r.setbacks, r.iterations, Counts(r.eval.Counts)
 	return nil
 }
 
@@ -188,7 +189,7 @@ func (f *fitter) try(ctx context.Context, start []float64, opening opening) erro
 // a product of zeros. That leads it to a saddle point, which it cannot tell from a minimum.
 func (f *fitter) nudged() []float64 {
 	const part = 0.1
-	best, bounds := f.best, box{f.Lower, f.Upper}
+	best, bounds := f.best, oracle.Box{Lower: f.Lower, Upper: f.Upper}
 	x, rng, free := slices.Clone(best.Parameters), random.Rand(0, 0), 0
 	for j, value := range x {
 		if !best.AtBound[j] {
@@ -201,7 +202,7 @@ func (f *fitter) nudged() []float64 {
 	if best.Rank == free || best.RSS == 0 || best.Status == LimitReached {
 		return nil
 	}
-	bounds.clip(x)
+	bounds.Clip(x)
 	return x
 }
 

@@ -1,6 +1,7 @@
 package subspace
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"math"
@@ -8,6 +9,8 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/go-skills/lls/internal/base/vector"
+	"github.com/go-skills/lls/internal/kernel"
+	"github.com/go-skills/lls/internal/model/oracle"
 	"github.com/go-skills/lls/internal/model/subproblem"
 	"github.com/go-skills/lls/skills"
 )
@@ -26,7 +29,7 @@ type trial struct {
 	subproblem.Step
 	model *model
 	move  []float64 // the change in x
-	to    *point
+	to    *oracle.Point
 
 	clipped  bool // by a bound
 	accepted bool
@@ -35,15 +38,19 @@ type trial struct {
 
 // run is algorithm 3 of the thesis, which every method follows.
 type run struct {
-	*session
-	oracle    oracle
-	residuals *residualOracle // the oracle again, for least squares
-	halt      func() error
+	Options
+	ctx       context.Context
+	kernels   kernel.Set
+	variables int
+	eval      *oracle.Evaluator
+	problem   oracle.Oracle
+	residuals *oracle.Residuals // the problem again, if it is least squares
+	halter    oracle.Halter
 	drawer    drawer
 	rule      rule
 	curved    bool
 
-	here       *point
+	here       *oracle.Point
 	kept       *model // from the last iteration, if it still serves
 	iterations int
 	setbacks   int // steps rejected on their merits
@@ -55,14 +62,18 @@ type run struct {
 	watch
 }
 
-func newRun(s *session, problem oracle, start *point, curved bool) *run {
-	r := &run{session: s, oracle: problem, drawer: drawer{session: s}, curved: curved, here: start, startValue: start.f, scale: s.Scale, opening: cautious}
-	r.residuals, _ = problem.(*residualOracle)
-	r.watch = watch{startSize: vector.MaxAbs(start.x), lowestValue: start.f, lowestGradient: math.Inf(1)}
+func newRun(ctx context.Context, o Options, eval *oracle.Evaluator, problem oracle.Oracle, start *oracle.Point, curved bool) *run {
+	r := &run{
+		Options: o, ctx: ctx, kernels: eval.Kernels(), variables: len(start.X), eval: eval, problem: problem,
+		curved: curved, here: start, startValue: start.F, scale: o.Scale, opening: cautious,
+	}
+	r.drawer = drawer{run: r}
+	r.residuals, _ = problem.(*oracle.Residuals)
+	r.watch = watch{startSize: vector.MaxAbs(start.X), lowestValue: start.F, lowestGradient: math.Inf(1)}
 	switch {
-	case s.Method.monitored():
-		r.rule = &monitored{run: r, size: min(s.Step.Initial, s.Step.Max), lowest: start.f}
-	case s.Method == AdaGradNorm:
+	case o.Method.monitored():
+		r.rule = &monitored{run: r, size: min(o.Step.Initial, o.Step.Max), lowest: start.F}
+	case o.Method == AdaGradNorm:
 		r.rule = &adaGrad{run: r}
 	default:
 		r.rule = &skoffar{run: r}
@@ -82,22 +93,20 @@ func (r *run) loop() (err error) {
 
 // report tells the caller of the state, and applies the tests that need only f.
 func (r *run) report(state Progress) error {
-	state.Iterations, state.X, state.Value, state.Counts = r.iterations, r.here.x, r.here.f, r.counts
+	state.Iterations, state.X, state.Value, state.Counts = r.iterations, r.here.X, r.here.F, Counts(r.eval.Counts)
 	if r.Progress != nil {
 		if err := r.Progress(state); err != nil {
 			return err
 		}
 	}
-	if r.halt != nil {
-		if err := r.halt(); err != nil {
-			return err
-		}
+	if err := oracle.Halt(r.halter); err != nil {
+		return err
 	}
 	switch {
-	case r.Target != 0 && r.here.f <= r.Target:
+	case r.Target != 0 && r.here.F <= r.Target:
 		return &ending{status: TargetReached}
-	case r.here.f < -1e50*max(1, math.Abs(r.startValue), r.startGradient*r.startGradient):
-		return fallShort(Unbounded, "the objective has fallen to %.3g, and seems to have no lower bound", r.here.f)
+	case r.here.F < -1e50*max(1, math.Abs(r.startValue), r.startGradient*r.startGradient):
+		return fallShort(Unbounded, "the objective has fallen to %.3g, and seems to have no lower bound", r.here.F)
 	}
 	return r.ctx.Err()
 }
@@ -119,7 +128,7 @@ func (r *run) iterate() (state Progress, err error) {
 	if err != nil {
 		return state, err
 	}
-	state = Progress{GradientNorm: r.gradientEstimate(t.model), Dimension: t.model.drawn.count, Alpha: r.rule.alpha()}
+	state = Progress{GradientNorm: r.gradientEstimate(t.model), Dimension: t.model.drawn.Count(), Alpha: r.rule.alpha()}
 	if r.kept = nil; m.lasting {
 		r.kept = m
 	}
@@ -150,9 +159,9 @@ func (r *run) propose(m *model) (*trial, error) {
 		if err != nil {
 			return nil, err
 		}
-		if r.Adaptive.Increment == 0 || m.drawn.count >= r.variables || step.Decrease >= (1-r.Adaptive.Ratio)*r.here.f {
+		if r.Adaptive.Increment == 0 || m.drawn.Count() >= r.variables || step.Decrease >= (1-r.Adaptive.Ratio)*r.here.F {
 			move := m.move(step.S)
-			return &trial{Step: step, model: m, move: move, to: newPoint(floats.AddTo(make([]float64, len(move)), r.here.x, move))}, nil
+			return &trial{Step: step, model: m, move: move, to: oracle.NewPoint(floats.AddTo(make([]float64, len(move)), r.here.X, move))}, nil
 		}
 		if m, err = r.grow(m); err != nil {
 			return nil, err
@@ -162,9 +171,12 @@ func (r *run) propose(m *model) (*trial, error) {
 
 // finish turns the end of the loop into what callers get.
 func (r *run) finish(err error) (*Result, error) {
-	result := &Result{X: r.here.x, Value: r.here.f, GradientNorm: math.NaN(), Iterations: r.iterations, Dimension: r.Dimension, Counts: r.counts}
-	if r.here.g != nil {
+	result := &Result{X: r.here.X, Value: r.here.F, GradientNorm: math.NaN(), Iterations: r.iterations, Dimension: r.Dimension, Counts: Counts(r.eval.Counts)}
+	if r.here.G != nil {
 		result.GradientNorm = r.gradientNorm()
+	}
+	if spent, ok := errors.AsType[*oracle.BudgetError](err); ok {
+		err = fallShort(LimitReached, "%v", spent)
 	}
 	if end, ok := errors.AsType[*ending](err); ok {
 		if result.Status = end.status; end.status == Converged || end.status == TargetReached {
@@ -172,7 +184,7 @@ func (r *run) finish(err error) (*Result, error) {
 		}
 		return result, fmt.Errorf("%w: %s", skills.ErrNotConverged, end.reason)
 	}
-	if isNonFinite(err) {
+	if oracle.IsNonFinite(err) {
 		err = fmt.Errorf("%w, after %d iterations", err, r.iterations)
 	}
 	return result, err

@@ -7,6 +7,7 @@ import (
 	"github.com/go-skills/lls/internal/base/vector"
 	"github.com/go-skills/lls/internal/kernel"
 	"github.com/go-skills/lls/internal/linalg/triangle"
+	"github.com/go-skills/lls/internal/model/oracle"
 	"github.com/go-skills/lls/internal/model/subproblem"
 	"github.com/go-skills/lls/skills"
 )
@@ -14,10 +15,10 @@ import (
 // model is the quadratic of one iteration, with the way from its variables to the problem's.
 type model struct {
 	subproblem.Model
-	derivatives
-	drawn      *Directions // of unit length
-	directions *Directions // drawn, in the units of the problem
-	basis      *basis      // nil if the model's variables are the weights of the directions
+	derivatives oracle.Derivatives
+	drawn       *oracle.Directions // of unit length
+	directions  *oracle.Directions // drawn, in the units of the problem
+	basis       *basis             // nil if the model's variables are the weights of the directions
 	// lasting says that a rejected step gives no reason to draw again.
 	lasting bool
 }
@@ -30,20 +31,16 @@ type basis struct {
 	r     triangle.Upper
 }
 
-func (s *session) newBasis(v *Directions) (*basis, error) {
-	gram, err := s.newDense(v.count, v.count)
+func (r *run) newBasis(v *oracle.Directions) (*basis, error) {
+	gram, err := r.eval.NewDense(v.Count(), v.Count())
 	if err != nil {
 		return nil, err
 	}
-	if v.isSparse() {
-		s.kernels.SpGEMM(gram, v.columns, v.byVariable())
-	} else {
-		s.kernels.Syrk(1, v.dense, gram)
-	}
+	v.Gram(gram)
 	const dependent = 1e-6 // the squared distance of a direction from the others
-	order := vector.Range(v.count)
-	rank := s.kernels.PivotedCholesky(gram, order, dependent)
-	return &basis{count: v.count, kept: order[:rank], r: triangle.New(s.kernels, gram.Slice(0, rank, 0, rank))}, nil
+	order := vector.Range(v.Count())
+	rank := r.kernels.PivotedCholesky(gram, order, dependent)
+	return &basis{count: v.Count(), kept: order[:rank], r: triangle.New(r.kernels, gram.Slice(0, rank, 0, rank))}, nil
 }
 
 // slopes turns Vᵀg into the gradient of the model.
@@ -81,7 +78,7 @@ func (m *model) move(s []float64) []float64 {
 		s = make([]float64, b.count)
 		vector.Scatter(s, solved, b.kept)
 	}
-	return m.directions.combine(s)
+	return m.directions.Combine(s)
 }
 
 // draw returns the model of a new iteration.
@@ -96,9 +93,9 @@ func (r *run) draw() (*model, error) {
 	return r.modelAlong(v)
 }
 
-func (r *run) modelAlong(v *Directions) (m *model, err error) {
-	m = &model{drawn: v, directions: v.scaled(r.scale)}
-	if m.derivatives, err = r.oracle.reduce(r.here, m.directions, r.curved); err != nil {
+func (r *run) modelAlong(v *oracle.Directions) (m *model, err error) {
+	m = &model{drawn: v, directions: v.Scaled(r.scale)}
+	if m.derivatives, err = r.problem.Reduce(r.here, m.directions, r.curved); err != nil {
 		return nil, err
 	}
 	return m, r.complete(m)
@@ -106,14 +103,14 @@ func (r *run) modelAlong(v *Directions) (m *model, err error) {
 
 // grow adds directions to a Gauss-Newton model, and evaluates only those.
 func (r *run) grow(old *model) (*model, error) {
-	count := old.drawn.count
+	count := old.drawn.Count()
 	added, err := r.drawer.draw(count, min(r.Adaptive.Increment, r.variables-count))
 	if err != nil {
 		return nil, err
 	}
-	m := &model{drawn: old.drawn.joined(added, r.Sketch == Sampling)}
-	m.directions = m.drawn.scaled(r.scale)
-	if m.derivatives, err = r.residuals.extend(r.here, old.derivatives, m.directions, added.scaled(r.scale)); err != nil {
+	m := &model{drawn: old.drawn.Joined(added, r.Sketch == Sampling)}
+	m.directions = m.drawn.Scaled(r.scale)
+	if m.derivatives, err = r.residuals.Extend(r.here, old.derivatives, m.directions, added.Scaled(r.scale)); err != nil {
 		return nil, err
 	}
 	return m, r.complete(m)
@@ -122,44 +119,44 @@ func (r *run) grow(old *model) (*model, error) {
 // wholeModel returns the model in all the variables.
 func (r *run) wholeModel() (m *model, err error) {
 	if r.residuals == nil {
-		if m, err = r.modelAlong(r.identity); err != nil {
+		if m, err = r.modelAlong(r.eval.Identity); err != nil {
 			return nil, err
 		}
 		m.lasting = true
 		return m, nil
 	}
-	plain, err := r.oracle.reduce(r.here, r.identity, true)
+	plain, err := r.problem.Reduce(r.here, r.eval.Identity, true)
 	if err != nil {
 		return nil, err
 	}
-	r.here.g = plain.slopes
+	r.here.G = plain.Slopes
 	if r.scalesItself() {
-		r.rescale(plain.norms)
+		r.rescale(plain.ColumnNorms)
 	}
 	// The product is a copy, so the caller's Jacobian may be overwritten while the model lasts.
-	m = &model{drawn: r.identity, directions: r.identity.scaled(r.scale), lasting: true}
-	scaled, err := r.times(*plain.jacobian, m.directions)
+	m = &model{drawn: r.eval.Identity, directions: r.eval.Identity.Scaled(r.scale), lasting: true}
+	scaled, err := r.eval.Times(*plain.Jacobian, m.directions)
 	if err != nil {
 		return nil, err
 	}
-	m.derivatives = derivatives{slopes: m.directions.project(plain.slopes), jacobian: &scaled}
+	m.derivatives = oracle.Derivatives{Slopes: m.directions.Project(plain.Slopes), Jacobian: &scaled}
 	return m, r.complete(m)
 }
 
 // complete builds the quadratic from the derivatives.
 func (r *run) complete(m *model) (err error) {
-	if r.Method != TrustRegion && !m.drawn.orthogonal {
+	if r.Method != TrustRegion && !m.drawn.IsOrthogonal() {
 		if m.basis, err = r.newBasis(m.drawn); err != nil {
 			return err
 		}
 	}
 	switch {
 	case !r.curved:
-		m.Model = subproblem.NewLinear(m.basis.slopes(m.slopes))
-	case m.jacobian == nil:
-		m.Model = subproblem.NewDense(r.kernels, m.basis.slopes(m.slopes), m.basis.hessian(m.hessian))
+		m.Model = subproblem.NewLinear(m.basis.slopes(m.derivatives.Slopes))
+	case m.derivatives.Jacobian == nil:
+		m.Model = subproblem.NewDense(r.kernels, m.basis.slopes(m.derivatives.Slopes), m.basis.hessian(m.derivatives.Hessian))
 	default:
-		m.Model, err = r.leastSquaresModel(*m.jacobian, m.slopes, m.basis, m.drawn == r.identity)
+		m.Model, err = r.leastSquaresModel(*m.derivatives.Jacobian, m.derivatives.Slopes, m.basis, m.drawn == r.eval.Identity)
 	}
 	return err
 }
@@ -167,26 +164,26 @@ func (r *run) complete(m *model) (err error) {
 // leastSquaresModel picks the linear algebra for ½‖r + Ks‖². In the whole space the
 // steps are as accurate as QR's. A step in a subspace leaves most of the work to later
 // ones, so the normal equations are good enough, and several times faster.
-func (r *run) leastSquaresModel(k operand, slopes []float64, b *basis, whole bool) (subproblem.Model, error) {
+func (r *run) leastSquaresModel(k oracle.Operand, slopes []float64, b *basis, whole bool) (subproblem.Model, error) {
 	const narrow, cheap = 64, 1 << 26
-	a := k.matrix(r.kernels)
+	a := k.Matrix(r.kernels)
 	height, width := a.Dims()
 	switch {
 	case whole && width <= narrow && float64(height)*float64(width*width) <= cheap:
-		dense, err := r.densified(k)
+		dense, err := r.eval.ToDense(k)
 		if err != nil {
 			return nil, err
 		}
-		return subproblem.NewSVD(r.kernels, dense, r.here.r)
+		return subproblem.NewSVD(r.kernels, dense, r.here.R)
 	case whole || k.IsSparse && b == nil && width > 4*narrow:
 		options := skills.Options{Seed: r.Seed, Threads: r.kernels.Threads, MaxMemory: r.MaxMemory}
-		public, err := k.public()
+		public, err := k.Public()
 		if err != nil {
 			return nil, err
 		}
-		return subproblem.NewLeastSquares(r.ctx, public, r.here.r, slopes, options)
+		return subproblem.NewLeastSquares(r.ctx, public, r.here.R, slopes, options)
 	}
-	if err := r.fits(width, width); err != nil {
+	if err := r.eval.CheckMemory(width, width); err != nil {
 		return nil, err
 	}
 	gram, err := a.Gram(r.ctx)
@@ -198,10 +195,10 @@ func (r *run) leastSquaresModel(k operand, slopes []float64, b *basis, whole boo
 
 // gradientEstimate is ‖g‖ if that is known. Otherwise its square is about right on average.
 func (r *run) gradientEstimate(m *model) float64 {
-	if r.here.g != nil {
+	if r.here.G != nil {
 		return r.gradientNorm()
 	}
-	estimate := vector.Norm(m.slopes) * math.Sqrt(float64(r.variables)/float64(m.drawn.count))
+	estimate := vector.Norm(m.derivatives.Slopes) * math.Sqrt(float64(r.variables)/float64(m.drawn.Count()))
 	if r.scale != nil {
 		estimate *= math.Sqrt(float64(r.variables)) / vector.Norm(r.scale)
 	}

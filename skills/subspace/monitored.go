@@ -8,6 +8,7 @@ import (
 	"github.com/go-skills/lls/internal/base/vector"
 	"github.com/go-skills/lls/internal/kernel"
 	"github.com/go-skills/lls/internal/linalg/rows"
+	"github.com/go-skills/lls/internal/model/oracle"
 	"github.com/go-skills/lls/internal/model/subproblem"
 )
 
@@ -48,9 +49,9 @@ func (c *monitored) step(m *model) (step subproblem.Step, err error) {
 // firstRadius is the size of x, with a floor that keeps a tiny start from crawling.
 func (c *monitored) firstRadius() float64 {
 	if c.scalesItself() { // lengths are then in the units of r
-		return c.reach * max(vector.Norm(c.inUnits(c.here.x)), vector.Norm(c.here.r))
+		return c.reach * max(vector.Norm(c.inUnits(c.here.X)), vector.Norm(c.here.R))
 	}
-	return max(vector.Norm(c.inUnits(c.here.x)), 1)
+	return max(vector.Norm(c.inUnits(c.here.X)), 1)
 }
 
 // inUnits divides by the scale.
@@ -79,20 +80,20 @@ func (c *monitored) alphaFor(step subproblem.Step, shift float64) float64 {
 }
 
 func (c *monitored) judge(t *trial) error {
-	if rows.FirstNonFinite(t.to.x) < 0 {
-		if err := c.oracle.evaluate(t.to); err != nil {
+	if rows.FirstNonFinite(t.to.X) < 0 {
+		if err := c.problem.Evaluate(t.to); err != nil {
 			return err
 		}
 	}
-	if t.clipped && vector.IsFinite(t.to.f) && !c.oracle.inexact() {
+	if t.clipped && vector.IsFinite(t.to.F) && !c.problem.UsesDifferences() {
 		// A bound often lies where the model stops being smooth, as 0 does for a square root.
-		if err := c.oracle.gradient(t.to); isNonFinite(err) {
-			t.to.f = math.NaN()
+		if err := c.problem.Gradient(t.to); oracle.IsNonFinite(err) {
+			t.to.F = math.NaN()
 		} else if err != nil {
 			return err
 		}
 	}
-	ratio := (c.here.f - t.to.f) / t.Decrease
+	ratio := (c.here.F - t.to.F) / t.Decrease
 	if t.blurred = math.Abs(ratio-1) > 0.25 && c.isBlurred(t); t.blurred {
 		if c.sharpen() {
 			return nil // the model may be to blame, and not α
@@ -104,10 +105,10 @@ func (c *monitored) judge(t *trial) error {
 		}
 		ratio = -(t.Slope + slope) / 2 / t.Decrease
 	}
-	t.accepted, c.shift = ratio >= c.Step.Accept && t.Decrease > 0 && vector.IsFinite(t.to.f), t.Shift
+	t.accepted, c.shift = ratio >= c.Step.Accept && t.Decrease > 0 && vector.IsFinite(t.to.F), t.Shift
 
 	if t.accepted {
-		c.lowest = min(c.lowest, t.to.f)
+		c.lowest = min(c.lowest, t.to.F)
 	}
 	c.resize(t, ratio)
 	return nil
@@ -144,23 +145,23 @@ func (c *monitored) resize(t *trial, ratio float64) {
 // never allowed to drift up by more than a little.
 func (c *monitored) isBlurred(t *trial) bool {
 	const noise, short = 1e-10, 1e-6
-	band := noise * max(math.Abs(c.startValue), math.Abs(c.here.f))
-	if !(t.to.f <= c.lowest+band && t.to.f >= c.here.f-band) {
+	band := noise * max(math.Abs(c.startValue), math.Abs(c.here.F))
+	if !(t.to.F <= c.lowest+band && t.to.F >= c.here.F-band) {
 		return false
 	}
-	return t.Decrease <= noise*math.Abs(c.here.f) || vector.Norm(c.inUnits(t.move)) <= short*max(vector.Norm(c.inUnits(c.here.x)), vector.Norm(c.inUnits(c.typical)))
+	return t.Decrease <= noise*math.Abs(c.here.F) || vector.Norm(c.inUnits(t.move)) <= short*max(vector.Norm(c.inUnits(c.here.X)), vector.Norm(c.inUnits(c.eval.Differences.Typical)))
 }
 
 // slopeAlong returns the derivative of f at p along a vector that is not zero.
-func (r *run) slopeAlong(p *point, u []float64) (float64, error) {
+func (r *run) slopeAlong(p *oracle.Point, u []float64) (float64, error) {
 	unit := kernel.Column(u).Clone()
 	length := vector.Normalize(unit.Data)
 	if !(length > 0x1p-1000) {
 		return 0, nil
 	}
-	d, err := r.oracle.reduce(p, denseDirections(r.kernels, unit), false)
+	d, err := r.problem.Reduce(p, oracle.DenseDirections(r.kernels, unit), false)
 	if err != nil {
 		return 0, err
 	}
-	return length * d.slopes[0], nil
+	return length * d.Slopes[0], nil
 }

@@ -8,6 +8,7 @@ import (
 	"github.com/go-skills/lls/internal/base/argument"
 	"github.com/go-skills/lls/internal/base/memory"
 	"github.com/go-skills/lls/internal/linalg/sketch"
+	"github.com/go-skills/lls/internal/model/oracle"
 	"github.com/go-skills/lls/skills"
 )
 
@@ -119,7 +120,7 @@ func checkedOptions(options *Options, start []float64) (Options, error) {
 	if len(start) == 0 {
 		return o, badInput("start", "is empty")
 	}
-	if err := checkFinite("start", start); err != nil {
+	if err := oracle.CheckFinite("start", start); err != nil {
 		return o, err
 	}
 	if o.Scale != nil && len(o.Scale) != len(start) {
@@ -135,7 +136,7 @@ func checkedOptions(options *Options, start []float64) (Options, error) {
 	s.Expand = max(s.Accept, cmp.Or(s.Expand, 0.75))
 	o.Adaptive.Ratio = cmp.Or(o.Adaptive.Ratio, 0.5)
 	o.MaxMemory = cmp.Or(o.MaxMemory, memory.Total()/2)
-	return o, box{o.Lower, o.Upper}.check(start)
+	return o, o.box().Check(start)
 }
 
 func (o *Options) validate() error {
@@ -209,3 +210,5 @@ func (o *Options) fit(variables int, hasHessian, hasJacobian bool) (curved bool,
 }
 
 func (o *Options) bounded() bool { return o.Lower != nil || o.Upper != nil }
+
+func (o *Options) box() oracle.Box { return oracle.Box{Lower: o.Lower, Upper: o.Upper} }

@@ -5,6 +5,8 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 	"gonum.org/v1/gonum/optimize"
+
+	"github.com/go-skills/lls/internal/model/oracle"
 )
 
 // Objective is a smooth function f to minimise, with whichever derivatives the
@@ -35,8 +37,10 @@ type Objective struct {
 	// speeds up finite differences and Hessian actions.
 	Concurrent bool
 
-	halt func() error // asked before each iteration
+	halter // asked before each iteration
 }
+
+type halter = oracle.Halter
 
 // Residuals is a smooth vector function r, for minimising f = ½‖r(x)‖². Its Jacobian
 // J may come in one of three forms, of which the first that is set is used. With
@@ -76,13 +80,36 @@ func FromGonum(p optimize.Problem) Objective {
 		}
 	}
 	if p.Status != nil {
-		objective.halt = func() error {
+		objective.halter = oracle.NewHalter(func() error {
 			status, err := p.Status()
 			if err == nil && status != optimize.NotTerminated {
 				err = fmt.Errorf("skills: the problem's status is %v", status)
 			}
 			return err
-		}
+		})
 	}
 	return objective
+}
+
+// funcs returns the functions as package oracle takes them.
+func (o Objective) funcs() oracle.ObjectiveFuncs {
+	funcs := oracle.ObjectiveFuncs{Func: o.Func, Grad: o.Grad, Hessian: o.Hessian, HessianAction: o.HessianAction}
+	if o.Directional != nil {
+		funcs.Directional = func(dst, x []float64, v *oracle.Directions) { o.Directional(dst, x, (*Directions)(v)) }
+	}
+	if o.ReducedHessian != nil {
+		funcs.ReducedHessian = func(dst *mat.SymDense, x []float64, v *oracle.Directions) {
+			o.ReducedHessian(dst, x, (*Directions)(v))
+		}
+	}
+	return funcs
+}
+
+// funcs returns the functions as package oracle takes them.
+func (r Residuals) funcs() oracle.ResidualFuncs {
+	funcs := oracle.ResidualFuncs{Count: r.Count, Func: r.Func, Jacobian: r.Jacobian, JacobianAction: r.JacobianAction, Grad: r.Grad}
+	if r.ReducedJacobian != nil {
+		funcs.ReducedJacobian = func(dst *mat.Dense, x []float64, v *oracle.Directions) { r.ReducedJacobian(dst, x, (*Directions)(v)) }
+	}
+	return funcs
 }

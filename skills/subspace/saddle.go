@@ -8,6 +8,7 @@ import (
 	"github.com/go-skills/lls/internal/base/random"
 	"github.com/go-skills/lls/internal/base/vector"
 	"github.com/go-skills/lls/internal/kernel"
+	"github.com/go-skills/lls/internal/model/oracle"
 	"github.com/go-skills/lls/internal/model/subproblem"
 )
 
@@ -19,12 +20,12 @@ const krylovDimension = 100
 // if there is none, or the method is another. A random subspace easily misses it, so it is
 // sought where Lanczos's method would find it. m is the current model, or nil.
 func (r *run) concaveModel(m *model) (_ *model, err error) {
-	problem, general := r.oracle.(*objectiveOracle)
+	problem, general := r.problem.(*oracle.Objective)
 	if r.Method != ARC || !general {
 		return nil, nil
 	}
 	if m == nil || !m.lasting {
-		v := r.identity
+		v := r.eval.Identity
 		if r.variables > krylovDimension {
 			if v, err = r.krylovSpace(problem); err != nil {
 				return nil, err
@@ -37,7 +38,7 @@ func (r *run) concaveModel(m *model) (_ *model, err error) {
 	}
 	h := m.Model.(*subproblem.Dense)
 	noise := 1e-6
-	if problem.inexact() && !problem.hasHessian() {
+	if problem.UsesDifferences() && !problem.HasHessian() {
 		noise = 1e-4 // differences of differences
 	}
 	if h.Above(-cmp.Or(r.CurvatureTolerance, noise*h.Size())) {
@@ -47,8 +48,8 @@ func (r *run) concaveModel(m *model) (_ *model, err error) {
 }
 
 // krylovSpace returns an orthonormal basis of u, Hu, H²u, … for a random u.
-func (r *run) krylovSpace(problem *objectiveOracle) (*Directions, error) {
-	basis, err := r.newDense(krylovDimension, r.variables)
+func (r *run) krylovSpace(problem *oracle.Objective) (*oracle.Directions, error) {
+	basis, err := r.eval.NewDense(krylovDimension, r.variables)
 	if err != nil {
 		return nil, err
 	}
@@ -66,7 +67,7 @@ func (r *run) krylovSpace(problem *objectiveOracle) (*Directions, error) {
 		}
 		copy(basis.Row(count), u)
 		count++
-		image, err := problem.hessianTimes(r.here, denseDirections(r.kernels, kernel.Column(u)).scaled(r.scale))
+		image, err := problem.HessianTimes(r.here, oracle.DenseDirections(r.kernels, kernel.Column(u)).Scaled(r.scale))
 		if err != nil {
 			return nil, err
 		}
@@ -74,7 +75,5 @@ func (r *run) krylovSpace(problem *objectiveOracle) (*Directions, error) {
 			floats.Mul(u, r.scale)
 		}
 	}
-	v := denseDirections(r.kernels, basis.RowRange(0, count).Transpose())
-	v.orthogonal = true
-	return v, nil
+	return oracle.OrthonormalDirections(r.kernels, basis.RowRange(0, count).Transpose()), nil
 }

@@ -38,10 +38,10 @@ func (r *run) rescale(norms []float64) {
 	if first {
 		r.scale = make([]float64, r.variables)
 	}
-	residual := vector.Norm(r.here.r)
+	residual := vector.Norm(r.here.R)
 	for j, norm := range norms {
 		if first {
-			r.scale[j] = 1 / max(norm, r.restraint*residual/max(math.Abs(r.here.x[j]), 1), 0x1p-500)
+			r.scale[j] = 1 / max(norm, r.restraint*residual/max(math.Abs(r.here.X[j]), 1), 0x1p-500)
 		} else if norm > 0x1p-500 && r.rescalings%forgetEvery == 0 {
 			r.scale[j] = 1 / norm
 		} else if norm > 0x1p-500 {

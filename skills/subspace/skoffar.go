@@ -8,6 +8,7 @@ import (
 
 	"github.com/go-skills/lls/internal/base/vector"
 	"github.com/go-skills/lls/internal/linalg/rows"
+	"github.com/go-skills/lls/internal/model/oracle"
 	"github.com/go-skills/lls/internal/model/subproblem"
 )
 
@@ -32,7 +33,7 @@ func (s *skoffar) order() float64 {
 
 func (s *skoffar) step(m *model) (subproblem.Step, error) {
 	if s.nu == 0 {
-		norm := vector.Norm(m.slopes) * math.Sqrt(float64(s.variables)/float64(m.drawn.count))
+		norm := vector.Norm(m.derivatives.Slopes) * math.Sqrt(float64(s.variables)/float64(m.drawn.Count()))
 		if s.nu, s.mu = max(norm, 1), max(norm, 1e3); s.Step.Initial > 0 {
 			s.nu = 1 / s.Step.Initial
 		}
@@ -60,14 +61,14 @@ func (s *skoffar) learn(last *trial) error {
 	const theta = 1e-3
 	short := 0.3 * math.Sqrt(float64(s.Dimension)/float64(s.variables)) / (1 + math.Log(s.nu/s.first))
 	var along []float64
-	if s.here.g != nil {
-		along = last.model.directions.project(s.here.g)
+	if s.here.G != nil {
+		along = last.model.directions.Project(s.here.G)
 	} else {
-		d, err := s.oracle.reduce(s.here, last.model.directions, false)
+		d, err := s.problem.Reduce(s.here, last.model.directions, false)
 		if err != nil {
 			return err
 		}
-		along = d.slopes
+		along = d.Slopes
 	}
 	g, p, length := last.model.basis.slopes(along), s.order(), vector.Norm(last.S)
 	power := math.Pow(length, p)
@@ -93,11 +94,11 @@ func (s *skoffar) judge(t *trial) error {
 // take accepts a step unseen. Only least squares evaluates anything, since its
 // derivatives need the residuals.
 func (r *run) take(t *trial) error {
-	if rows.FirstNonFinite(t.to.x) >= 0 {
+	if rows.FirstNonFinite(t.to.X) >= 0 {
 		return fallShort(Unbounded, "x has overflowed")
 	}
 	if r.residuals != nil {
-		if err := cmp.Or(r.oracle.evaluate(t.to), checkFinite("Func", t.to.r)); err != nil {
+		if err := cmp.Or(r.problem.Evaluate(t.to), oracle.CheckFinite("Func", t.to.R)); err != nil {
 			return err
 		}
 	}

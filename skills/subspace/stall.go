@@ -8,6 +8,7 @@ import (
 
 	"github.com/go-skills/lls/internal/base/random"
 	"github.com/go-skills/lls/internal/base/vector"
+	"github.com/go-skills/lls/internal/model/oracle"
 )
 
 // The relative changes in f and in an entry of x that no longer count. Neither does one
@@ -25,15 +26,15 @@ func (r *run) isIdle(t *trial, alpha float64) bool {
 	if !r.rejected && r.Method.monitored() && r.rule.alpha() > alpha {
 		return false
 	}
-	x := r.inUnits(r.here.x)
-	return t.blurred && (!t.accepted || r.oracle.inexact()) || t.Decrease <= fResolution*math.Abs(r.here.f) ||
+	x := r.inUnits(r.here.X)
+	return t.blurred && (!t.accepted || r.problem.UsesDifferences()) || t.Decrease <= fResolution*math.Abs(r.here.F) ||
 		within(r.inUnits(t.move), x, xResolution, smallest*vector.MaxAbs(x))
 }
 
 // testProgress ends a run in which rounding, or a fault in the problem, stops progress.
 func (r *run) testProgress(idle bool) error {
 	const mostStrikes = 12
-	if f := r.here.f; f < r.lowestValue-fResolution*math.Abs(f) {
+	if f := r.here.F; f < r.lowestValue-fResolution*math.Abs(f) {
 		r.lowestValue, r.gainedAt, r.idle, r.strikes, r.rejected = f, r.iterations, 0, 0, false
 		return nil
 	}
@@ -79,14 +80,14 @@ func (r *run) testProgress(idle bool) error {
 // on the floor of a narrow valley, where it stalls far from the minimum.
 func (r *run) isAtRoundingLevel() (bool, error) {
 	const slack, longest = 10, 1e-5
-	units, x, f := r.identity.scaled(r.scale), r.inUnits(r.here.x), math.Abs(r.here.f)
-	g := units.project(r.box.project(r.here.x, r.here.g))
+	units, x, f := r.eval.Identity.Scaled(r.scale), r.inUnits(r.here.X), math.Abs(r.here.F)
+	g := units.Project(r.box().ProjectGradient(r.here.X, r.here.G))
 	move, rng, floor := make([]float64, r.variables), random.Rand(r.drawer.nextSeed(), 0), smallest*vector.MaxAbs(x)
 	var open []int
 	for j, slope := range g {
 		size := math.Abs(x[j])
 		if r.scalesItself() {
-			size = max(size, r.typical[j]/r.scale[j])
+			size = max(size, r.eval.Differences.Typical[j]/r.scale[j])
 		} else {
 			size = max(size, 1)
 		}
@@ -98,16 +99,16 @@ func (r *run) isAtRoundingLevel() (bool, error) {
 	if len(open) == 0 || !r.curved || r.Dimension < r.variables || !r.Method.monitored() {
 		return len(open) == 0, nil
 	}
-	probe := newPoint(floats.AddTo(make([]float64, r.variables), r.here.x, units.combine(move)))
-	r.box.clip(probe.x)
-	if err := r.oracle.evaluate(probe); err != nil || !vector.IsFinite(probe.f) {
+	probe := oracle.NewPoint(floats.AddTo(make([]float64, r.variables), r.here.X, units.Combine(move)))
+	r.box().Clip(probe.X)
+	if err := r.problem.Evaluate(probe); err != nil || !vector.IsFinite(probe.F) {
 		return false, err
 	}
-	if err := r.oracle.gradient(probe); isNonFinite(err) {
+	if err := r.problem.Gradient(probe); oracle.IsNonFinite(err) {
 		return false, nil
 	} else if err != nil {
 		return false, err
 	}
-	moved := units.project(probe.g)
+	moved := units.Project(probe.G)
 	return !slices.ContainsFunc(open, func(j int) bool { return !(math.Abs(g[j]) <= slack*math.Abs(moved[j]-g[j])) }), nil
 }

@@ -9,6 +9,7 @@ import (
 
 	"github.com/go-skills/lls/internal/base/vector"
 	"github.com/go-skills/lls/internal/kernel"
+	"github.com/go-skills/lls/internal/model/oracle"
 	"github.com/go-skills/lls/qr"
 )
 
@@ -20,32 +21,32 @@ import (
 func (r *run) addStatistics(fit *Fit, knownVariance bool) (flat []int, err error) {
 	const noEffect, margin = 1e-10, 10
 	n := r.variables
-	covariance, err := r.newDense(n, n)
+	covariance, err := r.eval.NewDense(n, n)
 	if err != nil {
 		return nil, err
 	}
 	floats.Scale(math.NaN(), covariance.Data)
 	fit.Covariance, fit.StdErrors, fit.AtBound = mat.NewSymDense(n, covariance.Data), slices.Repeat([]float64{math.NaN()}, n), make([]bool, n)
-	fit.DegreesOfFreedom = r.residuals.Count
+	fit.DegreesOfFreedom = r.residuals.Count()
 
 	r.sharpen()
-	d, err := r.oracle.reduce(r.here, r.identity, true)
+	d, err := r.problem.Reduce(r.here, r.eval.Identity, true)
 	if err != nil {
 		return nil, err
 	}
 	tolerance, noise := 1e-12, make([]float64, n)
-	if r.oracle.inexact() {
+	if r.problem.UsesDifferences() {
 		tolerance = 1e-8 // central differences have about ten digits at best
-		if noise, err = r.differenceErrors(d.jacobian.Dense); err != nil {
+		if noise, err = r.differenceErrors(d.Jacobian.Dense); err != nil {
 			return nil, err
 		}
 	}
 	var free []int
 	var longest float64
-	units, residual := make([]float64, n), vector.Norm(r.here.r)
-	for j, norm := range d.norms {
-		lower, upper := r.box.ends(j)
-		switch x := r.here.x[j]; {
+	units, residual := make([]float64, n), vector.Norm(r.here.R)
+	for j, norm := range d.ColumnNorms {
+		lower, upper := r.box().Bounds(j)
+		switch x := r.here.X[j]; {
 		case x == lower || x == upper:
 			fit.AtBound[j] = true
 		case norm < max(0x1p-500, margin*noise[j]) || norm*max(math.Abs(x), 1) < noEffect*residual:
@@ -58,11 +59,11 @@ func (r *run) addStatistics(fit *Fit, knownVariance bool) (flat []int, err error
 	if len(free) == 0 {
 		return flat, nil
 	}
-	f, determined, err := r.factorJacobian(*d.jacobian, coordinates(r.kernels, n, free).scaled(units), min(tolerance/longest, 0.5))
+	f, determined, err := r.factorJacobian(*d.Jacobian, oracle.Coordinates(r.kernels, n, free).Scaled(units), min(tolerance/longest, 0.5))
 	if err != nil {
 		return nil, err
 	}
-	fit.Rank, fit.DegreesOfFreedom = f.Rank(), r.residuals.Count-f.Rank()
+	fit.Rank, fit.DegreesOfFreedom = f.Rank(), r.residuals.Count()-f.Rank()
 	deviation := 1.0
 	if !knownVariance {
 		if fit.DegreesOfFreedom == 0 {
@@ -92,22 +93,22 @@ func (r *run) addStatistics(fit *Fit, knownVariance bool) (flat []int, err error
 // differenceErrors estimates the error in each column of a Jacobian of differences, by taking
 // them again with longer steps. It is large where a parameter explains little of a large model.
 func (r *run) differenceErrors(jacobian kernel.Dense) ([]float64, error) {
-	r.stretch = 3
-	again, err := r.oracle.reduce(r.here, r.identity, false)
+	r.eval.Differences.StepFactor = 3
+	again, err := r.problem.Reduce(r.here, r.eval.Identity, false)
 	if err != nil {
 		return nil, err
 	}
-	floats.Sub(again.jacobian.Dense.Data, jacobian.Data)
-	return r.columnNorms("the finite difference Jacobian", *again.jacobian)
+	floats.Sub(again.Jacobian.Dense.Data, jacobian.Data)
+	return r.eval.ColumnNorms("the finite difference Jacobian", *again.Jacobian)
 }
 
 // factorJacobian factors J·V, and tells for each column whether the null space leaves it alone.
-func (r *run) factorJacobian(jacobian operand, v *Directions, tolerance float64) (f *qr.QR, determined []bool, err error) {
-	product, err := r.times(jacobian, v)
+func (r *run) factorJacobian(jacobian oracle.Operand, v *oracle.Directions, tolerance float64) (f *qr.QR, determined []bool, err error) {
+	product, err := r.eval.Times(jacobian, v)
 	if err != nil {
 		return nil, nil, err
 	}
-	dense, err := r.densified(product)
+	dense, err := r.eval.ToDense(product)
 	if err != nil {
 		return nil, nil, err
 	}
@@ -120,7 +121,7 @@ func (r *run) factorJacobian(jacobian operand, v *Directions, tolerance float64)
 	}
 	// A null vector is uncertain by the Jacobian's error times the condition of the rest.
 	noise := min(1e-3, tolerance*f.Condition())
-	determined = make([]bool, v.count)
+	determined = make([]bool, v.Count())
 	for j := range determined {
 		determined[j] = null.IsEmpty() || vector.Norm(null.RawRowView(j)) <= noise
 	}

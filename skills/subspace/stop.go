@@ -31,25 +31,25 @@ func (r *run) tolerance() float64 {
 		return r.Tolerance
 	}
 	// The gradients of a distant start say little of those near the solution.
-	distance := max(1, r.startSize/max(1, vector.MaxAbs(r.here.x)))
+	distance := max(1, r.startSize/max(1, vector.MaxAbs(r.here.X)))
 	return defaultTolerance * min(1, r.largestGradient/distance)
 }
 
-func (r *run) gradientNorm() float64 { return vector.Norm(r.box.project(r.here.x, r.here.g)) }
+func (r *run) gradientNorm() float64 { return vector.Norm(r.box().ProjectGradient(r.here.X, r.here.G)) }
 
 // sharpen moves on from forward to central differences, and reports whether it did.
 func (r *run) sharpen() bool {
-	if r.central || !r.oracle.inexact() {
+	if r.eval.Differences.Central || !r.problem.UsesDifferences() {
 		return false
 	}
-	r.central, r.here.g, r.kept = true, nil, nil
+	r.eval.Differences.Central, r.here.G, r.kept = true, nil, nil
 	return true
 }
 
 // confirm reports whether the full gradient is within the tolerance.
 func (r *run) confirm() (bool, error) {
-	if r.sharpen(); r.here.g == nil {
-		if err := r.oracle.gradient(r.here); err != nil {
+	if r.sharpen(); r.here.G == nil {
+		if err := r.problem.Gradient(r.here); err != nil {
 			return false, err
 		}
 	}
@@ -88,14 +88,14 @@ func (r *run) testGradient(m *model) (*model, error) {
 // looksSmall reports whether the gradient is worth confirming.
 func (r *run) looksSmall(estimate float64) bool {
 	const longestWait = 10
-	if r.here.g != nil {
+	if r.here.G != nil {
 		return estimate <= r.tolerance()
 	}
 	r.quiet, r.loudness = r.quiet+1, math.Hypot(r.loudness, estimate)
 	if r.loudness > r.tolerance()*math.Sqrt(float64(r.quiet)) {
 		r.quiet, r.loudness = 0, 0
 	}
-	affordable := r.MaxDirections == 0 || r.variables <= r.MaxDirections-r.counts.Directions
+	affordable := r.MaxDirections == 0 || r.variables <= r.MaxDirections-r.eval.Counts.Directions
 	return affordable && r.quiet >= min(r.failures+1, longestWait)*r.sweep()
 }
 
@@ -115,9 +115,9 @@ func (r *run) testStep(t *trial) error {
 	if !r.gaussNewton() || r.Tolerance > 0 {
 		return nil
 	}
-	done := r.here.f < vanished*min(1, r.startValue)
+	done := r.here.F < vanished*min(1, r.startValue)
 	if t.Shift == 0 && !t.clipped {
-		done = done || t.Decrease < fit*r.here.f || within(t.move, r.here.x, digits, 0)
+		done = done || t.Decrease < fit*r.here.F || within(t.move, r.here.X, digits, 0)
 	}
 	if done && !r.sharpen() {
 		return errConverged

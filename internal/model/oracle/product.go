@@ -1,4 +1,4 @@
-package subspace
+package oracle
 
 import (
 	"context"
@@ -11,23 +11,19 @@ import (
 	"github.com/go-skills/lls/internal/linalg/rows"
 )
 
-// operand is a matrix as it is stored: dense or sparse, and perhaps transposed.
-type operand struct {
+// Operand is a matrix as it is stored: dense or sparse, and perhaps transposed.
+type Operand struct {
 	rows.Block
 	op kernel.Op
 }
 
-func denseOperand(a kernel.Dense) operand { return operand{Block: rows.Block{Dense: a}} }
+func denseOperand(a kernel.Dense) Operand { return Operand{Block: rows.Block{Dense: a}} }
 
-func operandOf(ctx context.Context, name string, a mat.Matrix) (stored operand, err error) {
+// OperandOf returns the storage of a, or a copy if its type has none to share. name is for errors.
+func OperandOf(ctx context.Context, name string, a mat.Matrix) (stored Operand, err error) {
 	if view, ok := a.(mat.Untransposer); ok && !argument.IsNil(a) {
-		stored, err = operandOf(ctx, name, view.Untranspose())
-		return stored.transposed(), err
-	}
-	if v, ok := a.(*Directions); ok && v != nil && v.isSparse() {
-		return operand{rows.Block{IsSparse: true, Sparse: v.columns}, kernel.Transposed}, nil
-	} else if ok && v != nil {
-		return denseOperand(v.dense), nil
+		stored, err = OperandOf(ctx, name, view.Untranspose())
+		return stored.Transposed(), err
 	}
 	source, err := rows.Adapt(ctx, a, nil)
 	if err != nil && ctx.Err() == nil {
@@ -40,10 +36,11 @@ func operandOf(ctx context.Context, name string, a mat.Matrix) (stored operand, 
 	return stored, err
 }
 
-func (a operand) transposed() operand { return operand{a.Block, !a.op} }
+// Transposed returns aᵀ, on the same storage.
+func (a Operand) Transposed() Operand { return Operand{a.Block, !a.op} }
 
-// matrix returns a with the solver's operations.
-func (a operand) matrix(k kernel.Set) rows.Matrix {
+// Matrix returns a with the solver's operations.
+func (a Operand) Matrix(k kernel.Set) rows.Matrix {
 	source := rows.FromDense(a.Dense)
 	if a.IsSparse {
 		source = rows.FromCSR(a.Sparse)
@@ -54,16 +51,16 @@ func (a operand) matrix(k kernel.Set) rows.Matrix {
 	return rows.Matrix{Source: source, Kernels: k}
 }
 
-// public returns an a that is not transposed as package skills takes it.
-func (a operand) public() (mat.Matrix, error) {
+// Public returns an a that is not transposed as package skills takes it.
+func (a Operand) Public() (mat.Matrix, error) {
 	if s := a.Sparse; a.IsSparse {
 		return csr.New(s.Rows, s.Cols, s.RowStart, s.Col, s.Value)
 	}
 	return a.Dense.Mat(), nil
 }
 
-// multiply sets dst to a·V.
-func (v *Directions) multiply(dst kernel.Dense, a operand) {
+// Multiply sets dst to a·V.
+func (v *Directions) Multiply(dst kernel.Dense, a Operand) {
 	k := v.kernels
 	switch {
 	case !a.IsSparse && !v.isSparse():
@@ -75,7 +72,7 @@ func (v *Directions) multiply(dst kernel.Dense, a operand) {
 			}
 		})
 	case !a.IsSparse:
-		// Mixing stored rows is contiguous work, and a band is turned while it is in cache.
+		// Combining stored rows reads contiguous memory, and each band is transposed while it is in cache.
 		v.inBands(dst, v.columns.Entries(), func(from, to int) {
 			scratch := kernel.GetWorkspace(v.count * (to - from))
 			defer scratch.Release()
@@ -94,16 +91,16 @@ func (v *Directions) multiply(dst kernel.Dense, a operand) {
 			}
 		})
 	case v.isSparse():
-		turned := kernel.NewDense(dst.Cols, dst.Rows)
-		k.SpGEMM(turned, v.columns, a.Sparse)
-		dst.CopyTransposed(turned)
+		transposed := kernel.NewDense(dst.Cols, dst.Rows)
+		k.SpGEMM(transposed, v.columns, a.Sparse)
+		dst.CopyTransposed(transposed)
 	default:
 		dst.Clear()
 		k.SpMMTrans(dst, a.Sparse, v.dense)
 	}
 }
 
-// inBands shares out the rows of a product, each of which costs so much work.
+// inBands divides the rows of a product among the threads. work is the cost of one row.
 func (v *Directions) inBands(dst kernel.Dense, work int, do func(from, to int)) {
 	const height = 256
 	workers := kernel.Workers(v.kernels.Threads, int(min(float64(work)*float64(dst.Rows), 1<<30)))
@@ -111,7 +108,7 @@ func (v *Directions) inBands(dst kernel.Dense, work int, do func(from, to int)) 
 }
 
 // sparseProduct returns a·V, where both are sparse.
-func (v *Directions) sparseProduct(a operand) (operand, error) {
+func (v *Directions) sparseProduct(a Operand) (Operand, error) {
 	left, right := a.Sparse, v.columns
 	if a.op == kernel.Transposed {
 		left, right = right, left // (a·V)ᵀ = Vᵀ·aᵀ
@@ -134,10 +131,10 @@ func (v *Directions) sparseProduct(a operand) (operand, error) {
 	}
 	product, err := csr.New(left.Rows, right.Cols, starts, places, values) // sorts, and sums duplicates
 	if err != nil {
-		return operand{}, err
+		return Operand{}, err
 	}
 	if a.op == kernel.Transposed {
 		product = product.Transpose()
 	}
-	return operand{Block: rows.Block{IsSparse: true, Sparse: rows.ViewOf(product)}}, nil
+	return Operand{Block: rows.Block{IsSparse: true, Sparse: rows.ViewOf(product)}}, nil
 }

@@ -1,4 +1,4 @@
-package subspace
+package oracle
 
 import (
 	"cmp"
@@ -18,25 +18,28 @@ const (
 	nestedStep  = 0x1p-13 // for differences of differences
 )
 
-// differences finds directional derivatives from values.
-type differences struct {
-	box     box
-	typical []float64 // the least size that a variable is taken to have
-	// level is the least size that the terms of a function are taken to have, where they cancel.
-	level float64
-	// central is set once forward differences, which cost half, are too coarse.
-	central bool
-	// stretch multiplies the first step tried. Two values of it show the error of the differences.
-	stretch float64
+// FiniteDifferences finds directional derivatives from values.
+type FiniteDifferences struct {
+	// Typical is the least size that each variable is taken to have.
+	Typical []float64
+	// TermSize is the least size that the terms of the function are taken to have. Where they
+	// cancel, the value understates the rounding error.
+	TermSize float64
+	// Central is set once forward differences, which cost half, are not accurate enough.
+	Central bool
+	// StepFactor multiplies the first step tried. Comparing two values of it estimates the error.
+	StepFactor float64
+
+	box Box
 }
 
-func newDifferences(o *Options, start []float64) differences {
-	d := differences{box: box{o.Lower, o.Upper}, typical: o.Scale, level: 1, stretch: 1}
-	if d.typical == nil {
-		d.typical = make([]float64, len(start))
+func newDifferences(config Config, start []float64) FiniteDifferences {
+	d := FiniteDifferences{box: config.Box, Typical: config.Scale, TermSize: 1, StepFactor: 1}
+	if d.Typical == nil {
+		d.Typical = make([]float64, len(start))
 		for j, x := range start {
-			if d.typical[j] = min(math.Abs(x), 1); x == 0 {
-				d.typical[j] = 1
+			if d.Typical[j] = min(math.Abs(x), 1); x == 0 {
+				d.Typical[j] = 1
 			}
 		}
 	}
@@ -55,13 +58,13 @@ type function func(dst, x []float64) error
 // until fn is seen to change. One that is relative to the start can span a bend in fn
 // once x is far smaller, and so can one that is relative to a large x, such as the time of
 // a peak; so it shrinks until fn looks straight.
-func (d *differences) derivative(dst []float64, fn function, x, base, u []float64, forward float64) error {
+func (d *FiniteDifferences) derivative(dst []float64, fn function, x, base, u []float64, forward float64) error {
 	const visible, factor, mostShrinks, shortest = 2e-12, 100, 4, 0x1p-1000
 	var size, least, squares float64
 	for j, uj := range u {
 		if uj != 0 {
-			size = math.Hypot(size, uj*max(math.Abs(x[j]), d.typical[j]))
-			least = math.Hypot(least, uj*min(math.Abs(x[j]), d.typical[j]))
+			size = math.Hypot(size, uj*max(math.Abs(x[j]), d.Typical[j]))
+			least = math.Hypot(least, uj*min(math.Abs(x[j]), d.Typical[j]))
 			squares += uj * uj
 		}
 	}
@@ -71,9 +74,9 @@ func (d *differences) derivative(dst []float64, fn function, x, base, u []float6
 	if room < shortest {
 		return nil // the bounds fix this variable
 	}
-	h := min(max(d.stretch*cmp.Or(forward, centralStep)*size, shortest), room/4)
+	h := min(max(d.StepFactor*cmp.Or(forward, centralStep)*size, shortest), room/4)
 	q, err := d.difference(fn, x, base, u, h, forward == 0)
-	for shrinks := 0; err == nil && shrinks < mostShrinks && h > 10*centralStep*least && q.bend > 1e-4*q.change+1e-6*max(level, d.level); shrinks++ {
+	for shrinks := 0; err == nil && shrinks < mostShrinks && h > 10*centralStep*least && q.bend > 1e-4*q.change+1e-6*max(level, d.TermSize); shrinks++ {
 		h /= factor
 		q, err = d.difference(fn, x, base, u, h, true)
 	}
@@ -99,7 +102,7 @@ type quotient struct {
 }
 
 // difference samples fn on both sides, or on one if the other is outside its domain.
-func (d *differences) difference(fn function, x, base, u []float64, h float64, central bool) (q quotient, err error) {
+func (d *FiniteDifferences) difference(fn function, x, base, u []float64, h float64, central bool) (q quotient, err error) {
 	var steps []float64
 	var changes [][]float64
 	for _, t := range []float64{h, -h, 2 * h, -2 * h} {
@@ -107,7 +110,7 @@ func (d *differences) difference(fn function, x, base, u []float64, h float64, c
 			break
 		}
 		moved := floats.AddScaledTo(make([]float64, len(x)), x, t, u)
-		if !d.box.holds(moved) {
+		if !d.box.contains(moved) {
 			continue
 		}
 		values := make([]float64, len(base))
@@ -136,8 +139,8 @@ func (d *differences) difference(fn function, x, base, u []float64, h float64, c
 }
 
 // firstStep is the forward argument of derivative for a first derivative.
-func (d *differences) firstStep() float64 {
-	if d.central {
+func (d *FiniteDifferences) firstStep() float64 {
+	if d.Central {
 		return 0
 	}
 	return forwardStep
