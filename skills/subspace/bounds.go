@@ -22,7 +22,8 @@ func (r *run) proposeInBox(m *model) (*trial, error) {
 			return nil, err
 		}
 		count := len(free)
-		if free = slices.DeleteFunc(free, func(j int) bool { return r.box().Blocks(x, j, step.S[j]) }); len(free) == count {
+		free = slices.DeleteFunc(free, func(j int) bool { return r.box().Blocks(x, j, step.S[j]) })
+		if len(free) == count {
 			return r.intoBox(m, step), nil
 		}
 	}
@@ -50,8 +51,8 @@ func (r *run) stepOn(m *model, free []int) (subproblem.Step, error) {
 	return step, err
 }
 
-// intoBox makes a step feasible. Of its projection, and its part up to the first bound,
-// which is sure to descend, it takes the one that promises more.
+// intoBox makes a step feasible. It either projects the step on the box, or truncates it at
+// the first bound, which is sure to descend: whichever has the larger predicted decrease.
 func (r *run) intoBox(m *model, step subproblem.Step) *trial {
 	x, move := r.here.X, m.move(step.S)
 	fraction, first := r.box().MaxStep(x, move, 1)
@@ -65,11 +66,11 @@ func (r *run) intoBox(m *model, step subproblem.Step) *trial {
 		to[first] = math.Copysign(math.Inf(1), move[first]) // so that it lands on the bound exactly
 		r.box().Clip(to)
 		clipped := floats.SubTo(make([]float64, len(x)), to, x)
-		return &trial{Step: subproblem.At(m.Model, r.inUnits(clipped), step.Shift), model: m, move: clipped, to: oracle.NewPoint(to), clipped: true}
+		return &trial{Step: subproblem.At(m.Model, r.scaled(clipped), step.Shift), model: m, move: clipped, to: oracle.NewPoint(to), clipped: true}
 	}
-	projected, shortened := along(1), along(fraction)
-	if projected.Decrease > shortened.Decrease {
+	projected, truncated := along(1), along(fraction)
+	if projected.Decrease > truncated.Decrease {
 		return projected
 	}
-	return shortened
+	return truncated
 }

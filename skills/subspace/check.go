@@ -11,8 +11,8 @@ import (
 	"github.com/go-skills/lls/internal/model/oracle"
 )
 
-// mostChecked bounds the directions of a check. More variables share them.
-const mostChecked = 100
+// maxChecked bounds the directions of a check. With more variables, it takes random combinations of them.
+const maxChecked = 100
 
 // Check compares each derivative that is set with finite differences at x. It returns
 // nil if they agree to about five digits, and otherwise a *skills.InputError that
@@ -47,7 +47,8 @@ func (o Objective) Check(ctx context.Context, x []float64) error {
 			var slopes []float64
 			var err error
 			if !given || !form.curved {
-				if slopes, err = problem.Slopes(p, v); err != nil || !form.curved {
+				slopes, err = problem.Slopes(p, v)
+				if err != nil || !form.curved {
 					return kernel.Shaped(slopes, 1, len(slopes)), err
 				}
 			}
@@ -108,8 +109,8 @@ func (r Residuals) Check(ctx context.Context, x []float64) error {
 	}}.Check(ctx, x)
 }
 
-// compare finds derivatives as given, and by differences with two steps. How far
-// those two disagree tells how far to trust them.
+// compare finds derivatives as given, and by differences with two steps. The gap
+// between those two estimates the error of the differences.
 func compare(ctx context.Context, name string, x []float64, derive func(eval *oracle.Evaluator, v *oracle.Directions, given bool) (kernel.Dense, error)) error {
 	o, err := checkedOptions(nil, x)
 	if err != nil {
@@ -118,13 +119,14 @@ func compare(ctx context.Context, name string, x []float64, derive func(eval *or
 	eval := o.newEvaluator(ctx, x, false)
 	eval.Differences.Central = true
 	v, along := eval.Identity, "variable %d"
-	if len(x) > mostChecked {
-		v = hashedDirections(eval.Kernels(), len(x), sketch.StableHashing(mostChecked, len(x), 0), true)
+	if len(x) > maxChecked {
+		v = hashedDirections(eval.Kernels(), len(x), sketch.StableHashing(maxChecked, len(x), 0), true)
 		along = "random direction %d"
 	}
 	var found [3]kernel.Dense
 	for k := range found {
-		if found[k], err = derive(eval, v, k == 0); err != nil {
+		found[k], err = derive(eval, v, k == 0)
+		if err != nil {
 			return err
 		}
 		eval.Differences.StepFactor = float64(1 + 2*k)

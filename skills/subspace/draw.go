@@ -12,21 +12,21 @@ import (
 	"github.com/go-skills/lls/internal/model/oracle"
 )
 
-// drawer draws the directions of a run. They have unit length, so that α means the
+// A sampler draws the directions of a run. They have unit length, so that α means the
 // same for every sketch and dimension.
-type drawer struct {
+type sampler struct {
 	run   *run
 	draws int
 	pool  sketch.Coordinates
 }
 
-func (d *drawer) nextSeed() uint64 {
+func (d *sampler) nextSeed() uint64 {
 	d.draws++
 	return random.Derive(d.run.Seed, d.draws)
 }
 
-// draw returns up to count directions, to go with so many that are drawn already.
-func (d *drawer) draw(drawn, count int) (*oracle.Directions, error) {
+// draw returns up to count more directions, for an iteration that has drawn some already.
+func (d *sampler) draw(drawn, count int) (*oracle.Directions, error) {
 	seed := d.nextSeed()
 	switch d.run.Sketch {
 	case Sampling:

@@ -1,7 +1,6 @@
 package subspace
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -10,9 +9,7 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/go-skills/lls/internal/base/random"
 	"github.com/go-skills/lls/internal/base/vector"
-	"github.com/go-skills/lls/internal/model/oracle"
 	"github.com/go-skills/lls/skills"
 )
 
@@ -72,7 +69,8 @@ func FitCurve[X any](ctx context.Context, model func(x X, p []float64) float64, 
 		o = *options
 	}
 	weights := o.Weights
-	if o.Weights = nil; weights == nil {
+	o.Weights = nil
+	if weights == nil {
 		weights = slices.Repeat([]float64{1}, len(y))
 	}
 	switch {
@@ -119,102 +117,18 @@ func FitResiduals(ctx context.Context, residuals Residuals, start []float64, opt
 	if o.Weights != nil {
 		return nil, badInput("Weights", "are for FitCurve only: multiply each residual by √wᵢ")
 	}
-	f := fitter{FitOptions: o, residuals: residuals}
-	if err := f.try(ctx, start, cautious); err != nil {
+	f := multistart{options: o, residuals: residuals}
+	if err := f.search(ctx, start); err != nil {
 		return nil, err
 	}
-	// From a poor start, which minimum or plateau a run ends in is a matter of luck. So a
-	// run that met setbacks gets a short second try, and one that stalled gets more.
-	for _, opening := range []opening{bold, middling, timid} {
-		if f.best.Status == Stalled || opening == bold && f.best.Status == Converged && f.setbacks > 0 {
-			if err := f.try(ctx, start, opening); err != nil {
-				return nil, err
-			}
-		}
-	}
-	if nudged := f.nudged(); nudged != nil {
-		if err := f.try(ctx, nudged, cautious); err != nil {
-			return nil, err
-		}
-	}
-	return f.best, f.shortfall
+	return f.best, f.bestErr
 }
 
-// fitter keeps the best of several runs, and counts them as one.
-type fitter struct {
-	FitOptions
-	residuals Residuals
-
-	startValue float64 // of the first run
-	best       *Fit
-	shortfall  error // of best
-	setbacks   int   // of the last run
-}
-
-// try makes a run. After the first, a NaN or an Inf from the problem only wastes the try.
-func (f *fitter) try(ctx context.Context, start []float64, opening opening) error {
-	const few = 100
-	r, err := leastSquaresRun(ctx, f.residuals, start, &Options{
-		Dimension: len(start), Lower: f.Lower, Upper: f.Upper,
-		MaxIterations: f.MaxIterations, Threads: f.Threads, MaxMemory: f.MaxMemory, Progress: f.Progress,
-	})
-	if err != nil && f.best != nil && ctx.Err() == nil {
-		f.best.Counts.Values++ // at a start where the model is undefined
-		return nil
-	} else if err != nil {
-		return err
-	}
-	if r.opening = opening; f.best == nil {
-		f.startValue = r.startValue
-	} else {
-		values := r.eval.Counts.Values
-		r.iterations, r.eval.Counts = f.best.Iterations, oracle.Counts(f.best.Counts)
-		if r.eval.Counts.Values += values; opening == bold {
-			r.MaxIterations = min(r.MaxIterations, r.iterations+few)
-		}
-	}
-	fit, err := r.fit(start, f.KnownVariance)
-	if fit == nil && (f.best == nil || !oracle.IsNonFinite(err)) {
-		return err
-	}
-	if f.best == nil || fit != nil && fit.improvesOn(f.best, f.startValue) {
-		f.best, f.shortfall = fit, err
-	}
-	f.setbacks, f.best.Iterations, f.best.Counts = r.setbacks, r.iterations, Counts(r.eval.Counts)
-	return nil
-}
-
-// nudged returns a point near the best fit if the Jacobian lacks rank there, and else nil.
-// Gauss-Newton keeps any symmetry of its start, such as two terms with equal parameters or
-// a product of zeros. That leads it to a saddle point, which it cannot tell from a minimum.
-func (f *fitter) nudged() []float64 {
-	const part = 0.1
-	best, bounds := f.best, oracle.Box{Lower: f.Lower, Upper: f.Upper}
-	x, rng, free := slices.Clone(best.Parameters), random.Rand(0, 0), 0
-	for j, value := range x {
-		if !best.AtBound[j] {
-			free++
-		}
-		if !best.AtBound[j] && math.IsNaN(best.StdErrors[j]) {
-			x[j] += part * rng.Float64() * cmp.Or(value, 1)
-		}
-	}
-	if best.Rank == free || best.RSS == 0 || best.Status == LimitReached {
-		return nil
-	}
-	bounds.Clip(x)
-	return x
-}
-
-// improvesOn keeps the earlier of two equal fits, which is the nearer to the start.
-func (f *Fit) improvesOn(earlier *Fit, startValue float64) bool {
-	return f.Status == Converged && f.RSS < (1-1e-6)*earlier.RSS-1e-20*min(startValue, 1)
-}
-
+// fit runs to the end, and adds the statistics.
 func (r *run) fit(start []float64, knownVariance bool) (*Fit, error) {
-	result, shortfall := r.finish(r.loop())
+	result, runErr := r.finish(r.loop())
 	if result.Status == Stopped {
-		return nil, shortfall
+		return nil, runErr
 	}
 	fit := &Fit{Parameters: result.X, RSS: 2 * result.Value, Status: result.Status}
 	flat, err := r.addStatistics(fit, knownVariance)
@@ -223,11 +137,12 @@ func (r *run) fit(start []float64, knownVariance bool) (*Fit, error) {
 	}
 	// A parameter may have no effect from the start, or because a bound switches its term
 	// off. Otherwise it has run off to a plateau, which is stationary but no fit.
-	ranOff := slices.ContainsFunc(flat, func(j int) bool { return fit.Parameters[j] != start[j] })
-	if shortfall == nil && fit.RSS > 0 && !slices.Contains(fit.AtBound, true) && (ranOff || len(flat) == len(start)) {
+	diverged := slices.ContainsFunc(flat, func(j int) bool { return fit.Parameters[j] != start[j] })
+	onPlateau := (diverged || len(flat) == len(start)) && !slices.Contains(fit.AtBound, true)
+	if runErr == nil && fit.RSS > 0 && onPlateau {
 		fit.Status = Stalled
-		shortfall = fmt.Errorf("%w: where the fit ended, %d of the %d parameters have no effect on the model; try another start",
+		runErr = fmt.Errorf("%w: where the fit ended, %d of the %d parameters have no effect on the model; try another start",
 			skills.ErrNotConverged, len(flat), len(start))
 	}
-	return fit, shortfall
+	return fit, runErr
 }

@@ -1,6 +1,7 @@
 package subspace
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -10,30 +11,31 @@ import (
 
 	"github.com/go-skills/lls/internal/base/vector"
 	"github.com/go-skills/lls/internal/kernel"
+	"github.com/go-skills/lls/internal/linalg/rows"
 	"github.com/go-skills/lls/internal/model/oracle"
 	"github.com/go-skills/lls/internal/model/subproblem"
 	"github.com/go-skills/lls/skills"
 )
 
-// rule is what tells the methods apart.
-type rule interface {
+// A stepRule is the part of an iteration that differs between the methods.
+type stepRule interface {
 	// step minimises the model. It may be called again, with a larger one.
 	step(m *model) (subproblem.Step, error)
-	// judge decides on a trial, and sets the α of the next step.
+	// judge accepts or rejects a trial, and sets the α of the next step.
 	judge(t *trial) error
 	alpha() float64
 }
 
-// trial is a step, on its way to a verdict.
+// A trial is a proposed step, with the outcome of its test.
 type trial struct {
 	subproblem.Step
 	model *model
 	move  []float64 // the change in x
 	to    *oracle.Point
 
-	clipped  bool // by a bound
-	accepted bool
-	blurred  bool // rounding hid its effect on f
+	clipped     bool // by a bound
+	accepted    bool
+	withinNoise bool // rounding in f may have hidden its effect
 }
 
 // run is algorithm 3 of the thesis, which every method follows.
@@ -46,33 +48,36 @@ type run struct {
 	problem   oracle.Oracle
 	residuals *oracle.Residuals // the problem again, if it is least squares
 	halter    oracle.Halter
-	drawer    drawer
-	rule      rule
-	curved    bool
+	sampler   sampler
+	rule      stepRule
+	curved    bool // the model has a quadratic term
 
 	here       *oracle.Point
 	kept       *model // from the last iteration, if it still serves
 	iterations int
-	setbacks   int // steps rejected on their merits
+	rejections int // rejected steps that were not negligible
 	startValue float64
 
 	scale      []float64 // the unit of each variable; nil means ones
 	rescalings int
-	opening
-	watch
+	strategy   startStrategy
+
+	gradients gradientTest
+	stall     stallTest
 }
 
 func newRun(ctx context.Context, o Options, eval *oracle.Evaluator, problem oracle.Oracle, start *oracle.Point, curved bool) *run {
 	r := &run{
 		Options: o, ctx: ctx, kernels: eval.Kernels(), variables: len(start.X), eval: eval, problem: problem,
-		curved: curved, here: start, startValue: start.F, scale: o.Scale, opening: cautious,
+		curved: curved, here: start, startValue: start.F, scale: o.Scale, strategy: defaultStart,
 	}
-	r.drawer = drawer{run: r}
+	r.sampler = sampler{run: r}
 	r.residuals, _ = problem.(*oracle.Residuals)
-	r.watch = watch{startSize: vector.MaxAbs(start.X), lowestValue: start.F, lowestGradient: math.Inf(1)}
+	r.gradients = gradientTest{startSize: vector.MaxAbs(start.X)}
+	r.stall = stallTest{lowestValue: start.F, lowestGradient: math.Inf(1)}
 	switch {
-	case o.Method.monitored():
-		r.rule = &monitored{run: r, size: min(o.Step.Initial, o.Step.Max), lowest: start.F}
+	case o.Method.usesRatioTest():
+		r.rule = &ratioRule{run: r, current: min(o.Step.Initial, o.Step.Max), lowest: start.F}
 	case o.Method == AdaGradNorm:
 		r.rule = &adaGrad{run: r}
 	default:
@@ -82,13 +87,18 @@ func newRun(ctx context.Context, o Options, eval *oracle.Evaluator, problem orac
 }
 
 // loop returns the reason to stop, which is never nil.
-func (r *run) loop() (err error) {
-	for state := (Progress{GradientNorm: math.NaN()}); err == nil; {
-		if err = r.report(state); err == nil {
-			state, err = r.iterate()
+func (r *run) loop() error {
+	state := Progress{GradientNorm: math.NaN()}
+	for {
+		err := r.report(state)
+		if err != nil {
+			return err
+		}
+		state, err = r.iterate()
+		if err != nil {
+			return err
 		}
 	}
-	return err
 }
 
 // report tells the caller of the state, and applies the tests that need only f.
@@ -102,37 +112,38 @@ func (r *run) report(state Progress) error {
 	if err := oracle.Halt(r.halter); err != nil {
 		return err
 	}
-	switch {
-	case r.Target != 0 && r.here.F <= r.Target:
-		return &ending{status: TargetReached}
-	case r.here.F < -1e50*max(1, math.Abs(r.startValue), r.startGradient*r.startGradient):
-		return fallShort(Unbounded, "the objective has fallen to %.3g, and seems to have no lower bound", r.here.F)
+	if err := r.testValue(); err != nil {
+		return err
 	}
 	return r.ctx.Err()
 }
 
+// iterate builds a model, tests for convergence, and tries one step.
 func (r *run) iterate() (state Progress, err error) {
 	m := r.kept
 	if m == nil {
-		if m, err = r.draw(); err != nil {
+		m, err = r.newModel()
+		if err != nil {
 			return state, err
 		}
-		if m, err = r.testGradient(m); err != nil {
+		m, err = r.testGradient(m)
+		if err != nil {
 			return state, err
 		}
 	}
 	if r.iterations >= r.MaxIterations {
-		return state, fallShort(LimitReached, "the limit of %d iterations is reached", r.MaxIterations)
+		return state, notConverged(LimitReached, "the limit of %d iterations is reached", r.MaxIterations)
 	}
 	t, err := r.propose(m)
 	if err != nil {
 		return state, err
 	}
 	state = Progress{GradientNorm: r.gradientEstimate(t.model), Dimension: t.model.drawn.Count(), Alpha: r.rule.alpha()}
-	if r.kept = nil; m.lasting {
+	r.kept = nil
+	if m.reusable {
 		r.kept = m
 	}
-	if err := r.testStep(t); err != nil {
+	if err := r.testGaussNewtonStep(t); err != nil {
 		return state, err
 	}
 	if vector.MaxAbs(t.S) > 0 {
@@ -140,13 +151,14 @@ func (r *run) iterate() (state Progress, err error) {
 			return state, err
 		}
 	}
-	idle := r.isIdle(t, state.Alpha)
-	if r.iterations++; t.accepted {
+	negligible := r.isNegligible(t, state.Alpha)
+	r.iterations++
+	if t.accepted {
 		r.here, r.kept, state.Accepted = t.to, nil, true
-	} else if !idle {
-		r.setbacks++
+	} else if !negligible {
+		r.rejections++
 	}
-	return state, r.testProgress(idle)
+	return state, r.testStall(negligible)
 }
 
 // propose finds the step, in a larger subspace if adaptive RS-GN asks for one.
@@ -159,11 +171,14 @@ func (r *run) propose(m *model) (*trial, error) {
 		if err != nil {
 			return nil, err
 		}
-		if r.Adaptive.Increment == 0 || m.drawn.Count() >= r.variables || step.Decrease >= (1-r.Adaptive.Ratio)*r.here.F {
+		canGrow := r.Adaptive.Increment > 0 && m.drawn.Count() < r.variables
+		enoughDecrease := step.Decrease >= (1-r.Adaptive.Ratio)*r.here.F
+		if !canGrow || enoughDecrease {
 			move := m.move(step.S)
 			return &trial{Step: step, model: m, move: move, to: oracle.NewPoint(floats.AddTo(make([]float64, len(move)), r.here.X, move))}, nil
 		}
-		if m, err = r.grow(m); err != nil {
+		m, err = r.grow(m)
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -176,10 +191,11 @@ func (r *run) finish(err error) (*Result, error) {
 		result.GradientNorm = r.gradientNorm()
 	}
 	if spent, ok := errors.AsType[*oracle.BudgetError](err); ok {
-		err = fallShort(LimitReached, "%v", spent)
+		err = notConverged(LimitReached, "%v", spent)
 	}
-	if end, ok := errors.AsType[*ending](err); ok {
-		if result.Status = end.status; end.status == Converged || end.status == TargetReached {
+	if end, ok := errors.AsType[*termination](err); ok {
+		result.Status = end.status
+		if end.status == Converged || end.status == TargetReached {
 			return result, nil
 		}
 		return result, fmt.Errorf("%w: %s", skills.ErrNotConverged, end.reason)
@@ -188,4 +204,19 @@ func (r *run) finish(err error) (*Result, error) {
 		err = fmt.Errorf("%w, after %d iterations", err, r.iterations)
 	}
 	return result, err
+}
+
+// acceptUntested accepts a step without a ratio test. Only least squares evaluates anything, since its
+// derivatives need the residuals.
+func (r *run) acceptUntested(t *trial) error {
+	if rows.FirstNonFinite(t.to.X) >= 0 {
+		return notConverged(Unbounded, "x has overflowed")
+	}
+	if r.residuals != nil {
+		if err := cmp.Or(r.problem.Evaluate(t.to), oracle.CheckFinite("Func", t.to.R)); err != nil {
+			return err
+		}
+	}
+	t.accepted = true
+	return nil
 }

@@ -20,25 +20,25 @@ func Minimize(ctx context.Context, objective Objective, start []float64, options
 	}
 	funcs := objective.funcs()
 	switch {
-	case o.Method.monitored() && objective.Func == nil:
+	case o.Method.usesRatioTest() && objective.Func == nil:
 		return nil, badInput("Func", "is nil, and %v needs it", o.Method)
-	case !o.Method.monitored() && funcs.UsesDifferences():
+	case !o.Method.usesRatioTest() && funcs.UsesDifferences():
 		return nil, badInput("Grad", "and Directional are nil, and %v needs one, since it never calls Func", o.Method)
-	case !o.Method.monitored() && o.Target != 0:
+	case !o.Method.usesRatioTest() && o.Target != 0:
 		return nil, badInput("Target", "cannot be set with %v, which never calls Func", o.Method)
 	case o.Adaptive.Increment > 0:
 		return nil, badInput("Adaptive.Increment", "is for least squares only")
 	case o.bounded():
 		return nil, badInput("Lower", "and Upper are for least squares only")
 	}
-	curved, err := o.fit(len(start), funcs.HasHessian(), false)
+	curved, err := o.completeFor(len(start), funcs.HasHessian(), false)
 	if err != nil {
 		return nil, err
 	}
 	eval := o.newEvaluator(ctx, start, objective.Concurrent)
 	problem := oracle.NewObjective(eval, funcs)
 	here := oracle.NewPoint(slices.Clone(start))
-	if o.Method.monitored() {
+	if o.Method.usesRatioTest() {
 		if err := problem.Evaluate(here); err != nil {
 			return nil, err
 		}
@@ -69,7 +69,7 @@ func leastSquaresRun(ctx context.Context, residuals Residuals, start []float64, 
 	if err != nil {
 		return nil, err
 	}
-	curved, err := o.fit(len(start), true, residuals.Jacobian != nil)
+	curved, err := o.completeFor(len(start), true, residuals.Jacobian != nil)
 	if err != nil {
 		return nil, err
 	}
@@ -105,7 +105,8 @@ func (o *Options) startLeastSquares(eval *oracle.Evaluator, residuals Residuals,
 	if !vector.IsFinite(here.F) {
 		return nil, nil, badInput("Func", "is so large at the start that its sum of squares overflows")
 	}
-	if here.F < 1e-250 && vector.MaxAbs(here.R) > 0 && o.Tolerance == 0 {
+	underflows := here.F < 1e-250 && vector.MaxAbs(here.R) > 0
+	if underflows && o.Tolerance == 0 {
 		return nil, nil, badInput("Func", "is so small at the start that its sum of squares would underflow")
 	}
 	eval.Differences.TermSize = min(1, vector.MaxAbs(here.R))

@@ -12,19 +12,19 @@ import (
 	"github.com/go-skills/lls/skills"
 )
 
-// model is the quadratic of one iteration, with the way from its variables to the problem's.
+// A model is the quadratic of one iteration, with the map from its variables to the problem's.
 type model struct {
 	subproblem.Model
 	derivatives oracle.Derivatives
 	drawn       *oracle.Directions // of unit length
 	directions  *oracle.Directions // drawn, in the units of the problem
 	basis       *basis             // nil if the model's variables are the weights of the directions
-	// lasting says that a rejected step gives no reason to draw again.
-	lasting bool
+	// reusable says that the model serves again after a rejected step. A random subspace is drawn anew.
+	reusable bool
 }
 
-// basis makes directions orthonormal without touching them: it stands for
-// V[:, kept]·R⁻¹. The regularised methods penalise ‖Vs‖, which is then just ‖s‖.
+// A basis is the orthonormal basis V[:, kept]·R⁻¹ of a subspace, from Cholesky QR. It is
+// never formed. The regularised methods penalise ‖Vs‖, which is then just ‖s‖.
 type basis struct {
 	count int
 	kept  []int
@@ -81,12 +81,12 @@ func (m *model) move(s []float64) []float64 {
 	return m.directions.Combine(s)
 }
 
-// draw returns the model of a new iteration.
-func (r *run) draw() (*model, error) {
+// newModel returns the model of a new iteration.
+func (r *run) newModel() (*model, error) {
 	if r.Dimension == r.variables {
 		return r.wholeModel()
 	}
-	v, err := r.drawer.draw(0, r.Dimension)
+	v, err := r.sampler.draw(0, r.Dimension)
 	if err != nil {
 		return nil, err
 	}
@@ -95,34 +95,37 @@ func (r *run) draw() (*model, error) {
 
 func (r *run) modelAlong(v *oracle.Directions) (m *model, err error) {
 	m = &model{drawn: v, directions: v.Scaled(r.scale)}
-	if m.derivatives, err = r.problem.Reduce(r.here, m.directions, r.curved); err != nil {
+	m.derivatives, err = r.problem.Reduce(r.here, m.directions, r.curved)
+	if err != nil {
 		return nil, err
 	}
-	return m, r.complete(m)
+	return m, r.buildQuadratic(m)
 }
 
 // grow adds directions to a Gauss-Newton model, and evaluates only those.
 func (r *run) grow(old *model) (*model, error) {
 	count := old.drawn.Count()
-	added, err := r.drawer.draw(count, min(r.Adaptive.Increment, r.variables-count))
+	added, err := r.sampler.draw(count, min(r.Adaptive.Increment, r.variables-count))
 	if err != nil {
 		return nil, err
 	}
 	m := &model{drawn: old.drawn.Joined(added, r.Sketch == Sampling)}
 	m.directions = m.drawn.Scaled(r.scale)
-	if m.derivatives, err = r.residuals.Extend(r.here, old.derivatives, m.directions, added.Scaled(r.scale)); err != nil {
+	m.derivatives, err = r.residuals.Extend(r.here, old.derivatives, m.directions, added.Scaled(r.scale))
+	if err != nil {
 		return nil, err
 	}
-	return m, r.complete(m)
+	return m, r.buildQuadratic(m)
 }
 
 // wholeModel returns the model in all the variables.
 func (r *run) wholeModel() (m *model, err error) {
 	if r.residuals == nil {
-		if m, err = r.modelAlong(r.eval.Identity); err != nil {
+		m, err = r.modelAlong(r.eval.Identity)
+		if err != nil {
 			return nil, err
 		}
-		m.lasting = true
+		m.reusable = true
 		return m, nil
 	}
 	plain, err := r.problem.Reduce(r.here, r.eval.Identity, true)
@@ -130,23 +133,24 @@ func (r *run) wholeModel() (m *model, err error) {
 		return nil, err
 	}
 	r.here.G = plain.Slopes
-	if r.scalesItself() {
+	if r.scalesByJacobian() {
 		r.rescale(plain.ColumnNorms)
 	}
 	// The product is a copy, so the caller's Jacobian may be overwritten while the model lasts.
-	m = &model{drawn: r.eval.Identity, directions: r.eval.Identity.Scaled(r.scale), lasting: true}
+	m = &model{drawn: r.eval.Identity, directions: r.eval.Identity.Scaled(r.scale), reusable: true}
 	scaled, err := r.eval.Times(*plain.Jacobian, m.directions)
 	if err != nil {
 		return nil, err
 	}
 	m.derivatives = oracle.Derivatives{Slopes: m.directions.Project(plain.Slopes), Jacobian: &scaled}
-	return m, r.complete(m)
+	return m, r.buildQuadratic(m)
 }
 
-// complete builds the quadratic from the derivatives.
-func (r *run) complete(m *model) (err error) {
+// buildQuadratic builds the quadratic from the derivatives.
+func (r *run) buildQuadratic(m *model) (err error) {
 	if r.Method != TrustRegion && !m.drawn.IsOrthogonal() {
-		if m.basis, err = r.newBasis(m.drawn); err != nil {
+		m.basis, err = r.newBasis(m.drawn)
+		if err != nil {
 			return err
 		}
 	}
@@ -165,17 +169,17 @@ func (r *run) complete(m *model) (err error) {
 // steps are as accurate as QR's. A step in a subspace leaves most of the work to later
 // ones, so the normal equations are good enough, and several times faster.
 func (r *run) leastSquaresModel(k oracle.Operand, slopes []float64, b *basis, whole bool) (subproblem.Model, error) {
-	const narrow, cheap = 64, 1 << 26
+	const maxSVDColumns, maxSVDWork, maxSparseGramColumns = 64, 1 << 26, 256
 	a := k.Matrix(r.kernels)
 	height, width := a.Dims()
 	switch {
-	case whole && width <= narrow && float64(height)*float64(width*width) <= cheap:
+	case whole && width <= maxSVDColumns && float64(height)*float64(width*width) <= maxSVDWork:
 		dense, err := r.eval.ToDense(k)
 		if err != nil {
 			return nil, err
 		}
 		return subproblem.NewSVD(r.kernels, dense, r.here.R)
-	case whole || k.IsSparse && b == nil && width > 4*narrow:
+	case whole || k.IsSparse && b == nil && width > maxSparseGramColumns:
 		options := skills.Options{Seed: r.Seed, Threads: r.kernels.Threads, MaxMemory: r.MaxMemory}
 		public, err := k.Public()
 		if err != nil {
@@ -193,7 +197,8 @@ func (r *run) leastSquaresModel(k oracle.Operand, slopes []float64, b *basis, wh
 	return subproblem.NewDense(r.kernels, b.slopes(slopes), b.hessian(gram)), nil
 }
 
-// gradientEstimate is ‖g‖ if that is known. Otherwise its square is about right on average.
+// gradientEstimate is ‖g‖ if that is known. Otherwise it is ‖Vᵀg‖·√(d/l), whose square
+// is about unbiased.
 func (r *run) gradientEstimate(m *model) float64 {
 	if r.here.G != nil {
 		return r.gradientNorm()

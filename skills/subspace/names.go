@@ -39,8 +39,8 @@ func (m *Method) UnmarshalText(text []byte) error {
 	return enum.Parse(methodNames, m, "Method", text, badInput)
 }
 
-// monitored reports whether the method judges each step by the objective.
-func (m Method) monitored() bool { return m <= ARC }
+// usesRatioTest reports whether the method evaluates f, to compare its decrease with the predicted one.
+func (m Method) usesRatioTest() bool { return m <= ARC }
 
 // Sketch is a distribution of directions, which are the rows of the thesis's S.
 type Sketch int

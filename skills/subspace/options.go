@@ -32,12 +32,11 @@ type Options struct {
 
 	// Tolerance ends the run once the 2-norm of the full gradient is at most that.
 	//
-	// Zero means 1e-8, times the largest gradient met if that is under 1. That gradient
-	// is first divided by any factor by which max(‖x‖∞, 1) has shrunk since the start. Where
-	// rounding stops progress sooner, x also passes if each |gⱼ|·max(|xⱼ|, 1) is under
-	// 1e-8·|f|; or, with curvature in the whole space, if a change in the ninth digit of x
-	// or the thirteenth of f accounts for gⱼ. Gauss-Newton in the whole space goes on until
-	// its step no longer matters, whatever the units of x and r.
+	// Zero selects a default rule, which docs/subspace.md gives in full. Its tolerance is 1e-8,
+	// and is relative to the largest gradient met if that is under 1. If rounding stops progress
+	// sooner, x also passes when each entry of the gradient is negligible beside f or, with
+	// curvature in the whole space, is explained by a negligible change in x. Gauss-Newton in
+	// the whole space instead goes on until its step is negligible, whatever the units of x and r.
 	Tolerance float64
 	// CurvatureTolerance is how far below zero ARC lets an eigenvalue of the Hessian be
 	// when it stops. Zero means 1e-6 of the Hessian's norm, or 1e-4 with Func alone.
@@ -58,8 +57,8 @@ type Options struct {
 	Scale []float64
 	// Lower and Upper bound the variables, for LeastSquares with TrustRegion in the whole
 	// space. Nil, or an infinite entry, means no bound. The start must be feasible, and
-	// Func is called at feasible points only. "Gradient" then leaves out the entries
-	// that a bound holds back.
+	// Func is called at feasible points only. "Gradient" then means the projected
+	// gradient, which is zero where a bound blocks descent.
 	Lower, Upper []float64
 	// Step overrides the constants that control the length of a step.
 	Step StepOptions
@@ -76,7 +75,7 @@ type Options struct {
 }
 
 // AdaptiveOptions give adaptive RS-GN. Each iteration starts with Dimension directions,
-// and adds more until its step promises enough.
+// and adds more until the model predicts a large enough decrease.
 type AdaptiveOptions struct {
 	// Increment is the number of directions to add at a time. Zero means none.
 	Increment int
@@ -95,8 +94,8 @@ type StepOptions struct {
 	Initial float64
 	// Max bounds α. Zero means 1e150.
 	Max float64
-	// A step is taken if f falls by Accept (the thesis's θ) times what the model
-	// promised, and α grows if it falls by Expand times that. Zero means 0.1 and 0.75.
+	// A step is taken if f falls by Accept (the thesis's θ) times the decrease that the model
+	// predicts, and α grows if it falls by Expand times that. Zero means 0.1 and 0.75.
 	// The papers' algorithms have Expand equal to Accept. Unlike them, a run skips
 	// values of α that are too large to affect the step.
 	Accept, Expand float64
@@ -173,19 +172,19 @@ func (o *Options) validate() error {
 		return badInput("Step.Grow", "is %v, and must exceed 1", o.Step.Grow)
 	case o.Curvature == NoCurvature && (o.Method == ARC || o.Method == SKOFFAR2 || o.Method == SKOFFAR2B):
 		return badInput("Curvature", "cannot be none with %v", o.Method)
-	case o.Adaptive.Increment > 0 && !o.Method.monitored():
+	case o.Adaptive.Increment > 0 && !o.Method.usesRatioTest():
 		return badInput("Adaptive.Increment", "cannot be set with %v", o.Method)
 	}
 	return nil
 }
 
-// fit fills in the defaults that depend on the problem, and reports whether the model
+// completeFor fills in the defaults that depend on the problem, and reports whether the model
 // has curvature.
-func (o *Options) fit(variables int, hasHessian, hasJacobian bool) (curved bool, err error) {
-	const mostDense, subspace = 2000, 200
+func (o *Options) completeFor(variables int, hasHessian, hasJacobian bool) (curved bool, err error) {
+	const maxDenseModel, defaultDimension = 2000, 200
 	curved = o.Method != SKOFFAR1 && o.Method != AdaGradNorm && o.Curvature != NoCurvature
-	if o.Dimension == 0 && curved && variables > mostDense && !hasJacobian && !o.bounded() {
-		o.Dimension = subspace
+	if o.Dimension == 0 && curved && variables > maxDenseModel && !hasJacobian && !o.bounded() {
+		o.Dimension = defaultDimension
 	}
 	if o.Dimension == 0 || o.Dimension > variables {
 		o.Dimension = variables

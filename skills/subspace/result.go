@@ -50,16 +50,16 @@ type Progress struct {
 	Counts Counts
 }
 
-// ending is the error that ends the loop on purpose, whether well or badly.
-type ending struct {
+// A termination is the error with which a stopping test ends the loop, converged or not.
+type termination struct {
 	status Status
 	reason string
 }
 
-var errConverged = &ending{status: Converged}
+var errConverged = &termination{status: Converged}
 
-func fallShort(status Status, format string, args ...any) error {
-	return &ending{status, fmt.Sprintf(format, args...)}
+func notConverged(status Status, format string, args ...any) error {
+	return &termination{status, fmt.Sprintf(format, args...)}
 }
 
-func (e *ending) Error() string { return e.reason }
+func (e *termination) Error() string { return e.reason }

@@ -16,25 +16,27 @@ import (
 // than that, the search is exact.
 const krylovDimension = 100
 
-// concaveModel returns a model with negative curvature for R-ARC to step along, or nil
+// indefiniteModel returns a model with negative curvature for R-ARC to step along, or nil
 // if there is none, or the method is another. A random subspace easily misses it, so it is
 // sought where Lanczos's method would find it. m is the current model, or nil.
-func (r *run) concaveModel(m *model) (_ *model, err error) {
-	problem, general := r.problem.(*oracle.Objective)
-	if r.Method != ARC || !general {
+func (r *run) indefiniteModel(m *model) (_ *model, err error) {
+	problem, isObjective := r.problem.(*oracle.Objective)
+	if r.Method != ARC || !isObjective {
 		return nil, nil
 	}
-	if m == nil || !m.lasting {
+	if m == nil || !m.reusable {
 		v := r.eval.Identity
 		if r.variables > krylovDimension {
-			if v, err = r.krylovSpace(problem); err != nil {
+			v, err = r.krylovSpace(problem)
+			if err != nil {
 				return nil, err
 			}
 		}
-		if m, err = r.modelAlong(v); err != nil {
+		m, err = r.modelAlong(v)
+		if err != nil {
 			return nil, err
 		}
-		m.lasting = true
+		m.reusable = true
 	}
 	h := m.Model.(*subproblem.Dense)
 	noise := 1e-6
@@ -53,7 +55,7 @@ func (r *run) krylovSpace(problem *oracle.Objective) (*oracle.Directions, error)
 	if err != nil {
 		return nil, err
 	}
-	u := random.Normal(make([]float64, r.variables), r.drawer.nextSeed(), 0)
+	u := random.Normal(make([]float64, r.variables), r.sampler.nextSeed(), 0)
 	count := 0
 	for count < krylovDimension {
 		before := vector.Norm(u)
@@ -71,7 +73,8 @@ func (r *run) krylovSpace(problem *oracle.Objective) (*oracle.Directions, error)
 		if err != nil {
 			return nil, err
 		}
-		if u = image.Dense.Data; r.scale != nil {
+		u = image.Dense.Data
+		if r.scale != nil {
 			floats.Mul(u, r.scale)
 		}
 	}

@@ -3,49 +3,67 @@ package subspace
 import (
 	"math"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/go-skills/lls/internal/base/vector"
 )
 
-// opening is how Gauss-Newton sets out when it scales the variables itself.
-type opening struct {
-	reach     float64 // the first radius, as a part of the size of x
-	restraint float64 // the least influence that a variable is credited with, as in rescale
+// A startStrategy sets the first steps of Gauss-Newton when it scales by the Jacobian.
+type startStrategy struct {
+	radiusFactor float64 // the first radius, relative to the size of x
+	columnFloor  float64 // the least first norm of column j, relative to ‖r‖/max(|xⱼ|, 1)
 }
 
 var (
-	cautious = opening{reach: 0.1, restraint: 1}
-	bold     = opening{reach: 100} // as MINPACK does
-	timid    = opening{reach: 0.01, restraint: 1}
-	middling = opening{reach: 1, restraint: 1}
+	defaultStart     = startStrategy{radiusFactor: 0.1, columnFloor: 1}
+	minpackStart     = startStrategy{radiusFactor: 100}
+	smallRadiusStart = startStrategy{radiusFactor: 0.01, columnFloor: 1}
+	unitRadiusStart  = startStrategy{radiusFactor: 1, columnFloor: 1}
 )
 
-// scalesItself reports whether this is Gauss-Newton in the whole space, with no Scale given.
-func (r *run) scalesItself() bool { return r.gaussNewton() && r.Scale == nil }
+// scalesByJacobian reports whether this is Gauss-Newton in the whole space, with no Scale given.
+func (r *run) scalesByJacobian() bool { return r.gaussNewton() && r.Scale == nil }
 
+// gaussNewton reports whether this is Gauss-Newton in the whole space.
 func (r *run) gaussNewton() bool {
-	return r.residuals != nil && r.curved && r.Method.monitored() && r.Dimension == r.variables
+	return r.residuals != nil && r.curved && r.Method.usesRatioTest() && r.Dimension == r.variables
 }
 
-// rescale measures each variable by the largest norm that its column has had (Moré,
-// 1978), so that one whose influence fades is not sent off to infinity. Nor is one with
-// little influence at the start, which counts as enough to explain r by a change of its
-// own size. The memory is limited, or a column could get too small to count for the rank.
-// A long run also forgets now and then, since the scales of a distant start may be what slows it.
+// rescale updates the scale from the norms of the Jacobian's columns. Each variable is measured
+// by the largest norm that its column has had (Moré, 1978), so that it takes no huge steps when
+// its column shrinks. There are three departures from that rule.
+//
+//   - The first norms have a floor, so that a column that starts small causes no huge step either.
+//   - The remembered norm is at most maxRatio times the current one, or the scaled column could
+//     fall below the rank tolerance.
+//   - A long run resets the scale now and then, since that of a distant start may be what slows it.
 func (r *run) rescale(norms []float64) {
-	const longestMemory, forgetEvery = 1e6, 200
+	const maxRatio, resetEvery, tiny = 1e6, 200, 0x1p-500
 	r.rescalings++
-	first := r.scale == nil
-	if first {
+	if r.scale == nil {
 		r.scale = make([]float64, r.variables)
+		residual := vector.Norm(r.here.R)
+		for j, norm := range norms {
+			floor := r.strategy.columnFloor * residual / max(math.Abs(r.here.X[j]), 1)
+			r.scale[j] = 1 / max(norm, floor, tiny)
+		}
+		return
 	}
-	residual := vector.Norm(r.here.R)
 	for j, norm := range norms {
-		if first {
-			r.scale[j] = 1 / max(norm, r.restraint*residual/max(math.Abs(r.here.X[j]), 1), 0x1p-500)
-		} else if norm > 0x1p-500 && r.rescalings%forgetEvery == 0 {
+		switch {
+		case norm <= tiny: // keep the scale
+		case r.rescalings%resetEvery == 0:
 			r.scale[j] = 1 / norm
-		} else if norm > 0x1p-500 {
-			r.scale[j] = max(min(r.scale[j], 1/norm), 1/(longestMemory*norm))
+		default:
+			r.scale[j] = max(min(r.scale[j], 1/norm), 1/(maxRatio*norm))
 		}
 	}
+}
+
+// scaled returns x in the scaled variables. It may return x itself.
+func (r *run) scaled(x []float64) []float64 {
+	if r.scale == nil {
+		return x
+	}
+	return floats.DivTo(make([]float64, len(x)), x, r.scale)
 }

@@ -14,7 +14,9 @@ import (
 )
 
 // addStatistics takes the covariance from a rank-revealing QR of the Jacobian, whose
-// columns have unit length, or less if that keeps their errors under the rank tolerance.
+// columns are scaled to unit length. A column of finite differences is made shorter still if
+// that is needed to keep its error under the rank tolerance.
+//
 // Where a parameter is determined, every generalised inverse of JᵀJ gives it the same
 // variance, so the columns that the rank leaves out are just dropped.
 // It returns the free parameters that have no effect at all.
@@ -29,7 +31,7 @@ func (r *run) addStatistics(fit *Fit, knownVariance bool) (flat []int, err error
 	fit.Covariance, fit.StdErrors, fit.AtBound = mat.NewSymDense(n, covariance.Data), slices.Repeat([]float64{math.NaN()}, n), make([]bool, n)
 	fit.DegreesOfFreedom = r.residuals.Count()
 
-	r.sharpen()
+	r.switchToCentral()
 	d, err := r.problem.Reduce(r.here, r.eval.Identity, true)
 	if err != nil {
 		return nil, err
@@ -37,7 +39,8 @@ func (r *run) addStatistics(fit *Fit, knownVariance bool) (flat []int, err error
 	tolerance, noise := 1e-12, make([]float64, n)
 	if r.problem.UsesDifferences() {
 		tolerance = 1e-8 // central differences have about ten digits at best
-		if noise, err = r.differenceErrors(d.Jacobian.Dense); err != nil {
+		noise, err = r.differenceErrors(d.Jacobian.Dense)
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -46,10 +49,13 @@ func (r *run) addStatistics(fit *Fit, knownVariance bool) (flat []int, err error
 	units, residual := make([]float64, n), vector.Norm(r.here.R)
 	for j, norm := range d.ColumnNorms {
 		lower, upper := r.box().Bounds(j)
-		switch x := r.here.X[j]; {
+		x := r.here.X[j]
+		lostInNoise := norm < max(0x1p-500, margin*noise[j])
+		negligible := norm*max(math.Abs(x), 1) < noEffect*residual
+		switch {
 		case x == lower || x == upper:
 			fit.AtBound[j] = true
-		case norm < max(0x1p-500, margin*noise[j]) || norm*max(math.Abs(x), 1) < noEffect*residual:
+		case lostInNoise || negligible:
 			flat = append(flat, j)
 		default:
 			free, units[j] = append(free, j), 1/max(norm, margin*noise[j]/tolerance)
@@ -102,7 +108,8 @@ func (r *run) differenceErrors(jacobian kernel.Dense) ([]float64, error) {
 	return r.eval.ColumnNorms("the finite difference Jacobian", *again.Jacobian)
 }
 
-// factorJacobian factors J·V, and tells for each column whether the null space leaves it alone.
+// factorJacobian factors J·V, and reports for each column whether its parameter is determined,
+// which is so if every null vector is zero there.
 func (r *run) factorJacobian(jacobian oracle.Operand, v *oracle.Directions, tolerance float64) (f *qr.QR, determined []bool, err error) {
 	product, err := r.eval.Times(jacobian, v)
 	if err != nil {
@@ -112,7 +119,8 @@ func (r *run) factorJacobian(jacobian oracle.Operand, v *oracle.Directions, tole
 	if err != nil {
 		return nil, nil, err
 	}
-	if f, err = qr.Factorize(r.ctx, dense.Mat(), &qr.Options{RankTolerance: tolerance, Overwrite: true, Threads: r.Threads}); err != nil {
+	f, err = qr.Factorize(r.ctx, dense.Mat(), &qr.Options{RankTolerance: tolerance, Overwrite: true, Threads: r.Threads})
+	if err != nil {
 		return nil, nil, err
 	}
 	null, err := f.NullSpace()

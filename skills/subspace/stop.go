@@ -7,122 +7,168 @@ import (
 	"github.com/go-skills/lls/internal/base/vector"
 )
 
+// defaultTolerance bounds the gradient when Options.Tolerance is zero.
 const defaultTolerance = 1e-8
 
-// watch is what the stopping tests remember.
-type watch struct {
-	startSize, startGradient, largestGradient float64
-	// A confirmation costs as much as a sweep of iterations. So it waits until the
-	// estimates have been small for a sweep, and for longer after each failure.
-	quiet, failures int
-	loudness        float64 // the 2-norm of those estimates
+// gradientTest is what the test of the gradient remembers.
+//
+// A sketched gradient can be small by chance, so only the full gradient ends a run. That costs
+// as much as a sweep of iterations, so it is computed only after a streak of small estimates.
+type gradientTest struct {
+	startSize      float64 // ‖x₀‖∞
+	first, largest float64 // of the gradient norms so far, estimates included
 
-	lowestValue, lowestGradient float64
-	gainedAt                    int  // the last iteration that lowered either
-	idle, strikes               int  // steps without effect, and runs of them without a smaller gradient
-	rejected                    bool // a step has been, since f last fell
+	streak      int     // successive estimates whose root mean square is within the tolerance
+	streakNorm  float64 // the 2-norm of those estimates
+	falseAlarms int     // the times that the full gradient has proved too large
 }
+
+func (g *gradientTest) endStreak() { g.streak, g.streakNorm = 0, 0 }
 
 // sweep is the number of iterations that use as many directions as there are variables.
 func (r *run) sweep() int { return (r.variables + r.Dimension - 1) / r.Dimension }
 
+// tolerance is the largest ‖g‖ at which x counts as stationary. The default is absolute,
+// unless all gradients have been under 1. It is then relative to the largest.
 func (r *run) tolerance() float64 {
 	if r.Tolerance > 0 {
 		return r.Tolerance
 	}
-	// The gradients of a distant start say little of those near the solution.
-	distance := max(1, r.startSize/max(1, vector.MaxAbs(r.here.X)))
-	return defaultTolerance * min(1, r.largestGradient/distance)
+	// The gradients of a distant start overstate those near the solution.
+	shrinkage := max(1, r.gradients.startSize/max(1, vector.MaxAbs(r.here.X)))
+	gradientScale := min(1, r.gradients.largest/shrinkage)
+	return defaultTolerance * gradientScale
 }
 
+// gradientNorm is the norm of the projected gradient at the current point, which must have a gradient.
 func (r *run) gradientNorm() float64 { return vector.Norm(r.box().ProjectGradient(r.here.X, r.here.G)) }
 
-// sharpen moves on from forward to central differences, and reports whether it did.
-func (r *run) sharpen() bool {
+// switchToCentral moves from forward to central differences, and drops the derivatives that
+// the former gave. It reports false if the run does not use forward differences.
+func (r *run) switchToCentral() bool {
 	if r.eval.Differences.Central || !r.problem.UsesDifferences() {
 		return false
 	}
-	r.eval.Differences.Central, r.here.G, r.kept = true, nil, nil
+	r.eval.Differences.Central = true
+	r.here.G, r.kept = nil, nil
 	return true
 }
 
-// confirm reports whether the full gradient is within the tolerance.
-func (r *run) confirm() (bool, error) {
-	if r.sharpen(); r.here.G == nil {
+// fullGradientPasses reports whether the full gradient is within the tolerance.
+func (r *run) fullGradientPasses() (bool, error) {
+	r.switchToCentral()
+	if r.here.G == nil {
 		if err := r.problem.Gradient(r.here); err != nil {
 			return false, err
 		}
 	}
 	norm := r.gradientNorm()
-	r.largestGradient = max(r.largestGradient, norm)
+	r.gradients.largest = max(r.gradients.largest, norm)
 	return norm <= r.tolerance(), nil
+}
+
+// testValue applies the tests that need only f.
+func (r *run) testValue() error {
+	const unboundedFactor = 1e50
+	if r.Target != 0 && r.here.F <= r.Target {
+		return &termination{status: TargetReached}
+	}
+	startScale := max(1, math.Abs(r.startValue), r.gradients.first*r.gradients.first)
+	if r.here.F < -unboundedFactor*startScale {
+		return notConverged(Unbounded, "the objective has fallen to %.3g, and seems to have no lower bound", r.here.F)
+	}
+	return nil
 }
 
 // testGradient ends the run at a stationary point. Otherwise it returns the model to
 // go on with, which is another if this one has missed negative curvature.
 func (r *run) testGradient(m *model) (*model, error) {
 	estimate := r.gradientEstimate(m)
-	r.startGradient, r.largestGradient = cmp.Or(r.startGradient, estimate), max(r.largestGradient, estimate)
-	if r.iterations == 0 && estimate <= defaultTolerance && estimate > r.tolerance() {
-		// The start may be a saddle up to rounding, and then the tolerance is out of reach.
-		concave, err := r.concaveModel(m)
-		return cmp.Or(concave, m), err
+	r.gradients.first = cmp.Or(r.gradients.first, estimate)
+	r.gradients.largest = max(r.gradients.largest, estimate)
+
+	// A start that is a saddle point up to rounding makes the relative tolerance unattainable.
+	nearlyStationaryStart := r.iterations == 0 && estimate <= defaultTolerance && estimate > r.tolerance()
+	if nearlyStationaryStart {
+		indefinite, err := r.indefiniteModel(m)
+		return cmp.Or(indefinite, m), err
 	}
-	if !r.looksSmall(estimate) || r.gaussNewton() && r.Tolerance == 0 && estimate > 0 {
-		return m, nil // for Gauss-Newton testStep knows better, since ‖g‖ depends on the units
+	if !r.isFullTestDue(estimate) {
+		return m, nil
 	}
-	if m.lasting && r.sharpen() {
-		fresh, err := r.draw()
+	// ‖g‖ depends on the units of x and r, so by default Gauss-Newton stops on its step instead.
+	stopsOnStep := r.gaussNewton() && r.Tolerance == 0
+	if stopsOnStep && estimate > 0 {
+		return m, nil
+	}
+	if m.reusable && r.switchToCentral() {
+		accurate, err := r.newModel()
 		if err != nil {
 			return nil, err
 		}
-		return r.testGradient(fresh)
+		return r.testGradient(accurate)
 	}
-	if small, err := r.confirm(); err != nil || !small {
-		r.quiet, r.loudness, r.failures = 0, 0, r.failures+1
+	passes, err := r.fullGradientPasses()
+	if err != nil || !passes {
+		r.gradients.endStreak()
+		r.gradients.falseAlarms++
 		return m, err
 	}
-	return r.converge(m)
+	return r.testSecondOrder(m)
 }
 
-// looksSmall reports whether the gradient is worth confirming.
-func (r *run) looksSmall(estimate float64) bool {
-	const longestWait = 10
+// isFullTestDue records an estimate of ‖g‖, and reports whether to test the full gradient.
+// Unless that is known, the streak must last a sweep, and one more for each false alarm.
+func (r *run) isFullTestDue(estimate float64) bool {
+	const maxSweeps = 10
 	if r.here.G != nil {
 		return estimate <= r.tolerance()
 	}
-	r.quiet, r.loudness = r.quiet+1, math.Hypot(r.loudness, estimate)
-	if r.loudness > r.tolerance()*math.Sqrt(float64(r.quiet)) {
-		r.quiet, r.loudness = 0, 0
+	g := &r.gradients
+	g.streak++
+	g.streakNorm = math.Hypot(g.streakNorm, estimate)
+	if g.streakNorm > r.tolerance()*math.Sqrt(float64(g.streak)) {
+		g.endStreak()
 	}
-	affordable := r.MaxDirections == 0 || r.variables <= r.MaxDirections-r.eval.Counts.Directions
-	return affordable && r.quiet >= min(r.failures+1, longestWait)*r.sweep()
+	longEnough := g.streak >= min(g.falseAlarms+1, maxSweeps)*r.sweep()
+	withinBudget := r.MaxDirections == 0 || r.variables <= r.MaxDirections-r.eval.Counts.Directions
+	return longEnough && withinBudget
 }
 
-// converge ends the run at a stationary point, unless ARC can go on from there.
-func (r *run) converge(m *model) (*model, error) {
-	concave, err := r.concaveModel(m)
-	if concave == nil && err == nil {
-		err = errConverged
+// testSecondOrder ends the run at a stationary point, unless ARC finds negative curvature
+// there. It then returns the model to go on with.
+func (r *run) testSecondOrder(m *model) (*model, error) {
+	indefinite, err := r.indefiniteModel(m)
+	if indefinite == nil && err == nil {
+		return nil, errConverged
 	}
-	return concave, err
+	return indefinite, err
 }
 
-// testStep ends Gauss-Newton when its unrestricted step would change nothing. A step
-// that the trust region cut short proves nothing, however small it is.
-func (r *run) testStep(t *trial) error {
-	const fit, digits, vanished = 1e-20, 1e-14, 1e-64
+// testGaussNewtonStep ends Gauss-Newton when the residuals have vanished, or its unrestricted
+// step would change nothing. A step that the trust region or a bound cut short proves nothing,
+// however small it is.
+func (r *run) testGaussNewtonStep(t *trial) error {
+	const (
+		valueTolerance    = 1e-64 // relative to min(1, f₀)
+		decreaseTolerance = 1e-20 // relative to f
+		stepTolerance     = 1e-14 // relative to each entry of x
+	)
 	if !r.gaussNewton() || r.Tolerance > 0 {
 		return nil
 	}
-	done := r.here.F < vanished*min(1, r.startValue)
-	if t.Shift == 0 && !t.clipped {
-		done = done || t.Decrease < fit*r.here.F || within(t.move, r.here.X, digits, 0)
+	zeroResidual := r.here.F < valueTolerance*min(1, r.startValue)
+	unrestricted := t.Shift == 0 && !t.clipped
+	smallDecrease := t.Decrease < decreaseTolerance*r.here.F
+	smallStep := within(t.move, r.here.X, stepTolerance, 0)
+	converged := zeroResidual || unrestricted && (smallDecrease || smallStep)
+	if !converged {
+		return nil
 	}
-	if done && !r.sharpen() {
-		return errConverged
+	if r.switchToCentral() {
+		return nil // the test must pass again with the more accurate Jacobian
 	}
-	return nil
+	return errConverged
 }
 
 // within reports whether each |move[j]| is at most relative·|x[j]| + absolute.

@@ -38,7 +38,8 @@ func newDifferences(config Config, start []float64) FiniteDifferences {
 	if d.Typical == nil {
 		d.Typical = make([]float64, len(start))
 		for j, x := range start {
-			if d.Typical[j] = min(math.Abs(x), 1); x == 0 {
+			d.Typical[j] = min(math.Abs(x), 1)
+			if x == 0 {
 				d.Typical[j] = 1
 			}
 		}
@@ -53,39 +54,51 @@ type function func(dst, x []float64) error
 // if fn is undefined on both sides. A positive forward is the relative step of a
 // one-sided difference, which it tries first.
 //
-// The size of x is only a guess at the right step. One that is relative to a tiny x can
-// be lost in rounding, and the zero that it gives would pass for convergence; so it grows
-// until fn is seen to change. One that is relative to the start can span a bend in fn
-// once x is far smaller, and so can one that is relative to a large x, such as the time of
-// a peak; so it shrinks until fn looks straight.
+// The size of x is only a guess at the right step, so the step adapts in both directions.
+// It shrinks while fn is visibly curved over it. That happens once x is far smaller than at the
+// start, or when x is large beside the scale on which fn varies, as the time of a peak is. It
+// grows while the change in fn is lost in rounding, since a slope of zero would pass for convergence.
 func (d *FiniteDifferences) derivative(dst []float64, fn function, x, base, u []float64, forward float64) error {
-	const visible, factor, mostShrinks, shortest = 2e-12, 100, 4, 0x1p-1000
-	var size, least, squares float64
+	const (
+		visibleChange = 2e-12 // relative to fn
+		factor        = 100   // by which the step shrinks or grows
+		maxShrinks    = 4
+		minStep       = 0x1p-1000
+	)
+	// Two guesses at the size of x along u: from the larger and the smaller of |xⱼ| and its typical size.
+	var size, smallSize, squares float64
 	for j, uj := range u {
 		if uj != 0 {
 			size = math.Hypot(size, uj*max(math.Abs(x[j]), d.Typical[j]))
-			least = math.Hypot(least, uj*min(math.Abs(x[j]), d.Typical[j]))
+			smallSize = math.Hypot(smallSize, uj*min(math.Abs(x[j]), d.Typical[j]))
 			squares += uj * uj
 		}
 	}
-	size, least = size/squares, least/squares
-	unit, level := max(size, 1/math.Sqrt(squares)), vector.MaxAbs(base)
+	size, smallSize = size/squares, smallSize/squares
+	unit, magnitude := max(size, 1/math.Sqrt(squares)), vector.MaxAbs(base)
 	room := d.box.room(x, u)
-	if room < shortest {
+	if room < minStep {
 		return nil // the bounds fix this variable
 	}
-	h := min(max(d.StepFactor*cmp.Or(forward, centralStep)*size, shortest), room/4)
+	h := min(max(d.StepFactor*cmp.Or(forward, centralStep)*size, minStep), room/4)
 	q, err := d.difference(fn, x, base, u, h, forward == 0)
-	for shrinks := 0; err == nil && shrinks < mostShrinks && h > 10*centralStep*least && q.bend > 1e-4*q.change+1e-6*max(level, d.TermSize); shrinks++ {
+	for shrinks := 0; err == nil && shrinks < maxShrinks; shrinks++ {
+		canShrink := h > 10*centralStep*smallSize
+		curved := q.nonlinearity > 1e-4*q.change+1e-6*max(magnitude, d.TermSize)
+		if !canShrink || !curved {
+			break
+		}
 		h /= factor
 		q, err = d.difference(fn, x, base, u, h, true)
 	}
-	for err == nil && q.change <= visible*level {
-		if h = max(factor*h, centralStep*centralStep*unit); h >= unit/10 {
+	for err == nil && q.change <= visibleChange*magnitude {
+		h = max(factor*h, centralStep*centralStep*unit)
+		if h >= unit/10 {
 			break
 		}
 		var longer quotient
-		if longer, err = d.difference(fn, x, base, u, h, true); !vector.IsFinite(longer.change) {
+		longer, err = d.difference(fn, x, base, u, h, true)
+		if !vector.IsFinite(longer.change) {
 			break
 		}
 		q = longer
@@ -96,9 +109,9 @@ func (d *FiniteDifferences) derivative(dst []float64, fn function, x, base, u []
 
 // quotient is a finite difference.
 type quotient struct {
-	slope  []float64
-	change float64 // the most that fn changed by
-	bend   float64 // how far from a line it was, if there were two samples
+	slope        []float64
+	change       float64 // the most that fn changed by
+	nonlinearity float64 // its largest departure from a line, if there were two samples
 }
 
 // difference samples fn on both sides, or on one if the other is outside its domain.
@@ -130,8 +143,8 @@ func (d *FiniteDifferences) difference(fn function, x, base, u []float64, h floa
 	q.slope = changes[0]
 	for i, first := range changes[0] {
 		if len(steps) == 2 { // take the slope at x of the parabola through x and both samples
-			bend := changes[1][i]*(steps[0]/steps[1]) - first
-			first, q.bend = first-bend*(steps[0]/(steps[1]-steps[0])), max(q.bend, math.Abs(bend))
+			departure := changes[1][i]*(steps[0]/steps[1]) - first
+			first, q.nonlinearity = first-departure*(steps[0]/(steps[1]-steps[0])), max(q.nonlinearity, math.Abs(departure))
 		}
 		q.slope[i] = first / steps[0]
 	}

@@ -112,7 +112,8 @@ func (o *Objective) slopesAlong(p *Point, v *Directions) ([]float64, error) {
 
 // Reduce implements [Oracle].
 func (o *Objective) Reduce(p *Point, v *Directions, curved bool) (d Derivatives, err error) {
-	if d.Slopes, err = o.Slopes(p, v); err != nil || !curved {
+	d.Slopes, err = o.Slopes(p, v)
+	if err != nil || !curved {
 		return d, err
 	}
 	d.Hessian, err = o.ReducedHessian(p, v, d.Slopes)
@@ -121,23 +122,27 @@ func (o *Objective) Reduce(p *Point, v *Directions, curved bool) (d Derivatives,
 
 // ReducedHessian returns VᵀHV in an upper triangle.
 func (o *Objective) ReducedHessian(p *Point, v *Directions, slopes []float64) (h kernel.Dense, err error) {
-	if h, err = o.eval.NewDense(v.count, v.count); err != nil {
+	h, err = o.eval.NewDense(v.count, v.count)
+	if err != nil {
 		return h, err
 	}
 	name := "ReducedHessian"
 	switch {
 	case o.funcs.ReducedHessian != nil:
-		if err = o.eval.spend(Counts{HessianActions: v.count}); err != nil {
+		err = o.eval.spend(Counts{HessianActions: v.count})
+		if err != nil {
 			return h, err
 		}
 		dst := mat.NewSymDense(v.count, h.Data)
 		o.funcs.ReducedHessian(dst, p.X, v)
-		if err = checkShape(name, dst, v.count, v.count); err == nil {
+		err = checkShape(name, dst, v.count, v.count)
+		if err == nil {
 			mat.NewSymDense(v.count, h.Data).CopySym(dst) // it may have other storage now
 		}
 	case o.HasHessian():
 		var product Operand
-		if product, err = o.HessianTimes(p, v); err == nil {
+		product, err = o.HessianTimes(p, v)
+		if err == nil {
 			v.Multiply(h, product.Transposed())
 		}
 		name = "the reduced Hessian"

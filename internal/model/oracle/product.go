@@ -84,7 +84,8 @@ func (v *Directions) Multiply(dst kernel.Dense, a Operand) {
 	case a.op == kernel.AsIs:
 		v.inBands(dst, v.count, func(from, to int) {
 			band := dst.RowRange(from, to)
-			if band.Clear(); v.isSparse() {
+			band.Clear()
+			if v.isSparse() {
 				k.SpGEMM(band, a.Sparse.RowRange(from, to), v.byVariable())
 			} else {
 				k.SpMM(band, a.Sparse.RowRange(from, to), v.dense)

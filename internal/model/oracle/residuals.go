@@ -161,7 +161,8 @@ func (o *Residuals) derivativesOf(p *Point, k Operand) (d Derivatives, err error
 	if o.UsesDifferences() {
 		name = "the finite difference Jacobian"
 	}
-	if d.ColumnNorms, err = o.eval.ColumnNorms(name, k); err != nil {
+	d.ColumnNorms, err = o.eval.ColumnNorms(name, k)
+	if err != nil {
 		return d, err
 	}
 	d.Jacobian, d.Slopes = &k, make([]float64, len(d.ColumnNorms))

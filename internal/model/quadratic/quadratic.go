@@ -47,7 +47,8 @@ func New(ctx context.Context, q mat.Matrix, c []float64, threads int) (*Problem,
 		return nil, err
 	}
 	p := &Problem{Linear: c}
-	if p.Hessian, err = symmetricPart(ctx, given); err != nil {
+	p.Hessian, err = symmetricPart(ctx, given)
+	if err != nil {
 		return nil, err
 	}
 	p.product, err = rows.Of(ctx, p.Hessian)

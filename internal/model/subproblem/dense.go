@@ -26,7 +26,8 @@ func NewDense(k kernel.Set, g []float64, h kernel.Dense) *Dense {
 	sums := make([]float64, len(g))
 	for i := range sums {
 		for j, v := range h.Row(i)[i:] {
-			if sums[i] += math.Abs(v); j > 0 {
+			sums[i] += math.Abs(v)
+			if j > 0 {
 				sums[i+j] += math.Abs(v)
 			}
 		}
@@ -67,7 +68,8 @@ func (d *Dense) Above(bound float64) bool {
 		}
 		d.r.Set(i, i, entry+slack*math.Abs(entry)-bound)
 	}
-	if d.factored = math.NaN(); !d.kernels.Cholesky(d.r) {
+	d.factored = math.NaN()
+	if !d.kernels.Cholesky(d.r) {
 		return false
 	}
 	d.factored = -bound

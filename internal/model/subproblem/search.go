@@ -55,7 +55,8 @@ func search(ctx context.Context, m Model, b boundary, guess float64) (Step, erro
 				}
 				if singular && solution.factor != nil {
 					step, least, done := extend(m, solution, best, radius, b.tolerance)
-					if low, best = max(low, shift-least), step; done {
+					low, best = max(low, shift-least), step
+					if done {
 						return best, nil
 					}
 				}

@@ -63,7 +63,8 @@ func (m *leastSquares) solve(ctx context.Context, shift float64) (*shifted, erro
 
 func (m *leastSquares) ridge(ctx context.Context, shift float64) (_ *shifted, err error) {
 	var f *skills.Factorization
-	if m.options.Ridge = shift; m.last == nil {
+	m.options.Ridge = shift
+	if m.last == nil {
 		f, err = skills.Factorize(ctx, m.public, &m.options)
 	} else {
 		f, err = m.last.WithRidge(ctx, shift)
