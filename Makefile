@@ -30,7 +30,7 @@ test-race:
 
 # Needs SuiteSparse: libsuitesparse-dev on Debian.
 test-spqr:
-	$(GO) test -tags spqr ./internal/sparse/spqr ./internal/lab/florida ./skills ./bench ./cmd/...
+	$(GO) test -tags spqr ./internal/sparse/spqr ./internal/solver/... ./internal/lab/florida ./skills ./bench ./cmd/...
 
 # Needs MPICH and Linux's namespaces: mpich, libmpich-dev and iproute2 on Debian.
 test-mpi:

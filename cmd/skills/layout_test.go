@@ -37,7 +37,7 @@ var layers = []string{
 	"internal/linalg/nullspace",
 	"qr transform",
 
-	"internal/sparse/order internal/sparse/ordering",
+	"internal/sparse/order",
 	"internal/sparse/normal",
 	"internal/sparse/symbolic",
 	"internal/sparse/cholesky",
