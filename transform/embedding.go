@@ -51,17 +51,14 @@ func (e *Embedding) Apply(ctx context.Context, a mat.Matrix) (*mat.Dense, error)
 }
 
 // columnsOf returns the columns of a sketch to which a block contributes.
-func columnsOf(sketch kernel.Dense, b rows.Block) kernel.Dense {
-	if b.IsSparse {
-		return sketch
-	}
-	return sketch.ColRange(b.FirstCol, b.FirstCol+b.Dense.Cols)
+func columnsOf(sketch kernel.Dense, b rows.Submatrix) kernel.Dense {
+	return sketch.ColRange(b.FirstCol, b.FirstCol+b.Cols())
 }
 
 // eachChunk yields a in blocks of at most the given height.
-func eachChunk(ctx context.Context, a rows.Matrix, height int, yield func(rows.Block) error) error {
+func eachChunk(ctx context.Context, a rows.Matrix, height int, yield func(rows.Submatrix) error) error {
 	_, cols := a.Dims()
-	return a.Blocks(ctx, 0, cols, func(b rows.Block) error {
+	return a.Blocks(ctx, 0, cols, func(b rows.Submatrix) error {
 		for from := 0; from < b.Rows(); from += height {
 			if err := yield(b.RowRange(from, min(from+height, b.Rows()))); err != nil {
 				return err

@@ -22,9 +22,10 @@ func (g gaussianOperator) apply(ctx context.Context, dst kernel.Dense, a rows.Ma
 	total, _ := a.Dims()
 	buffer := kernel.NewDense(min(height, total), dst.Rows)
 	workers := kernel.Workers(k.Threads, 8*len(buffer.Data))
-	// A sparse row of A updates a few columns of the sketch, which are rows here.
+	// Blocks that are no LeftMultiplier add to (S·A)ᵀ. A sparse row of A updates a few
+	// columns of the sketch, and those are contiguous there.
 	var transposed kernel.Dense
-	err := eachChunk(ctx, a, height, func(b rows.Block) error {
+	err := eachChunk(ctx, a, height, func(b rows.Submatrix) error {
 		columns := buffer.RowRange(0, b.Rows())
 		err := kernel.EachChunk(ctx, workers, b.Rows(), 1, func(_, j, _ int) {
 			floats.Scale(size*b.WeightOf(j), random.Normal(columns.Row(j), g.seed, b.Offset+j))
@@ -32,8 +33,8 @@ func (g gaussianOperator) apply(ctx context.Context, dst kernel.Dense, a rows.Ma
 		if err != nil {
 			return err
 		}
-		if !b.IsSparse {
-			k.Gemm(kernel.Transposed, kernel.AsIs, 1, columns, b.Dense, 1, columnsOf(dst, b))
+		if block, ok := b.Block.(rows.LeftMultiplier); ok {
+			block.AddDenseTransLeftProduct(k, columnsOf(dst, b), columns)
 			return nil
 		}
 		if transposed.Empty() {
@@ -41,7 +42,7 @@ func (g gaussianOperator) apply(ctx context.Context, dst kernel.Dense, a rows.Ma
 		}
 		const span = 256 // rows of the sketch
 		return kernel.EachChunk(ctx, workers, dst.Rows, span, func(_, from, to int) {
-			k.SpMMTrans(transposed.ColRange(from, to), b.Sparse, columns.ColRange(from, to))
+			b.AddProduct(k, kernel.Transposed, transposed.Slice(b.FirstCol, b.FirstCol+b.Cols(), from, to), columns.ColRange(from, to))
 		})
 	})
 	if !transposed.Empty() {

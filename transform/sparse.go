@@ -75,7 +75,7 @@ func (Sampling) drawSparse(sketchRows, cols int, seed uint64) (sparseOperator, e
 func (s sparseOperator) apply(ctx context.Context, dst kernel.Dense, a rows.Matrix) error {
 	const leastHeight, fitsInCache, entriesPerChunk = 1 << 16, 1 << 16, 1 << 18
 	k := a.Kernels
-	return eachChunk(ctx, a, max(leastHeight, 8*dst.Rows), func(b rows.Block) error {
+	return eachChunk(ctx, a, max(leastHeight, 8*dst.Rows), func(b rows.Submatrix) error {
 		columns, out := s(b.Offset, b.Offset+b.Rows()), columnsOf(dst, b)
 		for j, weight := range b.Weight {
 			_, values := columns.Row(j)
@@ -83,19 +83,17 @@ func (s sparseOperator) apply(ctx context.Context, dst kernel.Dense, a rows.Matr
 				values[p] *= weight
 			}
 		}
-		if !b.IsSparse && (out.Cols == 1 && out.Rows <= fitsInCache || 4*columns.Entries() < out.Rows) {
-			k.SpMMTrans(out, columns, b.Dense) // sorting S would cost more than the product
+		// In these cases, sorting S by rows would cost more than the product.
+		isShortVector, isMostlyEmpty := out.Cols == 1 && out.Rows <= fitsInCache, 4*columns.Entries() < out.Rows
+		if block, ok := b.Block.(rows.LeftMultiplier); ok && (isShortVector || isMostlyEmpty) {
+			block.AddSparseTransLeftProduct(k.Loops, out, columns)
 			return ctx.Err()
 		}
 		byRow := columns.Transpose()
 		work := byRow.Entries() * (1 + b.Entries()/b.Rows())
 		height := max(1, int(float64(out.Rows)*entriesPerChunk/float64(work+out.Rows)))
 		return kernel.EachChunk(ctx, kernel.Workers(k.Threads, work), out.Rows, height, func(_, from, to int) {
-			if b.IsSparse {
-				k.SpGEMM(out.RowRange(from, to), byRow.RowRange(from, to), b.Sparse)
-			} else {
-				k.SpMM(out.RowRange(from, to), byRow.RowRange(from, to), b.Dense)
-			}
+			b.AddSparseLeftProduct(k.Loops, out.RowRange(from, to), byRow.RowRange(from, to))
 		})
 	})
 }

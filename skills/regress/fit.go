@@ -81,30 +81,29 @@ func matrixRows(ctx context.Context, x mat.Matrix, intercept bool, reserve func(
 	if intercept {
 		first = 1
 	}
-	block := rows.Block{IsSparse: shape.Layout == rows.Sparse}
-	if block.IsSparse {
-		err = source.Blocks(ctx, 0, shape.Cols, func(b rows.Block) error {
-			block = b // a source in memory has one block, which lasts
-			return nil
-		})
-	} else if stored, ok := (rows.Matrix{Source: source}).Stored(); ok {
-		block.Dense = stored
+	m, isSparse := rows.Matrix{Source: source, Kernels: cgo.Kernels(1)}, shape.Layout == rows.Sparse
+	var sparse kernel.CSR
+	var dense kernel.Dense
+	if isSparse {
+		sparse, err = m.WholeCSR(ctx)
+	} else if stored, ok := m.Stored(); ok {
+		dense = stored
 	} else if err = reserve(8 * float64(shape.Rows) * float64(shape.Cols)); err == nil {
-		block.Dense = kernel.NewDense(shape.Rows, shape.Cols)
-		err = rows.Matrix{Source: source, Kernels: cgo.Kernels(1)}.CopyTo(ctx, block.Dense, 0)
+		dense = kernel.NewDense(shape.Rows, shape.Cols)
+		err = m.CopyTo(ctx, dense, 0)
 	}
 	return func(i int, dst *ols.Row) {
 		if intercept {
 			dst.Add(0, 1)
 		}
-		if block.IsSparse {
-			cols, values := block.Sparse.Row(i)
+		if isSparse {
+			cols, values := sparse.Row(i)
 			for k, j := range cols {
 				dst.Add(first+j, values[k])
 			}
 			return
 		}
-		for j, v := range block.Dense.Row(i) {
+		for j, v := range dense.Row(i) {
 			dst.Add(first+j, v)
 		}
 	}, err

@@ -15,7 +15,7 @@ func (m Matrix) Gram(ctx context.Context) (kernel.Dense, error) {
 	return m.GramWith(ctx, GramOptions{})
 }
 
-// GramOptions do not bear on a matrix-free source.
+// GramOptions adjust GramWith. They have no effect on a matrix-free source.
 type GramOptions struct {
 	// Int16 allows the rounding errors of kernel.AddInt16Gram, in dense blocks.
 	Int16 bool
@@ -25,11 +25,11 @@ type GramOptions struct {
 	Preview     func(kernel.Dense) error
 }
 
-// gramSum is a Gram matrix in the making.
+// gramSum is the running sum of the Gram matrices of blocks.
 type gramSum struct {
 	Matrix
 	sum     kernel.Dense
-	rounded bool
+	rounded bool // dense blocks are rounded to 16 bits
 	// Kernels read A itself and leave the scales for later, unless the squares might leave
 	// the range of a float64. Then they read scaled copies.
 	scaleFirst bool
@@ -44,27 +44,29 @@ func (m Matrix) GramWith(ctx context.Context, o GramOptions) (kernel.Dense, erro
 	}
 	g := gramSum{Matrix: m, scaleFirst: slices.ContainsFunc(m.Scale, func(s float64) bool { return s < 0x1p-400 || s > 0x1p400 })}
 	order := cols
-	if g.rounded = o.Int16 && !g.scaleFirst; g.rounded {
+	g.rounded = o.Int16 && !g.scaleFirst
+	if g.rounded {
 		order = kernel.Int16Order(cols)
 	}
 	g.sum = kernel.NewDense(order, order)
 
-	due, head := o.PreviewRows > 0, o.PreviewRows
+	previewPending, previewRows := o.PreviewRows > 0, o.PreviewRows
 	if m.Comm != nil { // each process gives its part of the preview
-		head = int(math.Ceil(float64(head) * float64(rows) / float64(m.WholeRows)))
+		previewRows = int(math.Ceil(float64(previewRows) * float64(rows) / float64(m.WholeRows)))
 	}
-	var verdict error // the same on every process
+	var previewErr error // the same on every process
 	preview := func(err error) error {
 		restore := kernel.SaveUpper(m.Kernels.Threads, g.sum)
 		partial, err := g.finish(err)
-		if due, verdict = false, err; err == nil {
-			verdict = o.Preview(partial)
+		previewPending, previewErr = false, err
+		if err == nil {
+			previewErr = o.Preview(partial)
 			restore()
 		}
-		return verdict
+		return previewErr
 	}
-	err := m.Blocks(ctx, 0, cols, func(b Block) error {
-		if cut := head - b.Offset; due && cut <= b.Rows() {
+	err := m.Blocks(ctx, 0, cols, func(b Submatrix) error {
+		if cut := previewRows - b.Offset; previewPending && cut <= b.Rows() {
 			if err := preview(g.add(ctx, b.RowRange(0, cut))); err != nil {
 				return err
 			}
@@ -72,16 +74,16 @@ func (m Matrix) GramWith(ctx context.Context, o GramOptions) (kernel.Dense, erro
 		}
 		return g.add(ctx, b)
 	})
-	if due {
+	if previewPending {
 		err = preview(err)
 	}
-	if verdict != nil {
-		return g.sum, verdict
+	if previewErr != nil {
+		return g.sum, previewErr
 	}
 	return g.finish(err)
 }
 
-// finish joins the processes' sums and scales the result. err is what this process met.
+// finish adds up the processes' sums and scales the result. err is this process's error, if any.
 func (g gramSum) finish(err error) (kernel.Dense, error) {
 	_, cols := g.Dims()
 	gram := g.sum.Slice(0, cols, 0, cols)
@@ -96,8 +98,9 @@ func (g gramSum) finish(err error) (kernel.Dense, error) {
 	return gram, nil
 }
 
-func (g gramSum) add(ctx context.Context, b Block) error {
-	if b.IsSparse {
+// add adds the Gram matrix of b to the sum.
+func (g gramSum) add(ctx context.Context, b Submatrix) error {
+	if _, isSparse := b.Block.(SparseBlock); isSparse {
 		return g.addSparse(ctx, b)
 	}
 	// BLAS threads share out the result, which is too little work if it is small.
@@ -105,7 +108,7 @@ func (g gramSum) add(ctx context.Context, b Block) error {
 	const smallResult = 512
 	if g.sum.Cols <= smallResult {
 		serial := g.Kernels.Backend.With(1)
-		_, err := g.sumOverRows(ctx, b, g.sum.Data, func(chunk Block, sum []float64) float64 {
+		_, err := g.sumOverRows(ctx, b, g.sum.Data, func(chunk Submatrix, sum []float64) float64 {
 			g.addDense(serial, kernel.Shaped(sum, g.sum.Rows, g.sum.Cols), chunk)
 			return 0
 		})
@@ -115,71 +118,78 @@ func (g gramSum) add(ctx context.Context, b Block) error {
 	return kernel.EachChunk(ctx, 1, b.Rows(), height, func(_, from, to int) { g.addDense(g.Kernels, g.sum, b.RowRange(from, to)) })
 }
 
-func (g gramSum) addDense(k kernel.Set, sum kernel.Dense, b Block) {
-	switch {
-	case g.rounded:
-		k.AddInt16Gram(sum, b.Dense, b.Weight)
-	case b.Weight == nil && !g.scaleFirst:
-		k.Syrk(1, b.Dense, sum)
-	default:
-		scratch := kernel.GetWorkspace(b.Entries())
+// addDense adds the Gram matrix of b to sum. It reads float64 rows in place if the kernel
+// can apply their factors. Otherwise it reads a weighted copy.
+func (g gramSum) addDense(k kernel.Set, sum kernel.Dense, b Submatrix) {
+	stored, isFloat64 := b.Block.(denseBlock)
+	a, weight := stored.a, b.Weight
+	inPlace := isFloat64 && !g.scaleFirst && (weight == nil || g.rounded)
+	if !inPlace {
+		scratch := kernel.GetWorkspace(b.Rows() * b.Cols())
 		defer scratch.Release()
-		copied := scratch.Take(b.Rows(), sum.Cols)
+		a, weight = scratch.Take(b.Rows(), b.Cols()), nil
 		if !g.scaleFirst {
 			g.Scale = nil
 		}
-		g.copyBlock(copied, 0, b)
-		k.Syrk(1, copied, sum)
+		g.copyBlock(a, 0, b)
+	}
+	if g.rounded {
+		k.AddInt16Gram(sum, a, weight)
+	} else {
+		k.Syrk(1, a, sum)
 	}
 }
 
-// addSparse takes slabs of rows, which keeps their transposed copy small. A slab costs a
-// pass over the result.
-func (g gramSum) addSparse(ctx context.Context, b Block) error {
-	if b.ByColumns != nil && !g.scaleFirst {
-		columns := *b.ByColumns
-		columns.Value = slices.Clone(columns.Value)
-		return g.addSlab(ctx, b, columns)
+// addSparse adds the Gram matrix of b, which holds a SparseBlock. It takes slabs of rows,
+// which keeps their transposed copy small. Each slab costs a pass over the result.
+func (g gramSum) addSparse(ctx context.Context, b Submatrix) error {
+	if stored, ok := b.Block.(csrBlock); ok && stored.transposed != nil && !g.scaleFirst {
+		transposed := *stored.transposed
+		transposed.Value = slices.Clone(transposed.Value)
+		return g.addSlab(ctx, stored.a, transposed, b.Weight)
 	}
 	slabs := 1 + b.Entries()/max(1<<18, len(g.sum.Data)/8)
 	for k := range slabs {
-		slab := b.RowRange(b.share(k, slabs))
+		slab := b.RowRange(b.Partition(k, slabs))
+		a, weight := slab.Block.(SparseBlock).CSR(), slab.Weight
 		if g.scaleFirst {
-			slab = g.scaledCopy(slab)
+			a, weight = scaledCopy(a, weight, g.Scale), nil
 		}
-		if err := g.addSlab(ctx, slab, slab.Sparse.Transpose()); err != nil {
+		if err := g.addSlab(ctx, a, a.Transpose(), weight); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-// scaledCopy returns a sparse block with its weights and the scales applied.
-func (m Matrix) scaledCopy(b Block) Block {
-	copied := kernel.CSR{Rows: b.Rows(), Cols: b.Sparse.Cols, RowStart: make([]int, 1, b.Rows()+1)}
-	for i := range b.Rows() {
-		cols, values := b.Sparse.Row(i)
+// scaledCopy returns diag(weight)·a·diag(scale).
+func scaledCopy(a kernel.CSR, weight, scale []float64) kernel.CSR {
+	copied := kernel.CSR{Rows: a.Rows, Cols: a.Cols, RowStart: make([]int, 1, a.Rows+1)}
+	for i := range a.Rows {
+		cols, values := a.Row(i)
 		for k, j := range cols {
-			copied.Col, copied.Value = append(copied.Col, j), append(copied.Value, b.WeightOf(i)*values[k]*m.Scale[j])
+			copied.Col, copied.Value = append(copied.Col, j), append(copied.Value, factor(weight, i)*values[k]*scale[j])
 		}
 		copied.RowStart = append(copied.RowStart, len(copied.Col))
 	}
-	return Block{Offset: b.Offset, IsSparse: true, Sparse: copied}
+	return copied
 }
 
-// addSlab forms one row of the result at a time, so that its scattered updates stay in
-// cache. It overwrites the transpose of the slab.
-func (g gramSum) addSlab(ctx context.Context, b Block, columns kernel.CSR) error {
+// addSlab adds aᵀ·diag(weight)²·a to the sum, and overwrites the values of transposed, which
+// is aᵀ. It forms one row of the result at a time, so that its scattered updates stay in cache.
+func (g gramSum) addSlab(ctx context.Context, a, transposed kernel.CSR, weight []float64) error {
 	const rowsPerChunk = 4
-	return kernel.EachChunk(ctx, kernel.Workers(g.Kernels.Threads, b.work()), columns.Rows, rowsPerChunk, func(_, from, to int) {
-		for k := columns.RowStart[from]; k < columns.RowStart[to] && b.Weight != nil; k++ {
-			weight := b.Weight[columns.Col[k]]
-			columns.Value[k] = columns.Value[k] * weight * weight
+	workers := kernel.Workers(g.Kernels.Threads, sparseWork(a.Rows, a.Entries()))
+	return kernel.EachChunk(ctx, workers, transposed.Rows, rowsPerChunk, func(_, from, to int) {
+		for k := transposed.RowStart[from]; k < transposed.RowStart[to] && weight != nil; k++ {
+			w := weight[transposed.Col[k]]
+			transposed.Value[k] = transposed.Value[k] * w * w
 		}
-		g.Kernels.SpGEMMUpper(g.sum.RowRange(from, to), columns.RowRange(from, to), b.Sparse, from)
+		g.Kernels.SpGEMMUpper(g.sum.RowRange(from, to), transposed.RowRange(from, to), a, from)
 	})
 }
 
+// gramByProducts sets row j of gram to MᵀM·eⱼ, for a source that has only products.
 func (m Matrix) gramByProducts(ctx context.Context, gram kernel.Dense) error {
 	rows, cols := m.Dims()
 	step := Step{V: make([]float64, cols), U: make([]float64, rows)}

@@ -3,7 +3,6 @@ package rows
 import (
 	"context"
 	"math"
-	"slices"
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
@@ -47,8 +46,8 @@ func (m Matrix) At(i, j int) float64 {
 
 // Blocks yields blocks that cover the columns [from, to), each with its weights.
 // Neither the weights nor the scales have been applied.
-func (m Matrix) Blocks(ctx context.Context, from, to int, yield func(Block) error) error {
-	return m.Source.Blocks(ctx, from, to, func(b Block) error {
+func (m Matrix) Blocks(ctx context.Context, from, to int, yield func(Submatrix) error) error {
+	return m.Source.Blocks(ctx, from, to, func(b Submatrix) error {
 		if m.Weight != nil {
 			b.Weight = m.Weight[b.Offset:][:b.Rows()]
 		}
@@ -73,23 +72,19 @@ func (m Matrix) ScaleColumns(a kernel.Dense) {
 // DoNonZero calls fn for each weighted and scaled entry that is not zero.
 func (m Matrix) DoNonZero(ctx context.Context, fn func(i, j int, v float64)) error {
 	_, cols := m.Dims()
-	return m.Blocks(ctx, 0, cols, func(b Block) error {
-		for i := 0; i < b.Rows() && (i%64 != 0 || ctx.Err() == nil); i++ {
-			emit := func(j int, v float64) {
-				if v *= b.WeightOf(i); v != 0 {
-					fn(b.Offset+i, j, v*factor(m.Scale, j))
-				}
+	return m.Blocks(ctx, 0, cols, func(b Submatrix) error {
+		const rowsPerCheck = 64
+		var i int
+		visit := func(j int, v float64) {
+			if weighted := v * b.WeightOf(i); weighted != 0 {
+				fn(b.Offset+i, b.FirstCol+j, weighted*factor(m.Scale, b.FirstCol+j))
 			}
-			if b.IsSparse {
-				cols, values := b.Sparse.Row(i)
-				for k, j := range cols {
-					emit(j, values[k])
-				}
-				continue
+		}
+		for i = range b.Rows() {
+			if i%rowsPerCheck == 0 && ctx.Err() != nil {
+				break
 			}
-			for j, v := range b.Dense.Row(i) {
-				emit(b.FirstCol+j, v)
-			}
+			b.DoRow(i, nil, visit)
 		}
 		return ctx.Err()
 	})
@@ -97,7 +92,7 @@ func (m Matrix) DoNonZero(ctx context.Context, fn func(i, j int, v float64)) err
 
 // CopyTo sets dst, which has all the rows, to the columns from firstCol on.
 func (m Matrix) CopyTo(ctx context.Context, dst kernel.Dense, firstCol int) error {
-	return m.Blocks(ctx, firstCol, firstCol+dst.Cols, func(b Block) error {
+	return m.Blocks(ctx, firstCol, firstCol+dst.Cols, func(b Submatrix) error {
 		workers := kernel.Workers(m.Kernels.Threads, b.Rows()*dst.Cols)
 		return kernel.EachChunk(ctx, workers, b.Rows(), 1+(1<<16)/max(dst.Cols, 1), func(_, from, to int) {
 			m.copyBlock(dst.RowRange(b.Offset+from, b.Offset+to), firstCol, b.RowRange(from, to))
@@ -106,48 +101,34 @@ func (m Matrix) CopyTo(ctx context.Context, dst kernel.Dense, firstCol int) erro
 }
 
 // copyBlock writes the weighted and scaled b into dst, which has b's rows and the
-// columns of A from firstCol on.
-func (m Matrix) copyBlock(dst kernel.Dense, firstCol int, b Block) {
-	for i := range dst.Rows {
-		out, weight := dst.Row(i), b.WeightOf(i)
-		if b.IsSparse {
-			clear(out)
-			cols, values := b.Sparse.Row(i)
-			k, _ := slices.BinarySearch(cols, firstCol)
-			for ; k < len(cols) && cols[k] < firstCol+dst.Cols; k++ {
-				out[cols[k]-firstCol] = weight * values[k] * factor(m.Scale, cols[k])
-			}
-			continue
-		}
-		out = out[b.FirstCol-firstCol:][:b.Dense.Cols]
-		row := b.Dense.Row(i)
-		if m.Scale == nil {
-			floats.ScaleTo(out, weight, row)
-			continue
-		}
-		for j, scale := range m.Scale[b.FirstCol:][:len(row)] {
-			out[j] = weight * row[j] * scale
-		}
+// columns of A from firstCol on. It sets only the columns that the two share.
+func (m Matrix) copyBlock(dst kernel.Dense, firstCol int, b Submatrix) {
+	from, to := max(firstCol, b.FirstCol), min(firstCol+dst.Cols, b.FirstCol+b.Cols())
+	var scale []float64
+	if m.Scale != nil {
+		scale = m.Scale[from:to]
 	}
+	b.CopyTo(dst.ColRange(from-firstCol, to-firstCol), from-b.FirstCol, b.Weight, scale)
 }
 
-// sumOverRows adds to total what `add` makes of b, a chunk of rows at a time. Each
-// thread has a fixed share of the rows, so the sum is reproducible, and each chunk
-// is summed apart, so rounding errors do not pile up over millions of rows.
-func (m Matrix) sumOverRows(ctx context.Context, b Block, total []float64, add func(chunk Block, sum []float64) float64) (float64, error) {
-	workers := kernel.Workers(m.Kernels.Threads, b.work())
-	height := b.chunkHeight(len(total))
+// sumOverRows is a parallel reduction over chunks of b's rows. add adds a chunk's term to
+// sum, and returns a scalar. The terms are added to total, and the sum of the scalars is
+// returned. Each thread has a fixed range of rows, so the result is reproducible. Each
+// chunk is summed apart, so rounding errors do not pile up over millions of rows.
+func (m Matrix) sumOverRows(ctx context.Context, b Submatrix, total []float64, add func(chunk Submatrix, sum []float64) float64) (float64, error) {
+	workers := kernel.Workers(m.Kernels.Threads, b.Work())
+	height := chunkHeight(b.Block, len(total))
 	if workers == 1 && height >= b.Rows() && b.Offset == 0 {
 		return add(b, total), ctx.Err()
 	}
-	// Each sum has its own pages, with the scalar after it. A processor prefetches
-	// within a page, and would take a neighbour's lines from it again and again.
+	// Each thread's sum, with its scalar after it, has its own pages. Hardware prefetches
+	// within a page, which would cause false sharing between neighbours.
 	const page = 512
 	width := (len(total)/page + 2) * page
 	scratch := kernel.GetWorkspace(2 * workers * width)
 	defer scratch.Release()
 	sums, partial := scratch.Take(workers, width), scratch.Take(workers, width)
-	inPlace := b.Offset == 0 && len(total) > 2*page // the first share goes straight into a long total
+	inPlace := b.Offset == 0 && len(total) > 2*page // the first thread adds straight into a long total
 	kernel.Parallel(workers, func(worker int) {
 		sum, part := sums.Row(worker)[:len(total)], partial.Row(worker)[:len(total)]
 		if worker == 0 && inPlace {
@@ -155,7 +136,7 @@ func (m Matrix) sumOverRows(ctx context.Context, b Block, total []float64, add f
 		} else {
 			clear(sum)
 		}
-		first, end := b.share(worker, workers)
+		first, end := b.Partition(worker, workers)
 		scalar := 0.0
 		for from := first; from < end && ctx.Err() == nil; from += height {
 			chunk := b.RowRange(from, min(from+height, end))
@@ -179,41 +160,10 @@ func (m Matrix) sumOverRows(ctx context.Context, b Block, total []float64, add f
 	return scalar, ctx.Err()
 }
 
-// A sparse row costs about as much as so many more entries, and a sparse entry as
-// so many dense ones.
-const rowOverhead, sparseEntryCost = 1, 3
-
-// work measures a pass over the block, in dense entries.
-func (b Block) work() int {
-	if b.IsSparse {
-		return sparseEntryCost * (b.Entries() + rowOverhead*b.Rows())
-	}
-	return b.Entries()
-}
-
-// chunkHeight returns a number of rows that dwarfs the cost of a sum of this length.
-func (b Block) chunkHeight(sumLength int) int {
-	const leastEntries, leastRows, mostRows = 1 << 18, 64, 4096
+// chunkHeight returns a number of rows whose work far outweighs clearing and adding a
+// partial sum of this length.
+func chunkHeight(b Block, sumLength int) int {
+	const minEntries, minRows, maxRows = 1 << 18, 64, 4096
 	perRow := 1 + b.Entries()/max(b.Rows(), 1)
-	return max(leastRows, min(mostRows, leastEntries/perRow), 32*sumLength/perRow)
-}
-
-// share returns a worker's rows, which hold an equal part of the work.
-func (b Block) share(worker, workers int) (from, to int) {
-	if !b.IsSparse {
-		return kernel.Partition(b.Rows(), worker, workers)
-	}
-	boundary := func(worker int) int {
-		goal, _ := kernel.Partition(b.work(), worker, workers)
-		low, high := 0, b.Rows()
-		for low < high {
-			if middle := (low + high) / 2; b.RowRange(0, middle).work() < goal {
-				low = middle + 1
-			} else {
-				high = middle
-			}
-		}
-		return low
-	}
-	return boundary(worker), boundary(worker + 1)
+	return max(minRows, min(maxRows, minEntries/perRow), 32*sumLength/perRow)
 }

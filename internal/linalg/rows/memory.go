@@ -17,13 +17,13 @@ func (s rowMajor) Shape() Shape {
 	return Shape{Rows: s.a.Rows, Cols: s.a.Cols, Entries: s.a.Rows * s.a.Cols, Layout: RowMajor}
 }
 
-func (s rowMajor) Blocks(_ context.Context, from, to int, yield func(Block) error) error {
-	return yield(Block{FirstCol: from, Dense: s.a.ColRange(from, to)})
+func (s rowMajor) Blocks(_ context.Context, from, to int, yield func(Submatrix) error) error {
+	return yield(Submatrix{Block: denseBlock{s.a.ColRange(from, to)}, FirstCol: from})
 }
 
 func (s rowMajor) Transposed() Source { return columnMajor{s.a} }
 
-// columnMajor is the transpose of a row-major matrix, which it turns a block
+// columnMajor is the transpose of a row-major matrix, which it transposes a block
 // at a time.
 type columnMajor struct{ transposed kernel.Dense }
 
@@ -32,10 +32,10 @@ func (s columnMajor) Shape() Shape {
 	return Shape{Rows: t.Cols, Cols: t.Rows, Entries: t.Rows * t.Cols, Layout: ColumnMajor}
 }
 
-func (s columnMajor) Blocks(ctx context.Context, from, to int, yield func(Block) error) error {
-	const entriesPerBlock, leastRows = 1 << 18, 256
+func (s columnMajor) Blocks(ctx context.Context, from, to int, yield func(Submatrix) error) error {
+	const entriesPerBlock, minRows = 1 << 18, 256
 	rows, cols := s.transposed.Cols, to-from
-	height := min(rows, max(leastRows, entriesPerBlock/max(cols, 1)))
+	height := min(rows, max(minRows, entriesPerBlock/max(cols, 1)))
 	buffer := kernel.NewDense(height, cols)
 	for offset := 0; offset < rows; offset += height {
 		if err := ctx.Err(); err != nil {
@@ -43,7 +43,7 @@ func (s columnMajor) Blocks(ctx context.Context, from, to int, yield func(Block)
 		}
 		block := buffer.RowRange(0, min(height, rows-offset))
 		block.CopyTransposed(s.transposed.Slice(from, to, offset, offset+block.Rows))
-		if err := yield(Block{Offset: offset, FirstCol: from, Dense: block}); err != nil {
+		if err := yield(Submatrix{Block: denseBlock{block}, Offset: offset, FirstCol: from}); err != nil {
 			return err
 		}
 	}
@@ -93,11 +93,11 @@ func (s sparse) Shape() Shape {
 	return shape
 }
 
-func (s sparse) Blocks(_ context.Context, _, _ int, yield func(Block) error) error {
+func (s sparse) Blocks(_ context.Context, _, _ int, yield func(Submatrix) error) error {
 	if s.op == kernel.Transposed {
-		return yield(Block{IsSparse: true, Sparse: s.copied(), ByColumns: s.stored})
+		return yield(Submatrix{Block: csrBlock{a: s.copied(), transposed: s.stored}})
 	}
-	return yield(Block{IsSparse: true, Sparse: *s.stored})
+	return yield(Submatrix{Block: csrBlock{a: *s.stored}})
 }
 
 func (s sparse) Transposed() Source {
@@ -119,8 +119,8 @@ func (m Matrix) WholeCSR(ctx context.Context) (kernel.CSR, error) {
 	if shape.Layout != Sparse {
 		return whole, errors.New("the matrix is not a sparse one in memory")
 	}
-	err := m.Source.Blocks(ctx, 0, shape.Cols, func(b Block) error {
-		whole = b.Sparse
+	err := m.Source.Blocks(ctx, 0, shape.Cols, func(b Submatrix) error {
+		whole = b.Block.(SparseBlock).CSR()
 		return nil
 	})
 	return whole, err

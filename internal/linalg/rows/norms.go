@@ -16,22 +16,19 @@ func (m Matrix) ColumnNorms(ctx context.Context) ([]float64, error) {
 	return m.ColumnNormsAndCounts(ctx, nil)
 }
 
-// ColumnNormsAndCounts is ColumnNorms, and also takes a counts of this process's rows unless that is nil.
+// ColumnNormsAndCounts is ColumnNorms, and in the same pass adds this process's rows to
+// counts, unless that is nil.
 func (m Matrix) ColumnNormsAndCounts(ctx context.Context, counts *Counts) ([]float64, error) {
 	_, cols := m.Dims()
 	if m.Source.Shape().Layout == MatrixFree && cols > normProbes {
 		return m.estimateColumnNorms(ctx)
 	}
 	norms := make([]float64, cols)
-	err := m.Blocks(ctx, 0, cols, func(b Block) error {
+	err := m.Blocks(ctx, 0, cols, func(b Submatrix) error {
 		if counts != nil {
-			counts.Add(b)
+			b.Count(counts)
 		}
-		sums := norms
-		if !b.IsSparse {
-			sums = norms[b.FirstCol:][:b.Dense.Cols]
-		}
-		_, err := m.sumOverRows(ctx, b, sums, m.addSquares)
+		_, err := m.sumOverRows(ctx, b, norms[b.FirstCol:][:b.Cols()], m.addSquares)
 		return err
 	})
 	if err := m.Comm.Sum(norms, err); err != nil {
@@ -39,19 +36,19 @@ func (m Matrix) ColumnNormsAndCounts(ctx context.Context, counts *Counts) ([]flo
 	}
 	// A sum this small may have lost terms to underflow, and one that is not finite
 	// has overflowed or met bad data.
-	const leastSafeSum = 0x1p-900
-	var doubtful []int
+	const minSafeSum = 0x1p-900
+	var outOfRange []int
 	for j, sum := range norms {
 		norms[j] = math.Sqrt(sum)
-		if !(sum >= leastSafeSum && sum <= math.MaxFloat64) {
-			doubtful = append(doubtful, j)
+		if !(sum >= minSafeSum && sum <= math.MaxFloat64) {
+			outOfRange = append(outOfRange, j)
 		}
 	}
-	if len(doubtful) > 0 {
-		err = m.remeasure(ctx, norms, doubtful)
-		own := vector.Gather(make([]float64, len(doubtful)), norms, doubtful)
+	if len(outOfRange) > 0 {
+		err = m.recomputeNorms(ctx, norms, outOfRange)
+		own := vector.Gather(make([]float64, len(outOfRange)), norms, outOfRange)
 		err = m.Comm.Hypot(own, err)
-		vector.Scatter(norms, own, doubtful)
+		vector.Scatter(norms, own, outOfRange)
 	}
 	for j := range norms {
 		norms[j] *= factor(m.Scale, j)
@@ -59,57 +56,42 @@ func (m Matrix) ColumnNormsAndCounts(ctx context.Context, counts *Counts) ([]flo
 	return norms, err
 }
 
-func (m Matrix) addSquares(b Block, sums []float64) float64 {
-	if !b.IsSparse {
-		m.Kernels.AddColumnSquares(sums, b.Dense, b.Weight)
-		return 0
-	}
-	for i := range b.Rows() {
-		weight := b.WeightOf(i)
-		cols, values := b.Sparse.Row(i)
-		for k, j := range cols {
-			sums[j] += (weight * values[k]) * (weight * values[k])
-		}
-	}
+func (m Matrix) addSquares(b Submatrix, sums []float64) float64 {
+	b.AddColumnSquares(m.Kernels.Loops, sums, b.Weight)
 	return 0
 }
 
-// remeasure computes the norms of some columns slowly, safe from overflow and
-// underflow, and looks at each of their entries.
-func (m Matrix) remeasure(ctx context.Context, norms []float64, columns []int) error {
+// recomputeNorms sets the norms of the given columns, which ascend, by a slow method that
+// is safe from overflow and underflow. It returns a *NonFiniteError for the first NaN or
+// Inf in them.
+func (m Matrix) recomputeNorms(ctx context.Context, norms []float64, columns []int) error {
 	wanted := make([]bool, len(norms))
 	for _, j := range columns {
 		norms[j], wanted[j] = 0, true
 	}
-	return m.Blocks(ctx, 0, len(norms), func(b Block) error {
+	var only ColumnSet
+	return m.Blocks(ctx, 0, len(norms), func(b Submatrix) error {
+		first, _ := slices.BinarySearch(columns, b.FirstCol)
+		end, _ := slices.BinarySearch(columns, b.FirstCol+b.Cols())
+		only.List, only.Has = only.List[:0], wanted[b.FirstCol:]
+		for _, j := range columns[first:end] {
+			only.List = append(only.List, j-b.FirstCol)
+		}
 		var bad error
-		visit := func(i, j int, v float64) {
+		var i int
+		visit := func(j int, v float64) {
+			j += b.FirstCol
 			if bad == nil && !vector.IsFinite(v) {
 				bad = &NonFiniteError{Name: "A", Row: b.Offset + i, Col: j, Value: v}
 			}
 			norms[j] = math.Hypot(norms[j], b.WeightOf(i)*v)
 		}
-		first, _ := slices.BinarySearch(columns, b.FirstCol)
-		last, _ := slices.BinarySearch(columns, b.FirstCol+b.Dense.Cols)
-		for i := 0; i < b.Rows() && bad == nil; i++ {
-			if i%256 == 0 && ctx.Err() != nil {
+		const rowsPerCheck = 256
+		for rows := b.Rows(); i < rows && bad == nil; i++ {
+			if i%rowsPerCheck == 0 && ctx.Err() != nil {
 				return ctx.Err()
 			}
-			if b.IsSparse {
-				cols, values := b.Sparse.Row(i)
-				for k, j := range cols {
-					if wanted[j] {
-						visit(i, j, values[k])
-					}
-				}
-				continue
-			}
-			row := b.Dense.Row(i)
-			for _, j := range columns[first:last] {
-				if v := row[j-b.FirstCol]; v != 0 {
-					visit(i, j, v)
-				}
-			}
+			b.DoRow(i, &only, visit)
 		}
 		return bad
 	})

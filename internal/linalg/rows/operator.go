@@ -28,7 +28,7 @@ func (s operator) Transposed() Source {
 }
 
 // Blocks yields panels of whole columns, at one product a column.
-func (s operator) Blocks(ctx context.Context, from, to int, yield func(Block) error) error {
+func (s operator) Blocks(ctx context.Context, from, to int, yield func(Submatrix) error) error {
 	const panelWidth = 16
 	width := min(panelWidth, to-from)
 	unit, columns, panel := make([]float64, s.cols), kernel.NewDense(width, s.rows), kernel.NewDense(s.rows, width)
@@ -43,7 +43,7 @@ func (s operator) Blocks(ctx context.Context, from, to int, yield func(Block) er
 		}
 		block := panel.ColRange(0, count)
 		block.CopyTransposed(columns.RowRange(0, count))
-		if err := yield(Block{FirstCol: first, Dense: block}); err != nil {
+		if err := yield(Submatrix{Block: denseBlock{block}, FirstCol: first}); err != nil {
 			return err
 		}
 	}

@@ -18,14 +18,17 @@ import (
 	"github.com/go-skills/lls/internal/linalg/rows"
 )
 
-// eachSource checks a weighted and scaled matrix, and a plain one, in every layout,
-// on sizes that need one chunk and on sizes that need several threads.
+// eachSource checks a weighted and scaled matrix, and a plain one, in every layout and
+// block type, on sizes that need one chunk and on sizes that need several threads.
 func eachSource(t *testing.T, check func(t *testing.T, m rows.Matrix, want *mat.Dense)) {
 	rng := rand.New(rand.NewPCG(1, 1))
 	for _, size := range [][2]int{{1, 1}, {7, 19}, {9001, 23}, {300, 520}} {
 		a := testmat.Normal(rng, size[0], size[1])
 		a.Apply(func(_, _ int, v float64) float64 { return v * float64(rng.IntN(2)) }, a)
-		sources := map[string]rows.Source{"operator": rows.FromOperator(testmat.Sparse(a))}
+		sources := map[string]rows.Source{
+			"operator":     rows.FromOperator(testmat.Sparse(a)),
+			"other sparse": otherSparseSource{rows.FromCSR(rows.ViewOf(testmat.Sparse(a)))},
+		}
 		for _, stored := range testmat.Storages(a) {
 			sources[stored.Name], _ = rows.Adapt(t.Context(), stored.A, nil)
 		}
@@ -33,14 +36,20 @@ func eachSource(t *testing.T, check func(t *testing.T, m rows.Matrix, want *mat.
 		for j := range scale {
 			scale[j] = 1 + math.Abs(scale[j])
 		}
-		var weighted mat.Dense
-		weighted.Apply(func(i, j int, v float64) float64 { return weight[i] * v * scale[j] }, a)
-		for name, source := range sources {
+		run := func(name string, source rows.Source, a *mat.Dense) {
+			var weighted mat.Dense
+			weighted.Apply(func(i, j int, v float64) float64 { return weight[i] * v * scale[j] }, a)
 			t.Run(fmt.Sprint(name, size), func(t *testing.T) {
 				check(t, rows.Matrix{Source: source, Kernels: cgo.Kernels(1)}, a)
 				check(t, rows.Matrix{Source: source, Weight: weight, Scale: scale, Kernels: cgo.Kernels(3)}, &weighted)
 			})
 		}
+		for name, source := range sources {
+			run(name, source, a)
+		}
+		var single mat.Dense
+		single.Apply(func(_, _ int, v float64) float64 { return float64(float32(v)) }, a)
+		run("float32", newFloat32Source(&single), &single)
 	}
 }
 
@@ -78,7 +87,7 @@ func TestGramAndNorms(t *testing.T) {
 	})
 }
 
-func TestThePreviewSeesTheFirstRowsAndMaySpoilThem(t *testing.T) {
+func TestThePreviewSeesTheFirstRowsAndMayOverwriteThem(t *testing.T) {
 	rng := rand.New(rand.NewPCG(3, 3))
 	for _, cols := range []int{5, 150, 530} {
 		a := testmat.Normal(rng, 600, cols)
@@ -117,7 +126,7 @@ func TestSteps(t *testing.T) {
 	eachSource(t, func(t *testing.T, m rows.Matrix, a *mat.Dense) {
 		rng := rand.New(rand.NewPCG(2, 2))
 		n, d := a.Dims()
-		for _, count := range []int{1, 3, 7, 14} { // one at a time, in turns, and together
+		for _, count := range []int{1, 3, 7, 14} { // one at a time, interleaved, and blocked
 			var steps, want []*rows.Step
 			for k := range count {
 				s := &rows.Step{V: testmat.Vector(rng, d), Alpha: float64(k), U: testmat.Vector(rng, n), W: testmat.Vector(rng, d)}

@@ -10,46 +10,48 @@ import (
 )
 
 // Placement says that a Matrix is one process's rows of a taller one. Its norms, Gram matrix
-// and steps then speak of the whole, and each is an exchange that all processes must make.
-// Its dimensions, its blocks and its long vectors remain its own. The zero value is a
-// matrix that is whole.
+// and steps are then those of the whole matrix, and each is a collective operation that all
+// processes must call. Its dimensions, its blocks and its vectors with an entry for each row
+// remain local. The zero value is a matrix that is not distributed.
 type Placement struct {
 	Comm              *cluster.Communicator
 	Offset, WholeRows int
 }
 
-// SumOverProcesses returns a linear function of the whole matrix. Each process applies it to the
-// matrix that has its own rows, in their places, and zeros for the others'.
+// SumOverProcesses returns the value of a linear function, such as a sketch, at the whole
+// matrix. Each process applies it to the matrix that has its own rows, in their places, and
+// zeros for the others'. It is a collective operation.
 func (m Matrix) SumOverProcesses(linear func(Matrix) (kernel.Dense, error)) (kernel.Dense, error) {
 	if m.Comm == nil {
 		return linear(m)
 	}
-	term, err := linear(Matrix{Source: inPlace{m}, Scale: m.Scale, Kernels: m.Kernels})
+	term, err := linear(Matrix{Source: zeroPadded{m}, Scale: m.Scale, Kernels: m.Kernels})
 	if err := m.Comm.Agree(err); err != nil {
 		return term, err
 	}
 	return term, m.Comm.Sum(term.Data, nil)
 }
 
-// inPlace yields a share's blocks, weights included, at their offsets in the whole.
-type inPlace struct{ own Matrix }
+// zeroPadded yields one process's blocks, weights included, at their offsets in the whole.
+type zeroPadded struct{ own Matrix }
 
-func (s inPlace) Shape() Shape {
+func (s zeroPadded) Shape() Shape {
 	_, cols := s.own.Dims()
 	return Shape{Rows: s.own.WholeRows, Cols: cols, Layout: Streamed}
 }
 
-func (s inPlace) Blocks(ctx context.Context, from, to int, yield func(Block) error) error {
-	return s.own.Blocks(ctx, from, to, func(b Block) error {
+func (s zeroPadded) Blocks(ctx context.Context, from, to int, yield func(Submatrix) error) error {
+	return s.own.Blocks(ctx, from, to, func(b Submatrix) error {
 		b.Offset += s.own.Offset
 		return yield(b)
 	})
 }
 
-func (s inPlace) Transposed() Source { return (&stream{rows: s.own.WholeRows}).Transposed() }
+func (s zeroPadded) Transposed() Source { return (&stream{rows: s.own.WholeRows}).Transposed() }
 
-// GlobalNorm returns the norm of a vector that has an entry for each row. Entries past the
-// rows are the same on every process, and count once.
+// GlobalNorm returns the norm of a distributed vector, of which u has an entry for each
+// local row. Entries past those are the same on every process, and count once. It is a
+// collective operation.
 func (m Matrix) GlobalNorm(u []float64) (float64, error) {
 	if m.Comm == nil {
 		return vector.Norm(u), nil
@@ -60,7 +62,7 @@ func (m Matrix) GlobalNorm(u []float64) (float64, error) {
 	return math.Hypot(norm[0], vector.Norm(u[rows:])), err
 }
 
-// sumSteps joins the processes' steps, in one exchange of cols + 1 numbers for each.
+// sumSteps adds up the processes' steps, in one all-reduce of cols + 1 numbers for each.
 func (m Matrix) sumSteps(err error, steps ...*Step) error {
 	if m.Comm == nil {
 		return err

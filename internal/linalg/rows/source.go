@@ -1,9 +1,10 @@
 // Package rows is the seam between the solver and the storage of A.
 //
-// A Source yields A in blocks, as often as asked. A Matrix adds row weights and
-// column scales, and has the solver's operations: column norms, the Gram matrix,
-// copies and the fused LSQR step. Each is a sum over blocks, so it works wherever
-// the blocks come from, and none copies or changes A.
+// A Source yields A in blocks, as often as asked. A Block is one kind of storage,
+// with the passes over it. A Matrix adds row weights and column scales, and
+// has the solver's operations: column norms, the Gram matrix, copies and the fused
+// LSQR step. Each is a sum over blocks, so it works wherever the blocks come from,
+// and none copies or changes A.
 package rows
 
 import (
@@ -12,58 +13,6 @@ import (
 	"github.com/go-skills/lls/internal/kernel"
 )
 
-// Block is a rectangle of A, dense or sparse. A sparse block has sorted rows and
-// spans every column.
-type Block struct {
-	Offset, FirstCol int // the place of its first entry in A
-	IsSparse         bool
-	Dense            kernel.Dense
-	Sparse           kernel.CSR
-	ByColumns        *kernel.CSR // Sparse transposed, if the source has that at no cost
-	Weight           []float64   // of its own rows, or nil; Matrix.Blocks sets it
-}
-
-// Rows returns the number of rows.
-func (b Block) Rows() int {
-	if b.IsSparse {
-		return b.Sparse.Rows
-	}
-	return b.Dense.Rows
-}
-
-// Entries returns the number of stored entries.
-func (b Block) Entries() int {
-	if b.IsSparse {
-		return b.Sparse.Entries()
-	}
-	return b.Dense.Rows * b.Dense.Cols
-}
-
-// RowRange returns a view of the block's rows [from, to).
-func (b Block) RowRange(from, to int) Block {
-	b.Offset += from
-	if b.IsSparse {
-		b.Sparse, b.ByColumns = b.Sparse.RowRange(from, to), nil
-	} else {
-		b.Dense = b.Dense.RowRange(from, to)
-	}
-	if b.Weight != nil {
-		b.Weight = b.Weight[from:to]
-	}
-	return b
-}
-
-// WeightOf returns the weight of the block's row i.
-func (b Block) WeightOf(i int) float64 { return factor(b.Weight, i) }
-
-// factor returns entry i of a diagonal matrix, where nil is the identity.
-func factor(diagonal []float64, i int) float64 {
-	if diagonal == nil {
-		return 1
-	}
-	return diagonal[i]
-}
-
 // Layout is how a source stores A, which decides the cost of using it.
 type Layout int
 
@@ -71,7 +20,7 @@ type Layout int
 const (
 	RowMajor Layout = iota
 	ColumnMajor
-	Sparse
+	Sparse // one SparseBlock, which stays valid
 	MatrixFree
 	Streamed // in blocks of rows, dense or sparse, that are not all in memory
 )
@@ -86,9 +35,10 @@ type Shape struct {
 // Source yields the entries of A.
 type Source interface {
 	Shape() Shape
-	// Blocks yields disjoint blocks that cover the columns [from, to). Dense
-	// blocks lie within them. A block is valid only until yield returns.
-	Blocks(ctx context.Context, from, to int, yield func(Block) error) error
+	// Blocks yields disjoint blocks that cover the columns [from, to). A block lies
+	// within them, or spans every column. It is valid only until yield returns. An
+	// error from yield ends the pass, and is returned.
+	Blocks(ctx context.Context, from, to int, yield func(Submatrix) error) error
 	// Transposed returns the source of Aᵀ.
 	Transposed() Source
 }

@@ -26,9 +26,10 @@ func scaled(dst, scale, x []float64) []float64 {
 }
 
 // Step does s, in one pass over A if it is stored by rows.
-func (m Matrix) Step(ctx context.Context, s *Step) error { return m.sumSteps(m.ownStep(ctx, s), s) }
+func (m Matrix) Step(ctx context.Context, s *Step) error { return m.sumSteps(m.localStep(ctx, s), s) }
 
-func (m Matrix) ownStep(ctx context.Context, s *Step) error {
+// localStep does s on this process's rows.
+func (m Matrix) localStep(ctx context.Context, s *Step) error {
 	_, cols := m.Dims()
 	scratch := kernel.GetWorkspace(cols)
 	defer scratch.Release()
@@ -39,9 +40,9 @@ func (m Matrix) ownStep(ctx context.Context, s *Step) error {
 	}
 	clear(s.W)
 	s.Squares = 0
-	return m.Blocks(ctx, 0, cols, func(b Block) error {
-		squares, err := m.sumOverRows(ctx, b, s.W, func(chunk Block, w []float64) float64 {
-			return chunk.step(m.Kernels, kernel.Step{V: v, Alpha: s.Alpha, U: s.U[chunk.Offset:], W: w})
+	return m.Blocks(ctx, 0, cols, func(b Submatrix) error {
+		squares, err := m.sumOverRows(ctx, b, s.W, func(chunk Submatrix, w []float64) float64 {
+			return chunk.step(m.Kernels.Loops, kernel.Step{V: v, Alpha: s.Alpha, U: s.U[chunk.Offset:], W: w})
 		})
 		s.Squares += squares
 		return err
@@ -49,13 +50,12 @@ func (m Matrix) ownStep(ctx context.Context, s *Step) error {
 }
 
 // step does s with the block's weights. U starts at the block's first row.
-func (b Block) step(k kernel.Set, s kernel.Step) float64 {
-	if s.Weight, s.U = b.Weight, s.U[:b.Rows()]; b.IsSparse {
-		return k.StepCSR(b.Sparse, s)
-	}
-	return k.StepDense(b.Dense, s)
+func (b Submatrix) step(k kernel.Loops, s kernel.Step) float64 {
+	s.Weight, s.U = b.Weight, s.U[:b.Rows()]
+	return b.Step(k, s)
 }
 
+// stepByProducts does s as two matrix-vector products. v is s.V with the scales applied.
 func (m Matrix) stepByProducts(ctx context.Context, source multiplier, v []float64, s *Step) error {
 	scratch := kernel.GetWorkspace(len(s.U))
 	defer scratch.Release()
@@ -77,40 +77,41 @@ func (m Matrix) stepByProducts(ctx context.Context, source multiplier, v []float
 }
 
 // Steps does several steps, with matrix-matrix products if there are enough to
-// repay packing them. A step may have a nil U if it has a V and no Alpha.
+// outweigh the packing. A step may have a nil U if it has a V and no Alpha.
 func (m Matrix) Steps(ctx context.Context, steps []*Step) error {
-	return m.sumSteps(m.ownSteps(ctx, steps), steps...)
+	return m.sumSteps(m.localSteps(ctx, steps), steps...)
 }
 
-func (m Matrix) ownSteps(ctx context.Context, steps []*Step) error {
-	const leastBatch, leastDenseBatch, mostBatch = 4, 13, 256
+func (m Matrix) localSteps(ctx context.Context, steps []*Step) error {
+	const minBatch, minDenseBatch, maxBatch = 4, 13, 256
 	switch layout := m.Source.Shape().Layout; {
-	case (layout == RowMajor || layout == Streamed) && len(steps) > 1 && len(steps) < leastDenseBatch:
-		return m.stepInTurns(ctx, steps)
-	case layout == MatrixFree || len(steps) < leastBatch:
+	case (layout == RowMajor || layout == Streamed) && len(steps) > 1 && len(steps) < minDenseBatch:
+		return m.stepInterleaved(ctx, steps)
+	case layout == MatrixFree || len(steps) < minBatch:
 		return m.stepEach(ctx, steps)
 	}
-	batches := (len(steps) + mostBatch - 1) / mostBatch
+	batches := (len(steps) + maxBatch - 1) / maxBatch
 	for batch := range batches {
 		from, to := kernel.Partition(len(steps), batch, batches)
-		if err := m.stepTogether(ctx, steps[from:to]); err != nil {
+		if err := m.stepBlocked(ctx, steps[from:to]); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
+// stepEach makes one pass over A for each step.
 func (m Matrix) stepEach(ctx context.Context, steps []*Step) error {
-	var unwanted []float64
+	var discarded []float64
 	for _, s := range steps {
 		own := *s
 		if s.U == nil {
-			if rows, _ := m.Dims(); unwanted == nil {
-				unwanted = kernel.NewFloats(rows)
+			if rows, _ := m.Dims(); discarded == nil {
+				discarded = kernel.NewFloats(rows)
 			}
-			own.U = unwanted
+			own.U = discarded
 		}
-		if err := m.ownStep(ctx, &own); err != nil {
+		if err := m.localStep(ctx, &own); err != nil {
 			return err
 		}
 		s.Squares = own.Squares
@@ -118,8 +119,8 @@ func (m Matrix) stepEach(ctx context.Context, steps []*Step) error {
 	return nil
 }
 
-// stepInTurns reads A from memory once: each step has its turn at a few rows while they are in cache.
-func (m Matrix) stepInTurns(ctx context.Context, steps []*Step) error {
+// stepInterleaved reads A from memory once: it does every step on a few rows while they are in cache.
+func (m Matrix) stepInterleaved(ctx context.Context, steps []*Step) error {
 	_, cols := m.Dims()
 	// Each step has a row of w, with the squares at its end.
 	v, w := make([][]float64, len(steps)), kernel.NewDense(len(steps), cols+1)
@@ -127,19 +128,19 @@ func (m Matrix) stepInTurns(ctx context.Context, steps []*Step) error {
 		v[k] = scaled(make([]float64, cols), m.Scale, s.V)
 	}
 	const entriesInCache = 1 << 14
-	err := m.Blocks(ctx, 0, cols, func(b Block) error {
+	err := m.Blocks(ctx, 0, cols, func(b Submatrix) error {
 		height := 4 * max(1, entriesInCache/4/(1+b.Entries()/max(b.Rows(), 1)))
-		_, err := m.sumOverRows(ctx, b, w.Data, func(chunk Block, sum []float64) float64 {
-			unwanted := make([]float64, height)
+		_, err := m.sumOverRows(ctx, b, w.Data, func(chunk Submatrix, sum []float64) float64 {
+			discarded := make([]float64, height)
 			for from := 0; from < chunk.Rows(); from += height {
 				rows := chunk.RowRange(from, min(from+height, chunk.Rows()))
 				for k, s := range steps {
 					own := sum[k*w.Stride:]
-					step := kernel.Step{V: v[k], Alpha: s.Alpha, U: unwanted, W: own[:len(s.W)]}
+					step := kernel.Step{V: v[k], Alpha: s.Alpha, U: discarded, W: own[:len(s.W)]}
 					if s.U != nil {
 						step.U = s.U[rows.Offset:]
 					}
-					own[cols] += rows.step(m.Kernels, step)
+					own[cols] += rows.step(m.Kernels.Loops, step)
 				}
 			}
 			return 0
@@ -154,7 +155,8 @@ func (m Matrix) stepInTurns(ctx context.Context, steps []*Step) error {
 	return err
 }
 
-func (m Matrix) stepTogether(ctx context.Context, steps []*Step) error {
+// stepBlocked does the steps as two matrix-matrix products.
+func (m Matrix) stepBlocked(ctx context.Context, steps []*Step) error {
 	_, cols := m.Dims()
 	// Each step has a column of v and of w, and the last row of w has the squares.
 	v, w := kernel.NewDense(cols, len(steps)), kernel.NewDense(cols+1, len(steps))
@@ -166,8 +168,8 @@ func (m Matrix) stepTogether(ctx context.Context, steps []*Step) error {
 		forward, backward = forward || s.V != nil, backward || s.W != nil
 	}
 	serial := m.Kernels.Backend.With(1)
-	err := m.Blocks(ctx, 0, cols, func(b Block) error {
-		_, err := m.sumOverRows(ctx, b, w.Data, func(chunk Block, sum []float64) float64 {
+	err := m.Blocks(ctx, 0, cols, func(b Submatrix) error {
+		_, err := m.sumOverRows(ctx, b, w.Data, func(chunk Submatrix, sum []float64) float64 {
 			const height = 128 // so that the rows are still in cache for the second product
 			scratch := kernel.GetWorkspace(height * len(steps))
 			defer scratch.Release()
@@ -177,11 +179,11 @@ func (m Matrix) stepTogether(ctx context.Context, steps []*Step) error {
 				u := buffer.RowRange(0, rows.Rows())
 				u.Clear()
 				if forward {
-					rows.addProduct(serial, kernel.AsIs, u, v)
+					rows.AddProduct(serial, kernel.AsIs, u, v)
 				}
 				advanceAll(steps, rows, u, w.Row(cols))
 				if backward {
-					rows.addProduct(serial, kernel.Transposed, w.RowRange(0, cols), u)
+					rows.AddProduct(serial, kernel.Transposed, w.RowRange(0, cols), u)
 				}
 			}
 			return 0
@@ -197,11 +199,12 @@ func (m Matrix) stepTogether(ctx context.Context, steps []*Step) error {
 	return err
 }
 
-// advanceAll turns the products of b's rows, in u, into the multiples due to w.
-func advanceAll(steps []*Step, b Block, u kernel.Dense, squares []float64) {
-	unwanted := make([]float64, u.Rows)
+// advanceAll is kernel.Step.Advance on b's rows, for every step. On entry column k of u
+// is their product with step k's V, and on return their coefficients in the update of its W.
+func advanceAll(steps []*Step, b Submatrix, u kernel.Dense, squares []float64) {
+	discarded := make([]float64, u.Rows)
 	for k, s := range steps {
-		step := kernel.Step{Weight: b.Weight, V: s.V, Alpha: s.Alpha, U: unwanted}
+		step := kernel.Step{Weight: b.Weight, V: s.V, Alpha: s.Alpha, U: discarded}
 		if s.U != nil {
 			step.U = s.U[b.Offset:]
 		}
@@ -210,17 +213,5 @@ func advanceAll(steps []*Step, b Block, u kernel.Dense, squares []float64) {
 			squares[k] += value * value
 			u.Set(i, k, multiple)
 		}
-	}
-}
-
-// addProduct adds op(b)·x to dst, without b's weights.
-func (b Block) addProduct(k kernel.Set, op kernel.Op, dst, x kernel.Dense) {
-	switch {
-	case !b.IsSparse:
-		k.Gemm(op, kernel.AsIs, 1, b.Dense, x, 1, dst)
-	case op == kernel.AsIs:
-		k.SpMM(dst, b.Sparse, x)
-	default:
-		k.SpMMTrans(dst, b.Sparse, x)
 	}
 }

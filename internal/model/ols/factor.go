@@ -57,10 +57,10 @@ func (f *Fit) factor(ctx context.Context, p *Problem, suspects []bool, staged bo
 	f.diagonal, f.reach = make([]float64, f.x.cols), make([]float64, f.x.cols)
 	costly := func(cols int) bool { // for Householder QR
 		const fewCols, fewFlops = 32, 2e8
-		return staged && (p.AlwaysStage || cols > fewCols && float64(f.x.Rows())*float64(cols)*float64(cols) > fewFlops)
+		return staged && (p.AlwaysStage || cols > fewCols && float64(f.x.height())*float64(cols)*float64(cols) > fewFlops)
 	}
-	if f.x.IsSparse && costly(p.Cols) {
-		s.from, s.to = disjointRun(f.x.Sparse, p.Cols)
+	if f.x.isSparse && costly(p.Cols) {
+		s.from, s.to = disjointRun(f.x.sparse, p.Cols)
 	}
 	for j := range p.Cols {
 		switch {
@@ -75,7 +75,7 @@ func (f *Fit) factor(ctx context.Context, p *Problem, suspects []bool, staged bo
 		}
 	}
 	copy(f.reach, f.diagonal)
-	if f.basis, err = f.x.newDense(f.x.cols, min(len(s.waiting)+len(setAside), f.x.Rows())); err != nil {
+	if f.basis, err = f.x.newDense(f.x.cols, min(len(s.waiting)+len(setAside), f.x.height())); err != nil {
 		return nil, err
 	}
 	if costly(len(s.waiting)) {
@@ -114,7 +114,7 @@ func (s *factoring) gram(ctx context.Context) (zz, az kernel.Dense, err error) {
 	if az, err = s.x.newDense(s.to-s.from, len(s.waiting)); err != nil {
 		return zz, az, err
 	}
-	if s.x.IsSparse {
+	if s.x.isSparse {
 		err = s.addSparseGram(ctx, zz, az)
 	} else {
 		err = s.setDenseGram(ctx, zz)
@@ -154,9 +154,9 @@ func (s *factoring) addSparseGram(ctx context.Context, zz, az kernel.Dense) erro
 		}
 	}
 	const betweenChecks = 1 << 10
-	return kernel.EachChunk(ctx, 1, s.x.Rows(), betweenChecks, func(_, first, end int) {
+	return kernel.EachChunk(ctx, 1, s.x.height(), betweenChecks, func(_, first, end int) {
 		for i := first; i < end; i++ {
-			cols, values := s.x.Sparse.Row(i)
+			cols, values := s.x.sparse.Row(i)
 			z.Reset()
 			for k, j := range cols {
 				if place[j] >= 0 {

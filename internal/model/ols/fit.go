@@ -98,7 +98,7 @@ func Solve(ctx context.Context, p *Problem) (*Fit, error) {
 		return nil, err
 	}
 	f.residuals = make([]float64, f.observed)
-	return f, f.x.head(f.observed).sweep(ctx, kernel.Column(f.solution), func(first int, e kernel.Dense) {
+	return f, f.x.rowRange(0, f.observed).sweep(ctx, kernel.Column(f.solution), func(first int, e kernel.Dense) {
 		copy(f.residuals[first:], e.Data[:e.Rows])
 	})
 }

@@ -10,15 +10,26 @@ import (
 	"github.com/go-skills/lls/internal/linalg/rows"
 )
 
-// matrix is a dense or sparse matrix, with the means to work on it.
+// matrix is a working copy, with the kernels and the callbacks of its problem. The
+// factorization takes other steps on a sparse one, so it reads the storage directly.
 type matrix struct {
-	rows.Block
+	isSparse bool
+	dense    kernel.Dense
+	sparse   kernel.CSR
 	cols     int
 	k        kernel.Set
 	reserve  func(bytes float64) error
 	progress func(fraction float64) error
 }
 
+func (m matrix) height() int {
+	if m.isSparse {
+		return m.sparse.Rows
+	}
+	return m.dense.Rows
+}
+
+// report returns the error of ctx, or else that of the progress callback.
 func (m matrix) report(ctx context.Context, done, total int) error {
 	if err := ctx.Err(); err != nil {
 		return err
@@ -36,10 +47,11 @@ func (m matrix) newDense(height, width int) (kernel.Dense, error) {
 // allocate chooses the storage for about so many entries.
 func (m *matrix) allocate(height, entries int) (err error) {
 	const sparseBelow = 0.25
-	if m.IsSparse = float64(entries) < sparseBelow*float64(height)*float64(m.cols); !m.IsSparse {
-		m.Dense, err = m.newDense(height, m.cols)
+	m.isSparse = float64(entries) < sparseBelow*float64(height)*float64(m.cols)
+	if !m.isSparse {
+		m.dense, err = m.newDense(height, m.cols)
 	} else if err = m.reserve(16*float64(entries) + 8*float64(height)); err == nil {
-		m.Sparse = kernel.CSR{Rows: height, Cols: m.cols, RowStart: make([]int, height+1),
+		m.sparse = kernel.CSR{Rows: height, Cols: m.cols, RowStart: make([]int, height+1),
 			Col: make([]int, 0, entries), Value: make([]float64, 0, entries)}
 	}
 	return err
@@ -47,27 +59,32 @@ func (m *matrix) allocate(height, entries int) (err error) {
 
 // setRow must be called for each row in turn.
 func (m *matrix) setRow(i int, row *Row) {
-	if s := &m.Sparse; m.IsSparse {
+	if s := &m.sparse; m.isSparse {
 		s.Col, s.Value = append(s.Col, row.Cols...), append(s.Value, row.Values...)
 		s.RowStart[i+1] = len(s.Col)
 		return
 	}
-	dense := m.Dense.Row(i)
+	dense := m.dense.Row(i)
 	for k, j := range row.Cols {
 		dense[j] = row.Values[k]
 	}
 }
 
-func (m matrix) head(height int) matrix {
-	m.Block = m.RowRange(0, height)
+// rowRange returns a view of the rows [from, to).
+func (m matrix) rowRange(from, to int) matrix {
+	if m.isSparse {
+		m.sparse = m.sparse.RowRange(from, to)
+	} else {
+		m.dense = m.dense.RowRange(from, to)
+	}
 	return m
 }
 
 func (m matrix) source() rows.Source {
-	if m.IsSparse {
-		return rows.FromCSR(m.Sparse)
+	if m.isSparse {
+		return rows.FromCSR(m.sparse)
 	}
-	return rows.FromDense(m.Dense)
+	return rows.FromDense(m.dense)
 }
 
 // byColumns shares out the columns of a sparse product among the threads.
@@ -82,23 +99,23 @@ func (m matrix) byColumns(s kernel.CSR, dst, a kernel.Dense, add func(kernel.Den
 
 // multiply sets dst to the rows of m·c from first on.
 func (m matrix) multiply(dst kernel.Dense, first int, c kernel.Dense) {
-	if b := m.RowRange(first, first+dst.Rows); m.IsSparse {
+	if b := m.rowRange(first, first+dst.Rows); m.isSparse {
 		dst.Clear()
-		m.byColumns(b.Sparse, dst, c, m.k.SpMM)
+		m.byColumns(b.sparse, dst, c, m.k.SpMM)
 	} else {
-		m.k.Gemm(kernel.AsIs, kernel.AsIs, 1, b.Dense, c, 0, dst)
+		m.k.Gemm(kernel.AsIs, kernel.AsIs, 1, b.dense, c, 0, dst)
 	}
 }
 
 // sweep yields m·c a few rows at a time.
 func (m matrix) sweep(ctx context.Context, c kernel.Dense, visit func(first int, product kernel.Dense)) error {
 	const cached, fewestRows = 1 << 16, 256
-	block := kernel.NewDense(min(m.Rows(), max(fewestRows, cached/max(c.Cols, 16))), c.Cols)
-	for first := 0; first < m.Rows() && c.Cols > 0; first += block.Rows {
-		if err := m.report(ctx, first, m.Rows()); err != nil {
+	block := kernel.NewDense(min(m.height(), max(fewestRows, cached/max(c.Cols, 16))), c.Cols)
+	for first := 0; first < m.height() && c.Cols > 0; first += block.Rows {
+		if err := m.report(ctx, first, m.height()); err != nil {
 			return err
 		}
-		product := block.RowRange(0, min(block.Rows, m.Rows()-first))
+		product := block.RowRange(0, min(block.Rows, m.height()-first))
 		m.multiply(product, first, c)
 		visit(first, product)
 	}
@@ -117,10 +134,10 @@ func (m matrix) normal(ctx context.Context, dst, c kernel.Dense, factors, square
 		for i := 0; factors != nil && i < e.Rows; i++ {
 			floats.Scale(factors[first+i]*factors[first+i], e.Row(i))
 		}
-		if b := m.RowRange(first, first+e.Rows); m.IsSparse {
-			m.byColumns(b.Sparse, dst, e, m.k.SpMMTrans)
+		if b := m.rowRange(first, first+e.Rows); m.isSparse {
+			m.byColumns(b.sparse, dst, e, m.k.SpMMTrans)
 		} else {
-			m.k.Gemm(kernel.Transposed, kernel.AsIs, 1, b.Dense, e, 1, dst)
+			m.k.Gemm(kernel.Transposed, kernel.AsIs, 1, b.dense, e, 1, dst)
 		}
 	})
 }

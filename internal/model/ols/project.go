@@ -19,7 +19,7 @@ type remainder struct {
 // iterative refinement. Those of which nothing is left need no QR, and are removed.
 func (s *factoring) project(ctx context.Context, rest *remainder) error {
 	const mostPasses, many = 4, 16 // each pass gains ten digits or more
-	if s.x.IsSparse && (len(rest.own) > many || s.alwaysStage) {
+	if s.x.isSparse && (len(rest.own) > many || s.alwaysStage) {
 		if err := s.projectByColumns(ctx, rest); err != nil {
 			return err
 		}
@@ -44,15 +44,15 @@ func (s *factoring) project(ctx context.Context, rest *remainder) error {
 // projectByColumns is a first pass that reads only the columns of x which it needs. So a
 // factor nested in another costs one reading of x, and not one for each of its levels.
 func (s *factoring) projectByColumns(ctx context.Context, rest *remainder) error {
-	if err := s.x.reserve(16*float64(s.x.Entries()) + 17*float64(s.x.Rows())); err != nil {
+	if err := s.x.reserve(16*float64(s.x.sparse.Entries()) + 17*float64(s.x.height())); err != nil {
 		return err
 	}
-	columns, gradients := s.x.Sparse.Transpose(), kernel.NewDense(len(rest.own), s.x.cols)
+	columns, gradients := s.x.sparse.Transpose(), kernel.NewDense(len(rest.own), s.x.cols)
 	for i := 0; i < len(rest.own) && ctx.Err() == nil; i++ {
-		s.x.k.SpGEMM(gradients.RowRange(i, i+1), columns.RowRange(rest.own[i], rest.own[i]+1), s.x.Sparse)
+		s.x.k.SpGEMM(gradients.RowRange(i, i+1), columns.RowRange(rest.own[i], rest.own[i]+1), s.x.sparse)
 	}
 	s.correct(rest.c, gradients.Transpose())
-	product := newAccumulator(s.x.Rows())
+	product := newAccumulator(s.x.height())
 	s.removeDependent(rest, func(_ int, d dependency) float64 {
 		product.reset()
 		for k := 0; k < len(d.entries) && ctx.Err() == nil; k++ {

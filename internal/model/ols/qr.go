@@ -26,10 +26,10 @@ func (s *factoring) takeRest(ctx context.Context, own []int) error {
 		if err := s.project(ctx, &rest); err != nil {
 			return err
 		}
-	} else if !s.x.IsSparse {
+	} else if !s.x.isSparse {
 		product = func(dst kernel.Dense, first int) { // since c only selects columns
 			for i := range dst.Rows {
-				vector.Gather(dst.Row(i), s.x.Dense.Row(first+i), own)
+				vector.Gather(dst.Row(i), s.x.dense.Row(first+i), own)
 			}
 		}
 	}
@@ -44,7 +44,7 @@ func (s *factoring) takeRest(ctx context.Context, own []int) error {
 // block by block. Each block is factored under the R of those before it.
 func (s *factoring) triangularize(ctx context.Context, width int, product func(dst kernel.Dense, first int)) (kernel.Dense, error) {
 	const cached, panel = 1 << 16, 64
-	height, k := s.x.Rows(), s.x.k
+	height, k := s.x.height(), s.x.k
 	step := min(height, max(4*width, cached/width))
 	stack, err := s.x.newDense(min(height, width+step), width)
 	top := 0 // rows of R so far

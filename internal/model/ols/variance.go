@@ -57,8 +57,8 @@ func (f *Fit) Classical(df float64) *Variance {
 // Leverages returns the diagonal of the hat matrix.
 func (f *Fit) Leverages(ctx context.Context) ([]float64, error) {
 	h := make([]float64, f.observed)
-	f.eachAbsorbed(f.x.head(f.observed), func(i, j int, v float64) { h[i] += v * v * f.diagonal[j] })
-	err := f.x.head(f.observed).sweep(ctx, f.basis, func(first int, q kernel.Dense) {
+	f.eachAbsorbed(f.x.rowRange(0, f.observed), func(i, j int, v float64) { h[i] += v * v * f.diagonal[j] })
+	err := f.x.rowRange(0, f.observed).sweep(ctx, f.basis, func(first int, q kernel.Dense) {
 		for i := range q.Rows {
 			h[first+i] += floats.Dot(q.Row(i), q.Row(i))
 		}
@@ -73,8 +73,8 @@ func (f *Fit) Leverages(ctx context.Context) ([]float64, error) {
 }
 
 func (f *Fit) eachAbsorbed(m matrix, visit func(i, j int, v float64)) {
-	for i := 0; m.IsSparse && i < m.Rows(); i++ {
-		cols, values := m.Sparse.Row(i)
+	for i := 0; m.isSparse && i < m.height(); i++ {
+		cols, values := m.sparse.Row(i)
 		for k, j := range cols {
 			if f.diagonal[j] > 0 {
 				visit(i, j, values[k])
@@ -106,23 +106,23 @@ func (f *Fit) White(ctx context.Context, leverages []float64, power, multiple fl
 func (f *Fit) Clustered(ctx context.Context, clusters []int, count int, multiple float64) (*Variance, error) {
 	members := kernel.FromTriplets(count, f.observed, clusters, vector.Range(f.observed), f.residuals)
 	scores := f.x
-	if !f.x.IsSparse {
+	if !f.x.isSparse {
 		var err error
-		if scores.Dense, err = f.x.newDense(count, f.x.cols); err != nil {
+		if scores.dense, err = f.x.newDense(count, f.x.cols); err != nil {
 			return nil, err
 		}
-		f.x.k.SpMM(scores.Dense, members, f.x.Dense)
+		f.x.k.SpMM(scores.dense, members, f.x.dense)
 	} else {
-		if err := f.x.reserve(16 * float64(f.x.Entries())); err != nil {
+		if err := f.x.reserve(16 * float64(f.x.sparse.Entries())); err != nil {
 			return nil, err
 		}
-		scores.Sparse = kernel.CSR{Rows: count, Cols: f.x.cols, RowStart: make([]int, count+1)}
+		scores.sparse = kernel.CSR{Rows: count, Cols: f.x.cols, RowStart: make([]int, count+1)}
 		sum, row := newAccumulator(f.x.cols), new(Row)
 		for c := range count {
 			sum.reset()
 			rows, residuals := members.Row(c)
 			for k, i := range rows {
-				sum.addRow(f.x.Sparse, i, residuals[k])
+				sum.addRow(f.x.sparse, i, residuals[k])
 			}
 			scores.setRow(c, sum.sorted(row))
 		}
@@ -152,7 +152,7 @@ func (f *Fit) sandwich(ctx context.Context, scores matrix, factors []float64, mu
 			absorbed.add(j, i, v*factors[i]*f.diagonal[j])
 		}
 	})
-	v := newVariance(multiple, absorbed.csr(t.Rows, scores.Rows()), partner)
+	v := newVariance(multiple, absorbed.csr(t.Rows, scores.height()), partner)
 	v.floor = 1e-14 * floats.Dot(f.residuals, f.residuals) / float64(f.observed)
 	return v, nil
 }

@@ -8,7 +8,6 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/go-skills/lls/internal/kernel"
-	"github.com/go-skills/lls/internal/linalg/rows"
 	"github.com/go-skills/lls/internal/linalg/sketch"
 )
 
@@ -65,7 +64,7 @@ func (v *Directions) Count() int { return v.count }
 // Operand returns V, on its own storage.
 func (v *Directions) Operand() Operand {
 	if v.isSparse() {
-		return Operand{rows.Block{IsSparse: true, Sparse: v.columns}, kernel.Transposed}
+		return Operand{IsSparse: true, Sparse: v.columns, op: kernel.Transposed}
 	}
 	return denseOperand(v.dense)
 }

@@ -13,11 +13,13 @@ import (
 
 // Operand is a matrix as it is stored: dense or sparse, and perhaps transposed.
 type Operand struct {
-	rows.Block
-	op kernel.Op
+	IsSparse bool
+	Dense    kernel.Dense
+	Sparse   kernel.CSR
+	op       kernel.Op
 }
 
-func denseOperand(a kernel.Dense) Operand { return Operand{Block: rows.Block{Dense: a}} }
+func denseOperand(a kernel.Dense) Operand { return Operand{Dense: a} }
 
 // OperandOf returns the storage of a, or a copy if its type has none to share. name is for errors.
 func OperandOf(ctx context.Context, name string, a mat.Matrix) (stored Operand, err error) {
@@ -31,13 +33,20 @@ func OperandOf(ctx context.Context, name string, a mat.Matrix) (stored Operand, 
 	} else if err != nil {
 		return stored, err
 	}
-	// A source in memory that is not transposed has one block.
-	err = source.Blocks(ctx, 0, source.Shape().Cols, func(b rows.Block) error { stored.Block = b; return nil })
+	m := rows.Matrix{Source: source}
+	if dense, ok := m.Stored(); ok {
+		return denseOperand(dense), nil
+	}
+	stored.IsSparse = true // the only other layout of a matrix that is not transposed
+	stored.Sparse, err = m.WholeCSR(ctx)
 	return stored, err
 }
 
 // Transposed returns aᵀ, on the same storage.
-func (a Operand) Transposed() Operand { return Operand{a.Block, !a.op} }
+func (a Operand) Transposed() Operand {
+	a.op = !a.op
+	return a
+}
 
 // Matrix returns a with the solver's operations.
 func (a Operand) Matrix(k kernel.Set) rows.Matrix {
@@ -137,5 +146,5 @@ func (v *Directions) sparseProduct(a Operand) (Operand, error) {
 	if a.op == kernel.Transposed {
 		product = product.Transpose()
 	}
-	return Operand{Block: rows.Block{IsSparse: true, Sparse: rows.ViewOf(product)}}, nil
+	return Operand{IsSparse: true, Sparse: rows.ViewOf(product)}, nil
 }

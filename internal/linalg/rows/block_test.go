@@ -1,0 +1,195 @@
+package rows_test
+
+import (
+	"context"
+	"math"
+	"math/rand/v2"
+	"testing"
+
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/go-skills/lls/internal/kernel"
+	"github.com/go-skills/lls/internal/lab/testmat"
+	"github.com/go-skills/lls/internal/linalg/rows"
+	"github.com/go-skills/lls/transform"
+)
+
+// float32Block is a block type that package rows does not know. It has only the required
+// methods, and widens its values whenever it computes.
+type float32Block struct {
+	rows, cols, stride int
+	data               []float32
+}
+
+func (b float32Block) row(i int) []float32 { return b.data[i*b.stride:][:b.cols] }
+
+func (b float32Block) widened() kernel.Dense {
+	a := kernel.NewDense(b.rows, b.cols)
+	b.CopyTo(a, 0, nil, nil)
+	return a
+}
+
+func (b float32Block) Rows() int    { return b.rows }
+func (b float32Block) Cols() int    { return b.cols }
+func (b float32Block) Entries() int { return b.rows * b.cols }
+func (b float32Block) Work() int    { return b.Entries() }
+
+func (b float32Block) RowRange(from, to int) rows.Block {
+	b.rows, b.data = to-from, b.data[min(from*b.stride, len(b.data)):]
+	return b
+}
+
+func (b float32Block) Partition(worker, workers int) (from, to int) {
+	return kernel.Partition(b.rows, worker, workers)
+}
+
+func (b float32Block) Count(c *rows.Counts) {
+	c.Entries += float64(b.Entries())
+	c.DenseRows += float64(b.rows)
+}
+
+func (b float32Block) DoRow(i int, only *rows.ColumnSet, visit func(j int, v float64)) {
+	for j, v := range b.row(i) {
+		if only == nil || only.Has[j] {
+			visit(j, float64(v))
+		}
+	}
+}
+
+func (b float32Block) CopyTo(dst kernel.Dense, firstCol int, weight, scale []float64) {
+	for i := range dst.Rows {
+		for j, stored := range b.row(i)[firstCol:][:dst.Cols] {
+			v := float64(stored)
+			if weight != nil {
+				v *= weight[i]
+			}
+			if scale != nil {
+				v *= scale[j]
+			}
+			dst.Set(i, j, v)
+		}
+	}
+}
+
+func (b float32Block) Step(k kernel.Loops, s kernel.Step) float64 { return k.StepDense(b.widened(), s) }
+
+func (b float32Block) AddColumnSquares(k kernel.Loops, sums, weight []float64) {
+	k.AddColumnSquares(sums, b.widened(), weight)
+}
+
+func (b float32Block) AddProduct(k kernel.Set, op kernel.Op, dst, x kernel.Dense) {
+	k.Gemm(op, kernel.AsIs, 1, b.widened(), x, 1, dst)
+}
+
+func (b float32Block) AddSparseLeftProduct(k kernel.Loops, dst kernel.Dense, s kernel.CSR) {
+	k.SpMM(dst, s, b.widened())
+}
+
+// float32Source holds a matrix as one float32Block.
+type float32Source struct{ whole float32Block }
+
+func newFloat32Source(a mat.Matrix) rows.Source {
+	n, d := a.Dims()
+	b := float32Block{rows: n, cols: d, stride: d, data: make([]float32, n*d)}
+	for k := range b.data {
+		b.data[k] = float32(a.At(k/d, k%d))
+	}
+	return float32Source{b}
+}
+
+func (s float32Source) Shape() rows.Shape {
+	return rows.Shape{Rows: s.whole.rows, Cols: s.whole.cols, Entries: s.whole.Entries(), Layout: rows.RowMajor}
+}
+
+func (s float32Source) Blocks(_ context.Context, _, _ int, yield func(rows.Submatrix) error) error {
+	return yield(rows.Submatrix{Block: s.whole})
+}
+
+func (s float32Source) Transposed() rows.Source { return newFloat32Source(s.whole.widened().Mat().T()) }
+
+// otherSparseBlock hides the type of a sparse block, so that only its interface can be used.
+type otherSparseBlock struct{ rows.SparseBlock }
+
+func (b otherSparseBlock) RowRange(from, to int) rows.Block {
+	return otherSparseBlock{b.SparseBlock.RowRange(from, to).(rows.SparseBlock)}
+}
+
+// otherSparseSource yields the blocks of a sparse source as otherSparseBlocks.
+type otherSparseSource struct{ rows.Source }
+
+func (s otherSparseSource) Blocks(ctx context.Context, from, to int, yield func(rows.Submatrix) error) error {
+	return s.Source.Blocks(ctx, from, to, func(b rows.Submatrix) error {
+		b.Block = otherSparseBlock{b.Block.(rows.SparseBlock)}
+		return yield(b)
+	})
+}
+
+func TestDoNonZeroVisitsEachNonzeroOnce(t *testing.T) {
+	eachSource(t, func(t *testing.T, m rows.Matrix, want *mat.Dense) {
+		got := kernel.NewDense(want.Dims())
+		err := m.DoNonZero(t.Context(), func(i, j int, v float64) {
+			if v == 0 || got.At(i, j) != 0 {
+				t.Fatalf("entry (%d, %d) is visited with %v, after %v", i, j, v, got.At(i, j))
+			}
+			got.Set(i, j, v)
+		})
+		if err != nil || !mat.EqualApprox(got.Mat(), want, 1e-14) {
+			t.Errorf("the entries are wrong: %v", err)
+		}
+	})
+}
+
+func TestSketchesOfEveryBlockType(t *testing.T) {
+	eachSource(t, func(t *testing.T, m rows.Matrix, a *mat.Dense) {
+		n, _ := a.Dims()
+		for _, d := range []transform.Distribution{transform.Gaussian{}, transform.Hashing{Nonzeros: 2}, transform.HRDHT{}} {
+			s, err := transform.Draw(d, 70, n, 1)
+			if err != nil {
+				t.Fatal(err)
+			}
+			want, err := s.Apply(t.Context(), a)
+			if err != nil {
+				t.Fatal(err)
+			}
+			if got, err := s.Apply(t.Context(), m); err != nil || !mat.EqualApprox(got, want, 1e-11) {
+				t.Errorf("the sketch by %T is wrong: %v", d, err)
+			}
+		}
+	})
+}
+
+func TestPartitionsCoverTheRowsWithEqualWork(t *testing.T) {
+	eachSource(t, func(t *testing.T, m rows.Matrix, a *mat.Dense) {
+		const workers = 5
+		_, d := a.Dims()
+		err := m.Blocks(t.Context(), 0, d, func(b rows.Submatrix) error {
+			heaviestRow, end := 0, 0
+			for i := range b.Rows() {
+				heaviestRow = max(heaviestRow, b.RowRange(i, i+1).Work())
+			}
+			for worker := range workers {
+				from, to := b.Partition(worker, workers)
+				if work := b.RowRange(from, to).Work(); from != end || work > b.Work()/workers+heaviestRow {
+					t.Errorf("worker %d has the rows [%d, %d) after %d, with work %d of %d", worker, from, to, end, work, b.Work())
+				}
+				end = to
+			}
+			if end != b.Rows() {
+				t.Errorf("the workers end at row %d of %d", end, b.Rows())
+			}
+			return nil
+		})
+		if err != nil {
+			t.Error(err)
+		}
+	})
+}
+
+func TestTinyNormsOfAnOperatorBeyondItsFirstPanel(t *testing.T) {
+	a := testmat.Normal(rand.New(rand.NewPCG(5, 5)), 2, 20)
+	a.SetCol(18, []float64{3e-200, 4e-200})
+	m := rows.Matrix{Source: rows.FromOperator(testmat.Sparse(a)), Kernels: kernel.Portable.With(1)}
+	if norms, err := m.ColumnNorms(t.Context()); err != nil || math.Abs(norms[18]/5e-200-1) > 1e-15 {
+		t.Errorf("norms %v, %v", norms, err)
+	}
+}
