@@ -25,7 +25,9 @@ func factorPivoted(ctx context.Context, k kernel.Set, a kernel.Dense, order []in
 	return householder.Factor(ctx, k.Algebra, a, householder.Options{})
 }
 
-// sketchPivoter keeps Y = G·A for the part of A that is not yet factored, where G
+// sketchPivoter is the householder.Pivoter of R-CPQR.
+//
+// It keeps Y = G·A for the part of A that is not yet factored, where G
 // is Gaussian with a few more rows than a panel has columns. Columns that are good
 // pivots for Y are good pivots for A.
 type sketchPivoter struct {

@@ -53,19 +53,19 @@ type HRDHT struct{ Hashing Hashing }
 type SRDHT struct{}
 
 func (d HRHT) draw(sketchRows, cols int, seed uint64) (operator, error) {
-	return drawMixed(newHadamard, d.Hashing, sketchRows, cols, seed)
+	return drawRandomized(newHadamard, d.Hashing, sketchRows, cols, seed)
 }
 
 func (SRHT) draw(sketchRows, cols int, seed uint64) (operator, error) {
-	return drawMixed(newHadamard, Sampling{}, sketchRows, cols, seed)
+	return drawRandomized(newHadamard, Sampling{}, sketchRows, cols, seed)
 }
 
 func (d HRDHT) draw(sketchRows, cols int, seed uint64) (operator, error) {
-	return drawMixed(newHartley, d.Hashing, sketchRows, cols, seed)
+	return drawRandomized(newHartley, d.Hashing, sketchRows, cols, seed)
 }
 
 func (SRDHT) draw(sketchRows, cols int, seed uint64) (operator, error) {
-	return drawMixed(newHartley, Sampling{}, sketchRows, cols, seed)
+	return drawRandomized(newHartley, Sampling{}, sketchRows, cols, seed)
 }
 
 // Draw returns the sketchRows×cols embedding that the seed picks from d. It
@@ -84,8 +84,8 @@ func Draw(d Distribution, sketchRows, cols int, seed uint64) (*Embedding, error)
 	return &Embedding{rows: sketchRows, cols: cols, operator: s}, nil
 }
 
-// checkTabulated refuses a size that a distribution with a table for every column
-// of S would have to allocate.
+// checkTabulated bounds the columns of S, for the distributions that store a table
+// with an entry for each.
 func checkTabulated(cols int) error {
 	const most = 1 << 30
 	if cols > most {

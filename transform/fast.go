@@ -32,8 +32,8 @@ func newHartley(n int) fastTransform {
 	return f
 }
 
-// place returns the row of the panel that holds row k of the result.
-func (f fastTransform) place(k int) int {
+// outputRow returns the row of the panel that holds row k of the result.
+func (f fastTransform) outputRow(k int) int {
 	if f.twiddles == nil {
 		return k
 	}

@@ -32,7 +32,7 @@ func TestFastTransformsMatchTheirDefinitions(t *testing.T) {
 						for j := range n {
 							want += c.entry(i, j) * input.At(j, col)
 						}
-						if got := panel.At(c.transform.place(i), col); math.Abs(got-want) > 1e-15*float64(n) {
+						if got := panel.At(c.transform.outputRow(i), col); math.Abs(got-want) > 1e-15*float64(n) {
 							t.Fatalf("%s of order %d: entry (%d, %d) is %v, not %v", name, n, i, col, got, want)
 						}
 					}

@@ -17,6 +17,7 @@ type sparseDistribution interface {
 	drawSparse(sketchRows, cols int, seed uint64) (sparseOperator, error)
 }
 
+// sparseOperator is an S that is known by its columns.
 type sparseOperator sketch.Columns
 
 func (d Hashing) draw(sketchRows, cols int, seed uint64) (operator, error) {
@@ -69,13 +70,13 @@ func (Sampling) drawSparse(sketchRows, cols int, seed uint64) (sparseOperator, e
 	}, nil
 }
 
-// apply gathers: it builds each row of the sketch in cache from the rows of A that
-// land there. That reads A once for each nonzero in a column of S, but writes the
-// sketch only once, and lets threads share it out with nothing to merge.
+// apply multiplies by the rows of S: it forms each row of the sketch in cache, from the
+// rows of A that hash to it. That reads A once for each nonzero in a column of S, but
+// writes the sketch only once, and threads own separate rows of it.
 func (s sparseOperator) apply(ctx context.Context, dst kernel.Dense, a rows.Matrix) error {
-	const leastHeight, fitsInCache, entriesPerChunk = 1 << 16, 1 << 16, 1 << 18
+	const minHeight, fitsInCache, entriesPerChunk = 1 << 16, 1 << 16, 1 << 18
 	k := a.Kernels
-	return eachChunk(ctx, a, max(leastHeight, 8*dst.Rows), func(b rows.Submatrix) error {
+	return eachChunk(ctx, a, max(minHeight, 8*dst.Rows), func(b rows.Submatrix) error {
 		columns, out := s(b.Offset, b.Offset+b.Rows()), columnsOf(dst, b)
 		for j, weight := range b.Weight {
 			_, values := columns.Row(j)

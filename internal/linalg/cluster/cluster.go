@@ -1,10 +1,10 @@
-// Package cluster builds all that processes exchange on one primitive: a sum that each of
-// them receives.
+// Package cluster builds every collective operation of a distributed solve on one
+// primitive, the all-reduce sum.
 //
-// Every process runs the same code on the same sums, and so takes the same branches. What
-// can go wrong on one process alone, such as a read or a cancellation, must not make it
-// leave while the others wait. So it carries its error into the next sum, as a NaN in the
-// last entry, and all leave together. That costs nothing while all is well.
+// Every process runs the same code on the same sums, and so takes the same branches. A local
+// error, such as a failed read or a cancellation, must not make one process return while
+// the others wait for it. So it signals its error in the next sum, by a NaN in the last
+// entry, and all return together. Without an error, that takes no further message.
 package cluster
 
 import (
@@ -25,14 +25,14 @@ type Reducer interface {
 	Sum(x []float64) error
 }
 
-// Communicator is this process's end of the exchanges. All processes must make the same calls in
+// Communicator is this process's handle on the collectives. All processes must make the same calls in
 // the same order, one at a time. A nil Communicator is a process on its own.
 type Communicator struct {
 	reducer    Reducer
 	rank, size int
 
 	watched context.Context
-	pending error // this process's, not yet told to the others
+	pending error // this process's, to be signalled in the next sum
 	broken  error // the reducer's, after which no exchange is possible
 }
 
@@ -44,14 +44,14 @@ type Failure struct {
 
 func (f *Failure) Error() string { return fmt.Sprintf("process %d failed: %s", f.Rank, f.Reason) }
 
-// mostProcesses is far above any machine.
-const mostProcesses = 1 << 22
+// maxProcesses bounds the size that a reducer may claim. It is far above any machine.
+const maxProcesses = 1 << 22
 
 // New returns the communicator of a reducer.
 func New(r Reducer) (*Communicator, error) {
 	c := &Communicator{reducer: r, rank: r.Rank(), size: r.Size(), watched: context.Background()}
-	if c.rank < 0 || c.rank >= c.size || c.size > mostProcesses {
-		return nil, fmt.Errorf("has rank %d and size %d, and needs 0 ≤ rank < size ≤ %d", c.rank, c.size, mostProcesses)
+	if c.rank < 0 || c.rank >= c.size || c.size > maxProcesses {
+		return nil, fmt.Errorf("has rank %d and size %d, and needs 0 ≤ rank < size ≤ %d", c.rank, c.size, maxProcesses)
 	}
 	return c, nil
 }
@@ -75,7 +75,9 @@ func (c *Communicator) Size() int {
 // Broken reports whether the reducer has failed.
 func (c *Communicator) Broken() bool { return c != nil && c.broken != nil }
 
-// Watch returns a context that never ends, and makes the next sum fail once ctx has.
+// Watch defers the cancellation of ctx to the next sum, where all processes see it. It
+// returns a context with the values of ctx that is never cancelled. A process on its own
+// gets ctx itself.
 func (c *Communicator) Watch(ctx context.Context) context.Context {
 	if c == nil || ctx.Done() == nil && ctx.Value(c) != nil {
 		return ctx
@@ -84,7 +86,8 @@ func (c *Communicator) Watch(ctx context.Context) context.Context {
 	return context.WithValue(context.WithoutCancel(ctx), c, true)
 }
 
-// Postpone keeps err for the next sum, and returns it only to a process on its own.
+// Postpone saves a local error for the next sum, and returns nil. A process on its own
+// gets err back at once.
 func (c *Communicator) Postpone(err error) error {
 	if c == nil {
 		return err
@@ -93,23 +96,26 @@ func (c *Communicator) Postpone(err error) error {
 	return nil
 }
 
-// Sum sets x, which is not empty, to its sum over the processes. err is what this one met
-// in forming its term. If any has an error, all return one.
+// Sum sets x, which is not empty, to its sum over the processes. err is this one's error
+// in forming its term, or nil. If any has an error, all return one.
 func (c *Communicator) Sum(x []float64, err error) error {
 	if c == nil {
 		return err
 	}
 	last := &x[len(x)-1]
-	if err, c.pending = cmp.Or(err, c.pending, c.watched.Err()), nil; err != nil {
+	err = cmp.Or(err, c.pending, c.watched.Err())
+	c.pending = nil
+	if err != nil {
 		*last = math.NaN()
 	}
-	if c.exchange(x); c.broken != nil || !math.IsNaN(*last) {
+	c.allReduce(x)
+	if c.broken != nil || !math.IsNaN(*last) {
 		return cmp.Or(err, c.broken)
 	}
 	return cmp.Or(err, c.firstFailure(err))
 }
 
-func (c *Communicator) exchange(x []float64) {
+func (c *Communicator) allReduce(x []float64) {
 	if c.broken != nil {
 		return
 	}
@@ -118,28 +124,29 @@ func (c *Communicator) exchange(x []float64) {
 	}
 }
 
-// firstFailure is nil if the NaN came from the data.
+// firstFailure broadcasts the error of the lowest rank that has one. It returns nil if
+// none has, since the NaN then came from the data.
 func (c *Communicator) firstFailure(own error) error {
-	const mostBytes = 2000
-	failed, letters := make([]float64, c.size), make([]float64, mostBytes)
+	const maxBytes = 2000
+	failed, message := make([]float64, c.size), make([]float64, maxBytes)
 	if own != nil {
 		failed[c.rank] = 1
 	}
-	c.exchange(failed)
+	c.allReduce(failed)
 	first := slices.Index(failed, 1)
 	if first < 0 || c.broken != nil {
 		return c.broken
 	}
 	if first == c.rank {
-		for k, letter := range []byte(own.Error())[:min(len(own.Error()), mostBytes)] {
-			letters[k] = float64(letter)
+		for k, char := range []byte(own.Error())[:min(len(own.Error()), maxBytes)] {
+			message[k] = float64(char)
 		}
 	}
-	c.exchange(letters)
+	c.allReduce(message)
 	var reason []byte
-	for _, letter := range letters {
-		if letter != 0 {
-			reason = append(reason, byte(letter))
+	for _, char := range message {
+		if char != 0 {
+			reason = append(reason, byte(char))
 		}
 	}
 	return cmp.Or[error](c.broken, &Failure{Rank: first, Reason: string(reason)})
@@ -169,7 +176,7 @@ func (c *Communicator) SumUpper(a kernel.Dense, err error) error {
 	return nil
 }
 
-// Gather returns, for each of the values, what every process has for it.
+// Gather is an all-gather: entry [k][rank] of its result is values[k] on that process.
 func (c *Communicator) Gather(values []float64, err error) ([][]float64, error) {
 	all, each := kernel.NewDense(len(values), c.Size()), make([][]float64, len(values))
 	for k, value := range values {
@@ -221,7 +228,7 @@ func (c *Communicator) Same(values ...any) (bool, error) {
 	return slices.Min(each[0]) == slices.Max(each[0]), err
 }
 
-// Digest returns a positive whole number that stands for the way the values print.
+// Digest returns a hash of the printed values, as a positive integer that a float64 holds exactly.
 func Digest(values ...any) float64 {
 	hash := fnv.New64a()
 	_, _ = fmt.Fprintln(hash, values...) // a hash takes every write

@@ -1,5 +1,5 @@
 // Package nullspace represents the null space of a column-scaled matrix A·D, and
-// finds the shortest solution in the units of A itself.
+// finds the minimum-norm solution in the units of A itself.
 //
 // Throughout, y is the scaled unknown and x = D y the caller's. Scaling can differ
 // by hundreds of orders of magnitude between columns, so an error at rounding
@@ -30,16 +30,17 @@ func (b Basis) Vector(y, free []float64) {
 	vector.Scatter(y, free, b.Free)
 }
 
-// ToBasic moves y along the null space until its free entries are zero.
+// ToBasic sets y to the basic solution with the same product A·D·y: it moves y along
+// the null space until its free entries are zero.
 func (b Basis) ToBasic(y []float64) {
-	vector.Scatter(y, b.folded(y), b.Basic)
+	vector.Scatter(y, b.basicSolution(y), b.Basic)
 	for _, j := range b.Free {
 		y[j] = 0
 	}
 }
 
-// folded returns the basic entries that give the fit of y by themselves.
-func (b Basis) folded(y []float64) []float64 {
+// basicSolution returns the basic entries of what ToBasic makes of y.
+func (b Basis) basicSolution(y []float64) []float64 {
 	basic := vector.Gather(make([]float64, len(b.Basic)), y, b.Basic)
 	b.addRelations(basic, 1, vector.Gather(make([]float64, len(b.Free)), y, b.Free))
 	return basic

@@ -20,10 +20,11 @@ const dominance = 32
 type balancer struct {
 	Basis
 	scale []float64 // D
-	noise []float64 // by column: the error in its entry of a null vector of length 1
-	size  []float64 // by null vector: the length to which its errors are proportional
+	noise []float64 // by column: the error in its entry of a null vector of norm 1
+	size  []float64 // by null vector: the norm to which its errors are proportional
 }
 
+// balance returns a balanced copy of b, or ErrInexact if the exchanges do not end.
 func balance(ctx context.Context, b Basis, scale, noise []float64) (Basis, error) {
 	t := balancer{
 		Basis: Basis{Basic: slices.Clone(b.Basic), Free: slices.Clone(b.Free), Relations: b.Relations.Clone()},
@@ -31,36 +32,37 @@ func balance(ctx context.Context, b Basis, scale, noise []float64) (Basis, error
 	}
 	for j := range t.Free {
 		t.size[j] = math.Hypot(1, vector.Norm(t.Relations.Row(j)))
-		t.clean(j)
+		t.dropNoise(j)
 	}
 	// Each exchange multiplies a determinant by more than the dominance, so the
 	// sweeps end. The limit guards against rounding errors undoing that.
-	const mostSweeps = 100
-	for range mostSweeps {
-		settled := true
+	const maxSweeps = 100
+	for range maxSweeps {
+		converged := true
 		for j := range t.Free {
 			if err := ctx.Err(); err != nil {
 				return Basis{}, err
 			}
 			if i := t.dominantEntry(j); i >= 0 {
 				t.exchange(j, i)
-				settled = false
+				converged = false
 			}
 		}
-		if settled {
+		if converged {
 			return t.Basis, nil
 		}
 	}
 	return Basis{}, ErrInexact
 }
 
-// ErrInexact says that rounding errors leave the shortest solution undetermined.
+// ErrInexact says that rounding errors leave the minimum-norm solution undetermined.
 var ErrInexact = errors.New("the null space is too inexact to find the shortest solution")
 
-// clean zeroes the entries of a null vector that cannot be told from zero. Above
-// plain rounding it does so only where unscaling would magnify them, since to zero
-// some of the errors, and not those that offset them, disturbs the fit.
-func (t *balancer) clean(j int) {
+// dropNoise zeroes the entries of null vector j that are at rounding level. In a column
+// that unscaling would magnify, it also zeroes those within the column's noise. Elsewhere
+// they stay: such errors cancel in the product with A, so removing only some of them
+// would raise the residual.
+func (t *balancer) dropNoise(j int) {
 	relation, magnified := t.Relations.Row(j), dominance*t.scale[t.Free[j]]
 	for i, column := range t.Basic {
 		level := 2 * vector.Roundoff
@@ -99,7 +101,7 @@ func (t *balancer) exchange(j, i int) {
 			relation[i] = 0
 			floats.AddScaled(relation, multiple, solved)
 			t.size[other] = max(t.size[other], math.Abs(multiple)*t.size[j])
-			t.clean(other)
+			t.dropNoise(other)
 		}
 	}
 }

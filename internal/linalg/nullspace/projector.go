@@ -12,7 +12,7 @@ import (
 
 // Projector removes the null-space component of x. It is safe for concurrent use.
 //
-// With G the relations in the caller's units, the shortest x has x_free = G x_basic.
+// With G the relations in the caller's units, the x of least norm has x_free = G x_basic.
 // Its free entries solve a system in I + G Gᵀ, which is well conditioned.
 type Projector struct {
 	basis    Basis
@@ -22,7 +22,8 @@ type Projector struct {
 }
 
 // NewProjector prepares the projection for the scales D. noise[j] is the likely
-// error in entry j of a null vector of length 1.
+// error in entry j of a null vector of norm 1. It returns ErrInexact if it finds no
+// well-conditioned basis.
 func NewProjector(ctx context.Context, k kernel.Set, b Basis, scale, noise []float64) (*Projector, error) {
 	b, err := balance(ctx, b, scale, noise)
 	if err != nil {
@@ -51,15 +52,16 @@ func NewProjector(ctx context.Context, k kernel.Set, b Basis, scale, noise []flo
 	return p, nil
 }
 
+// fewBasic reports whether the factor is that of I + GᵀG.
 func (p *Projector) fewBasic() bool { return len(p.basis.Basic) < len(p.basis.Free) }
 
-// Project moves y along the null space until D y is as short as can be.
+// Project moves y along the null space until ‖D y‖ is least.
 func (p *Projector) Project(y []float64) {
 	b := p.basis
-	folded := b.folded(y)
+	start := b.basicSolution(y)
 	basic, xBasic := make([]float64, len(b.Basic)), make([]float64, len(b.Basic))
 	free, step := make([]float64, len(b.Free)), make([]float64, len(b.Free))
-	copy(basic, folded)
+	copy(basic, start)
 	// Iterative refinement. The basic entries always follow from the free ones in the
 	// scaled unknowns, so that the fit is kept whatever the error in the solve.
 	const rounds = 4
@@ -74,7 +76,7 @@ func (p *Projector) Project(y []float64) {
 		for j, column := range b.Free {
 			free[j] += step[j] / p.scale[column]
 		}
-		copy(basic, folded)
+		copy(basic, start)
 		b.addRelations(basic, -1, free)
 	}
 	vector.Scatter(y, basic, b.Basic)

@@ -12,7 +12,7 @@ import (
 )
 
 // rounds of the power method bring an estimate within about a factor of 2: a
-// random start has a share 1/√n of the extreme vector, and n^(1/12) is small.
+// random start has a component of 1/√n along the extreme vector, and n^(1/12) is small.
 const rounds = 3
 
 // start returns a fixed vector that no structure in R is likely to annihilate.
@@ -30,22 +30,23 @@ func start(n int) []float64 {
 func Largest(r kernel.Dense) (largest float64) {
 	x, next, y := start(r.Cols), make([]float64, r.Cols), make([]float64, r.Rows)
 	for range rounds {
-		// next is Rᵀy/unit for y = Rx, from one pass over R. The unit keeps it in range.
+		// One pass over R forms y = Rx and next = Rᵀy/yMax. Dividing by the largest |yᵢ| so
+		// far keeps it from overflowing.
 		clear(next)
-		unit := 0.0
+		yMax := 0.0
 		for i := range y {
-			if y[i] = floats.Dot(r.Row(i)[i:], x[i:]); math.Abs(y[i]) > unit {
-				floats.Scale(unit/math.Abs(y[i]), next)
-				unit = math.Abs(y[i])
+			if y[i] = floats.Dot(r.Row(i)[i:], x[i:]); math.Abs(y[i]) > yMax {
+				floats.Scale(yMax/math.Abs(y[i]), next)
+				yMax = math.Abs(y[i])
 			}
 			if y[i] != 0 {
-				floats.AddScaled(next[i:], y[i]/unit, r.Row(i)[i:])
+				floats.AddScaled(next[i:], y[i]/yMax, r.Row(i)[i:])
 			}
 		}
-		if unit == 0 {
+		if yMax == 0 {
 			return vector.Norm(y) // 0, or NaN if R has one
 		}
-		largest = vector.Normalize(next) * (unit / vector.Norm(y))
+		largest = vector.Normalize(next) * (yMax / vector.Norm(y))
 		x, next = next, x
 	}
 	return largest
@@ -64,8 +65,8 @@ func (u Upper) Smallest() (smallest float64, x []float64) {
 	for range rounds {
 		u.substitute(kernel.Transposed, x, diagonal, limit)
 		vector.Normalize(x)
-		shrunk := u.substitute(kernel.AsIs, x, diagonal, limit)
-		smallest = shrunk / vector.Normalize(x)
+		rescaling := u.substitute(kernel.AsIs, x, diagonal, limit)
+		smallest = rescaling / vector.Normalize(x)
 	}
 	return smallest, x
 }

@@ -40,7 +40,7 @@ func (u Upper) CopyTo(dst kernel.Dense) {
 // Solve sets x to op(R)⁻¹x.
 func (u Upper) Solve(op kernel.Op, x []float64) { u.substitute(op, x, u.diagonal, math.Inf(1)) }
 
-// SolveColumns sets x to op(R)⁻¹x.
+// SolveColumns is Solve for each column of x.
 func (u Upper) SolveColumns(op kernel.Op, x kernel.Dense) {
 	if x.Cols == 1 && x.Stride == 1 {
 		u.Solve(op, x.Data[:x.Rows])
@@ -49,46 +49,47 @@ func (u Upper) SolveColumns(op kernel.Op, x kernel.Dense) {
 	u.kernels.Trsm(op, u.r, x)
 }
 
-// Substitution works on diagonal blocks: wide ones, and narrow ones within those. All that
-// lies to their right goes through the fused step, which reads at the speed of memory and,
-// unlike BLAS, needs no turn at a lock. Beside a wide block, threads share that work.
-const narrowBand, wideBand = 32, 256
+// Substitution is blocked on two levels: large diagonal blocks, and small ones within those.
+// The off-diagonal products use the fused step, which reads at the speed of memory and,
+// unlike BLAS, takes no lock. Those of a large block run on several threads.
+const smallBlock, largeBlock = 32, 256
 
 // substitution is a solve with the given diagonal in place of R's own. Whenever an
-// unknown passes the limit it shrinks all of x.
+// unknown exceeds the limit it rescales all of x to avoid overflow, as LAPACK's dlatrs does.
 type substitution struct {
 	Upper
-	x             []float64
-	limit, shrunk float64
+	x                []float64
+	limit, rescaling float64
 }
 
-// substitute returns the product of the factors by which x was shrunk.
-func (u Upper) substitute(op kernel.Op, x, diagonal []float64, limit float64) (shrunk float64) {
+// substitute sets x to rescaling·op(R)⁻¹x, where R has the given diagonal. rescaling is 1
+// unless an unknown exceeded the limit.
+func (u Upper) substitute(op kernel.Op, x, diagonal []float64, limit float64) (rescaling float64) {
 	u.diagonal = diagonal
-	s := substitution{Upper: u, x: x, limit: limit, shrunk: 1}
+	s := substitution{Upper: u, x: x, limit: limit, rescaling: 1}
 	if op == kernel.AsIs {
-		s.backward(0, u.r.Rows, wideBand)
+		s.backward(0, u.r.Rows, largeBlock)
 	} else {
-		s.forward(0, u.r.Rows, wideBand)
+		s.forward(0, u.r.Rows, largeBlock)
 	}
-	return s.shrunk
+	return s.rescaling
 }
 
 func (s *substitution) divide(i int) {
 	s.x[i] /= s.diagonal[i]
 	if size := math.Abs(s.x[i]); size > s.limit {
 		floats.Scale(1/size, s.x)
-		s.shrunk /= size
+		s.rescaling /= size
 	}
 }
 
 // backward solves with the diagonal block [first, end) of R.
-func (s *substitution) backward(first, end, band int) {
-	for to := end; to > first; to -= band {
-		from := max(first, to-band)
+func (s *substitution) backward(first, end, blockSize int) {
+	for to := end; to > first; to -= blockSize {
+		from := max(first, to-blockSize)
 		s.eliminate(kernel.AsIs, from, to, end)
-		if band > narrowBand {
-			s.backward(from, to, narrowBand)
+		if blockSize > smallBlock {
+			s.backward(from, to, smallBlock)
 			continue
 		}
 		for i := to - 1; i >= from; i-- {
@@ -99,11 +100,11 @@ func (s *substitution) backward(first, end, band int) {
 }
 
 // forward solves with the transpose of that block.
-func (s *substitution) forward(first, end, band int) {
-	for from := first; from < end; from += band {
-		to := min(end, from+band)
-		if band > narrowBand {
-			s.forward(from, to, narrowBand)
+func (s *substitution) forward(first, end, blockSize int) {
+	for from := first; from < end; from += blockSize {
+		to := min(end, from+blockSize)
+		if blockSize > smallBlock {
+			s.forward(from, to, smallBlock)
 		} else {
 			for i := from; i < to; i++ {
 				s.divide(i)
@@ -122,7 +123,7 @@ func (s *substitution) eliminate(op kernel.Op, from, to, end int) {
 	}
 	loops, block, above, below := s.kernels.Loops, s.r.Slice(from, to, to, end), s.x[from:to], s.x[to:end]
 	workers := kernel.Workers(s.kernels.Threads, block.Rows*block.Cols)
-	if workers == 1 { // and allocate nothing
+	if workers == 1 { // without the closure, which would allocate
 		subtractProduct(loops, op, block, above, below)
 		return
 	}
@@ -145,4 +146,4 @@ func subtractProduct(loops kernel.Loops, op kernel.Op, block kernel.Dense, above
 	}
 }
 
-var minusOnes = slices.Repeat([]float64{-1}, wideBand)
+var minusOnes = slices.Repeat([]float64{-1}, largeBlock)

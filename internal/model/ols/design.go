@@ -13,16 +13,16 @@ import (
 //
 //	scale[j] · (column j − shift[j] · parent[j]).
 //
-// So a timestamp loses its offset to the intercept, and its product with a
-// level's indicator loses it to that indicator, and no zero is filled in.
+// So a column such as a timestamp is centred against the intercept, and its product with
+// a level's indicator against that indicator, which fills in no zero.
 type coordinates struct {
 	parent       []*Row
 	children     []Row // what each column adds to the others in centring them
 	shift, scale []float64
 
-	norm  []float64 // of each working column
-	noise []float64 // the norm of the rounding errors that it may hold
-	slack []float64 // the norm of a change in it that is of no account
+	norm      []float64 // of each working column
+	noise     []float64 // the norm of the rounding errors that it may hold
+	tolerance []float64 // the norm of a perturbation of it that counts as negligible
 }
 
 // dataNoise is the relative error of a number that was saved with 15 digits, or
@@ -37,8 +37,8 @@ func Differ(a, b float64) bool {
 	return math.Abs(a-b) > dataNoise*math.Abs(b) || a != b && isWhole(a) && isWhole(b)
 }
 
-// slackOf bounds the change in x·v if each column moves within its slack.
-func (c *coordinates) slackOf(v []float64) float64 { return normOfProduct(c.slack, v) }
+// toleranceOf bounds the change in x·v if each column is perturbed within its tolerance.
+func (c *coordinates) toleranceOf(v []float64) float64 { return normOfProduct(c.tolerance, v) }
 
 func normOfProduct(a, b []float64) float64 {
 	sum := 0.0
@@ -62,18 +62,19 @@ func (c *coordinates) convert(dst *accumulator, row *Row) {
 	}
 }
 
-// census is what a first pass learns of a column's entries in rows of positive weight.
-type census struct {
+// columnStats summarizes a column's entries in rows of positive weight.
+type columnStats struct {
 	count                 int
 	largest, weight, mean float64
 	inexact               bool // some entry is not whole
 }
 
-func (c *census) add(v, weight float64) {
+func (c *columnStats) add(v, weight float64) {
 	c.count++
 	c.largest = max(c.largest, math.Abs(v))
 	c.inexact = c.inexact || !isWhole(v)
-	if c.weight += weight; c.weight > 0 {
+	c.weight += weight
+	if c.weight > 0 {
 		c.mean += (v/2 - c.mean/2) * (weight / c.weight) * 2 // exact for a constant, and cannot overflow
 	}
 }
@@ -88,7 +89,8 @@ func (f *Fit) eachRow(ctx context.Context, p *Problem, visit func(i int, row *Ro
 				return err
 			}
 		}
-		if row.Reset(); f.roots[i] > 0 {
+		row.Reset()
+		if f.rootWeights[i] > 0 {
 			p.Row(i, &row)
 			row.Add(p.Cols, y)
 		}
@@ -100,28 +102,28 @@ func (f *Fit) eachRow(ctx context.Context, p *Problem, visit func(i int, row *Ro
 	return nil
 }
 
-// copyDesign makes the working copy: centred, scaled, weighted, sparse if that
-// pays, and with the ridge as further rows.
+// copyDesign makes the working copy: centred, scaled, weighted, sparse if few
+// entries are nonzero, and with the ridge as further rows.
 func (f *Fit) copyDesign(ctx context.Context, p *Problem) error {
 	f.x = matrix{k: p.Kernels, cols: p.Cols + 1, reserve: p.Reserve, progress: p.Progress}
-	f.roots, f.rootUnit = slices.Repeat([]float64{1}, len(p.Y)), 1
+	f.rootWeights, f.maxRootWeight = slices.Repeat([]float64{1}, len(p.Y)), 1
 	if p.Weights != nil {
-		f.rootUnit = math.Sqrt(slices.Max(p.Weights))
+		f.maxRootWeight = math.Sqrt(slices.Max(p.Weights))
 		for i, w := range p.Weights {
-			f.roots[i] = math.Sqrt(w) / f.rootUnit
+			f.rootWeights[i] = math.Sqrt(w) / f.maxRootWeight
 		}
 	}
-	columns, entries := make([]census, f.x.cols), 0
+	columns, entries := make([]columnStats, f.x.cols), 0
 	err := f.eachRow(ctx, p, func(i int, row *Row) {
 		entries += len(row.Cols)
 		for k, j := range row.Cols {
-			columns[j].add(row.Values[k], f.roots[i]*f.roots[i])
+			columns[j].add(row.Values[k], f.rootWeights[i]*f.rootWeights[i])
 		}
 	})
 	if err != nil {
 		return err
 	}
-	penalty, penalised := math.Sqrt(p.Ridge)/f.rootUnit, 0
+	penalty, penalised := math.Sqrt(p.Ridge)/f.maxRootWeight, 0
 	if p.Ridge > 0 {
 		penalised = p.Cols
 	}
@@ -131,7 +133,7 @@ func (f *Fit) copyDesign(ctx context.Context, p *Problem) error {
 	}
 	err = f.eachRow(ctx, p, func(i int, row *Row) {
 		for k, j := range row.Cols {
-			row.Values[k] = (row.Values[k]*f.scale[j] - f.shift[j]*f.scale[j]) * f.roots[i]
+			row.Values[k] = (row.Values[k]*f.scale[j] - f.shift[j]*f.scale[j]) * f.rootWeights[i]
 		}
 		f.x.setRow(i, row)
 	})
@@ -150,7 +152,8 @@ func (f *Fit) copyDesign(ctx context.Context, p *Problem) error {
 	return f.measure(ctx, p, columns)
 }
 
-func (f *Fit) chooseCoordinates(p *Problem, columns []census, penalty float64) {
+// chooseCoordinates sets the shift and the scale of each column. A scale is a power of two.
+func (f *Fit) chooseCoordinates(p *Problem, columns []columnStats, penalty float64) {
 	n := len(columns)
 	f.parent, f.children = append(slices.Clone(p.Parents), nil), make([]Row, n)
 	f.shift, f.scale = make([]float64, n), make([]float64, n)
@@ -173,23 +176,25 @@ func (f *Fit) chooseCoordinates(p *Problem, columns []census, penalty float64) {
 }
 
 // ones counts the rows in which a parent is 1.
-func ones(parent *Row, columns []census) (count int) {
+func ones(parent *Row, columns []columnStats) (count int) {
 	for k, j := range parent.Cols {
 		count += int(parent.Values[k]) * columns[j].count
 	}
 	return count
 }
 
-func (f *Fit) measure(ctx context.Context, p *Problem, columns []census) (err error) {
+// measure sets the norm, the noise and the tolerance of each working column.
+func (f *Fit) measure(ctx context.Context, p *Problem, columns []columnStats) (err error) {
 	if f.norm, err = (rows.Matrix{Source: f.x.source(), Kernels: p.Kernels}).ColumnNorms(ctx); err != nil {
 		return err
 	}
-	f.noise, f.slack = make([]float64, len(columns)), make([]float64, len(columns))
+	f.noise, f.tolerance = make([]float64, len(columns)), make([]float64, len(columns))
 	for j, c := range columns {
-		if f.noise[j] = dataNoise * f.norm[j]; c.inexact {
+		f.noise[j] = dataNoise * f.norm[j]
+		if c.inexact {
 			f.noise[j] += dataNoise * math.Abs(f.shift[j]*f.scale[j]) * math.Sqrt(c.weight)
 		}
-		f.slack[j] = f.noise[j] + max(p.Tolerance-dataNoise, 0)*f.norm[j]
+		f.tolerance[j] = f.noise[j] + max(p.Tolerance-dataNoise, 0)*f.norm[j]
 	}
 	return nil
 }

@@ -8,18 +8,19 @@ import (
 	"github.com/go-skills/lls/internal/kernel"
 )
 
-// directions are changes of the coefficients that go unseen, held by column to
-// test functions against them.
+// directions are vectors in the space of coefficients along which the data say nothing,
+// of the estimates or of their errors. Each is a column of the matrix, so that a sparse
+// function can be tested against all of them.
 type directions struct {
-	byColumn kernel.CSR
-	slack    []float64 // for each, the product with a function that is of no account
+	byColumn  kernel.CSR
+	tolerance []float64 // for each, the largest product with a function that counts as zero
 }
 
 // nullSpace returns the directions that change no fitted value, in the working coordinates.
 func nullSpace(dependencies []dependency, cols int) (n directions) {
 	var t triplets
 	for k, d := range dependencies {
-		n.slack = append(n.slack, d.slack)
+		n.tolerance = append(n.tolerance, d.tolerance)
 		for _, e := range d.entries {
 			t.add(e.col, k, e.value)
 		}
@@ -28,9 +29,10 @@ func nullSpace(dependencies []dependency, cols int) (n directions) {
 	return n
 }
 
-// Confine withdraws the standard error of each function that moves with a column, or
-// with one of the given sums of columns, that is zero in all clusters but one. That
-// cluster's error along it goes into the estimates, and leaves no trace in the residuals.
+// Confine finds the columns, and the given sums of columns, that are nonzero in only one
+// cluster. The fit absorbs that cluster's error along such a direction, so the residuals
+// cannot estimate its variance. A function with a component along one of them then has a
+// standard error of NaN under v.
 func (f *Fit) Confine(ctx context.Context, v *Variance, p *Problem, clusters []int, sums []*Row) error {
 	var all, confined triplets
 	for j := range p.Cols {
@@ -43,24 +45,24 @@ func (f *Fit) Confine(ctx context.Context, v *Variance, p *Problem, clusters []i
 	}
 	const none, several = -1, -2
 	count := p.Cols + len(sums)
-	byColumn, homes, values := all.csr(f.x.cols, count), slices.Repeat([]int{none}, count), newAccumulator(count)
+	byColumn, onlyCluster, values := all.csr(f.x.cols, count), slices.Repeat([]int{none}, count), newAccumulator(count)
 	err := f.eachRow(ctx, p, func(i int, row *Row) {
 		values.reset()
 		for k, j := range row.Cols {
 			values.addRow(byColumn, j, row.Values[k])
 		}
 		for _, k := range values.touched {
-			if values.values[k] == 0 || homes[k] == clusters[i] {
+			if values.values[k] == 0 || onlyCluster[k] == clusters[i] {
 				continue
-			} else if homes[k] == none {
-				homes[k] = clusters[i]
+			} else if onlyCluster[k] == none {
+				onlyCluster[k] = clusters[i]
 			} else {
-				homes[k] = several
+				onlyCluster[k] = several
 			}
 		}
 	})
 	for i, k := range all.cols {
-		if homes[k] >= 0 {
+		if onlyCluster[k] >= 0 {
 			confined.add(all.rows[i], k, all.values[i])
 		}
 	}
@@ -75,13 +77,13 @@ type probe struct {
 }
 
 func (d directions) probe() probe {
-	return probe{d, newAccumulator(len(d.slack)), newAccumulator(len(d.slack))}
+	return probe{d, newAccumulator(len(d.tolerance)), newAccumulator(len(d.tolerance))}
 }
 
-// moves reports whether a function changes in one of the directions.
-func (p probe) moves(function *Row) bool {
+// hasComponent reports whether a function has a component along one of the directions.
+func (p probe) hasComponent(function *Row) bool {
 	const cancelled = 1e-7
-	if len(p.slack) == 0 {
+	if len(p.tolerance) == 0 {
 		return false
 	}
 	p.sums.reset()
@@ -94,6 +96,6 @@ func (p probe) moves(function *Row) bool {
 		}
 	}
 	return slices.ContainsFunc(p.sums.touched, func(k int) bool {
-		return math.Abs(p.sums.values[k]) > cancelled*p.sizes.values[k]+p.slack[k]
+		return math.Abs(p.sums.values[k]) > cancelled*p.sizes.values[k]+p.tolerance[k]
 	})
 }

@@ -18,7 +18,7 @@ type Estimator struct {
 	unit            float64      // turns its value into the caller's units
 	converted       Row
 	null, confined  probe
-	spread          *accumulator // its product with a Variance's absorbed
+	absorbedProduct *accumulator // its product with a Variance's absorbed
 	basis, partners []float64    // its products with those matrices
 }
 
@@ -27,7 +27,7 @@ func (f *Fit) Estimator(v *Variance) *Estimator {
 	e := &Estimator{fit: f, variance: v, function: newAccumulator(len(f.scale)),
 		null: f.null.probe(), basis: make([]float64, f.basis.Cols), partners: make([]float64, f.basis.Cols)}
 	if v != nil {
-		e.spread, e.confined = newAccumulator(v.absorbed.Cols), v.confined.probe()
+		e.absorbedProduct, e.confined = newAccumulator(v.absorbed.Cols), v.confined.probe()
 	}
 	return e
 }
@@ -35,14 +35,14 @@ func (f *Fit) Estimator(v *Variance) *Estimator {
 // IsEstimable reports whether a row lies in the row space of the design, so that
 // its value is the same for every solution.
 func (e *Estimator) IsEstimable(row *Row) bool {
-	if len(e.null.slack) == 0 {
+	if len(e.null.tolerance) == 0 {
 		return true
 	}
 	e.fit.convert(e.function, row)
-	return !e.null.moves(e.function.sorted(&e.converted))
+	return !e.null.hasComponent(e.function.sorted(&e.converted))
 }
 
-// load makes row the current function, at a size whose square is in range.
+// load makes row the current function, scaled so that its squares cannot overflow.
 func (e *Estimator) load(row *Row) {
 	l, largest := e.function, 0x1p-1000
 	e.fit.convert(l, row)
@@ -70,14 +70,14 @@ func (e *Estimator) Estimate(row *Row) (value, stdError float64) {
 	for _, j := range e.function.touched {
 		value -= e.function.values[j] * e.fit.solution[j]
 	}
-	if e.variance == nil || e.confined.moves(row) {
+	if e.variance == nil || e.confined.hasComponent(row) {
 		return value * e.unit, math.NaN()
 	}
 	return value * e.unit, math.Sqrt(e.varianceOfFunction()) * e.unit
 }
 
 func (e *Estimator) varianceOfFunction() float64 {
-	const negligible = 1e-10 // as a share of the function; rounding leaves less
+	const negligible = 1e-10 // relative to the function's variance; rounding leaves less
 	e.times(e.basis, e.fit.basis)
 	plain := floats.Dot(e.basis, e.basis)
 	for _, j := range e.function.touched {
@@ -88,7 +88,7 @@ func (e *Estimator) varianceOfFunction() float64 {
 		return v.multiple * plain
 	}
 	variance := e.quadratic(v)
-	if v.blind != nil && e.quadratic(v.blind) > negligible*plain || variance < v.floor*plain {
+	if v.fullLeverage != nil && e.quadratic(v.fullLeverage) > negligible*plain || variance < v.floor*plain {
 		return math.NaN()
 	}
 	return variance
@@ -101,18 +101,18 @@ func (e *Estimator) quadratic(v *Variance) float64 {
 			own, count = l*l*v.squares[j], count+1
 		}
 	}
-	if count > 1 { // which no row of a factor's indicators has
-		e.setSpread(v)
-		own = e.spread.squares()
+	if count > 1 { // a row of the design has only one of a factor's indicators
+		e.setAbsorbedProduct(v)
+		own = e.absorbedProduct.squares()
 	}
 	e.times(e.partners, v.partner)
 	return v.multiple * (own + floats.Dot(e.partners, e.basis))
 }
 
-func (e *Estimator) setSpread(v *Variance) {
-	e.spread.reset()
+func (e *Estimator) setAbsorbedProduct(v *Variance) {
+	e.absorbedProduct.reset()
 	for _, j := range e.function.touched {
-		e.spread.addRow(v.absorbed, j, e.function.values[j])
+		e.absorbedProduct.addRow(v.absorbed, j, e.function.values[j])
 	}
 }
 
@@ -122,19 +122,19 @@ func (e *Estimator) Correlations(ctx context.Context, k kernel.Set, functions []
 	n, v := len(functions), e.variance
 	c, deviations := kernel.NewDense(n, n), make([]float64, n)
 	basis, partners := kernel.NewDense(n, len(e.basis)), kernel.NewDense(n, len(e.basis))
-	var spreads triplets
+	var absorbedProducts triplets
 	for i := 0; i < n && ctx.Err() == nil; i++ {
 		e.load(&functions[i])
 		deviations[i] = math.Sqrt(e.varianceOfFunction() / v.multiple)
 		copy(basis.Row(i), e.basis)
 		e.times(partners.Row(i), v.partner)
-		e.setSpread(v)
-		for _, j := range e.spread.touched {
-			spreads.add(j, i, e.spread.values[j])
+		e.setAbsorbedProduct(v)
+		for _, j := range e.absorbedProduct.touched {
+			absorbedProducts.add(j, i, e.absorbedProduct.values[j])
 		}
 	}
 	k.Gemm(kernel.AsIs, kernel.Transposed, 1, partners, basis, 0, c)
-	s := spreads.csr(v.absorbed.Cols, n)
+	s := absorbedProducts.csr(v.absorbed.Cols, n)
 	k.SpGEMM(c, s.Transpose(), s)
 	for i := range n {
 		for j := range i + 1 {

@@ -17,23 +17,24 @@ type factoring struct {
 	*Fit
 	alwaysStage  bool
 	from, to     int   // the run of absorbed columns
-	waiting      []int // the columns that no stage has taken, ascending
+	pending      []int // the columns that no stage has taken, ascending
 	filled       int   // columns of basis
 	dependencies []dependency
 }
 
-// factorInOrder factors until each column that is left out depends on earlier ones
-// alone, which proves that the right ones are. The dependencies of one attempt tell
-// which columns the next should take last. The final resort is stage 3 alone.
+// factorInOrder repeats the factorization until each column that is left out depends on
+// earlier ones alone. Those are then the aliased columns of the caller's order. The
+// dependencies of one attempt tell which columns the next should defer to stage 3. The
+// last attempt uses stage 3 alone, which keeps the order.
 func (f *Fit) factorInOrder(ctx context.Context, p *Problem) error {
 	const stagedAttempts = 4
-	suspects, held := make([]bool, f.x.cols), 0.0
+	deferred, held := make([]bool, f.x.cols), 0.0
 	f.x.reserve = func(bytes float64) error {
 		held += bytes
 		return p.Reserve(bytes)
 	}
 	for attempt := 1; ; attempt++ {
-		dependencies, err := f.factor(ctx, p, suspects, attempt <= stagedAttempts)
+		dependencies, err := f.factor(ctx, p, deferred, attempt <= stagedAttempts)
 		if err != nil {
 			return err
 		}
@@ -41,8 +42,9 @@ func (f *Fit) factorInOrder(ctx context.Context, p *Problem) error {
 			f.Rank, f.null, f.Relations = p.Cols-len(dependencies), nullSpace(dependencies, f.x.cols), f.relations(dependencies)
 			return nil
 		}
-		if clear(suspects); attempt < stagedAttempts {
-			markEndings(ctx, suspects, dependencies)
+		clear(deferred)
+		if attempt < stagedAttempts {
+			markLastColumns(ctx, deferred, dependencies)
 		}
 		if err := f.x.reserve(-held); err != nil {
 			return err
@@ -51,10 +53,10 @@ func (f *Fit) factorInOrder(ctx context.Context, p *Problem) error {
 }
 
 // factor builds T and the solution, and returns a basis of the null space.
-func (f *Fit) factor(ctx context.Context, p *Problem, suspects []bool, staged bool) (_ []dependency, err error) {
+func (f *Fit) factor(ctx context.Context, p *Problem, deferred []bool, staged bool) (_ []dependency, err error) {
 	s := factoring{Fit: f, alwaysStage: p.AlwaysStage}
 	var setAside []int
-	f.diagonal, f.reach = make([]float64, f.x.cols), make([]float64, f.x.cols)
+	f.diagonal, f.rowSquares = make([]float64, f.x.cols), make([]float64, f.x.cols)
 	costly := func(cols int) bool { // for Householder QR
 		const fewCols, fewFlops = 32, 2e8
 		return staged && (p.AlwaysStage || cols > fewCols && float64(f.x.height())*float64(cols)*float64(cols) > fewFlops)
@@ -64,26 +66,26 @@ func (f *Fit) factor(ctx context.Context, p *Problem, suspects []bool, staged bo
 	}
 	for j := range p.Cols {
 		switch {
-		case f.norm[j] <= f.slack[j]:
-			s.dependencies = append(s.dependencies, dependency{j, []entry{{j, 1, dataNoise}}, f.slack[j]})
-		case suspects[j]:
+		case f.norm[j] <= f.tolerance[j]:
+			s.dependencies = append(s.dependencies, dependency{j, []entry{{j, 1, dataNoise}}, f.tolerance[j]})
+		case deferred[j]:
 			setAside = append(setAside, j)
 		case s.from <= j && j < s.to:
 			f.diagonal[j] = 1 / (f.norm[j] * f.norm[j])
 		default:
-			s.waiting = append(s.waiting, j)
+			s.pending = append(s.pending, j)
 		}
 	}
-	copy(f.reach, f.diagonal)
-	if f.basis, err = f.x.newDense(f.x.cols, min(len(s.waiting)+len(setAside), f.x.height())); err != nil {
+	copy(f.rowSquares, f.diagonal)
+	if f.basis, err = f.x.newDense(f.x.cols, min(len(s.pending)+len(setAside), f.x.height())); err != nil {
 		return nil, err
 	}
-	if costly(len(s.waiting)) {
+	if costly(len(s.pending)) {
 		if err := s.takeWellConditioned(ctx); err != nil {
 			return nil, err
 		}
 	}
-	err = s.takeRest(ctx, slices.Concat(s.waiting, setAside, []int{f.response()}))
+	err = s.takeRest(ctx, slices.Concat(s.pending, setAside, []int{f.response()}))
 	f.basis = f.basis.ColRange(0, s.filled)
 	return s.dependencies, err
 }
@@ -105,13 +107,13 @@ func disjointRun(x kernel.CSR, cols int) (from, to int) {
 	return from, to
 }
 
-// gram returns ZᵀZ and AᵀZ, where Z holds the waiting columns and A the absorbed
+// gram returns ZᵀZ and AᵀZ, where Z holds the pending columns and A the absorbed
 // ones, all scaled to norm 1.
 func (s *factoring) gram(ctx context.Context) (zz, az kernel.Dense, err error) {
-	if zz, err = s.x.newDense(len(s.waiting), len(s.waiting)); err != nil {
+	if zz, err = s.x.newDense(len(s.pending), len(s.pending)); err != nil {
 		return zz, az, err
 	}
-	if az, err = s.x.newDense(s.to-s.from, len(s.waiting)); err != nil {
+	if az, err = s.x.newDense(s.to-s.from, len(s.pending)); err != nil {
 		return zz, az, err
 	}
 	if s.x.isSparse {
@@ -119,7 +121,7 @@ func (s *factoring) gram(ctx context.Context) (zz, az kernel.Dense, err error) {
 	} else {
 		err = s.setDenseGram(ctx, zz)
 	}
-	norms := vector.Gather(make([]float64, len(s.waiting)), s.norm, s.waiting)
+	norms := vector.Gather(make([]float64, len(s.pending)), s.norm, s.pending)
 	for i, norm := range norms {
 		floats.Div(zz.Row(i), norms)
 		floats.Scale(1/norm, zz.Row(i))
@@ -136,15 +138,15 @@ func (s *factoring) setDenseGram(ctx context.Context, zz kernel.Dense) error {
 		return err
 	}
 	all, err := rows.Matrix{Source: s.x.source(), Kernels: s.x.k}.Gram(ctx)
-	for i, j := range s.waiting {
-		vector.Gather(zz.Row(i), all.Row(j), s.waiting)
+	for i, j := range s.pending {
+		vector.Gather(zz.Row(i), all.Row(j), s.pending)
 	}
 	return err
 }
 
 func (s *factoring) addSparseGram(ctx context.Context, zz, az kernel.Dense) error {
 	place := slices.Repeat([]int{-1}, s.x.cols)
-	for i, j := range s.waiting {
+	for i, j := range s.pending {
 		place[j] = i
 	}
 	var z Row
@@ -174,9 +176,9 @@ func (s *factoring) addSparseGram(ctx context.Context, zz, az kernel.Dense) erro
 }
 
 // takeWellConditioned is stage 2. Rounding in the Gram matrix spoils a column t of
-// T by about ‖t‖² units of roundoff, so the stage ends at the first long one.
+// T by about ‖t‖² units of roundoff, so the stage ends at the first of large norm.
 func (s *factoring) takeWellConditioned(ctx context.Context) error {
-	const longestSquared, panel = 1e4, 256
+	const maxNormSquared, panel = 1e4, 256
 	k := s.x.k
 	r, az, err := s.gram(ctx)
 	if err != nil {
@@ -184,10 +186,10 @@ func (s *factoring) takeWellConditioned(ctx context.Context) error {
 	}
 	k.Syrk(-1, az, r)
 	order := make([]int, r.Rows)
-	rank := min(k.PivotedCholesky(r, order, 1/longestSquared), s.basis.Cols)
+	rank := min(k.PivotedCholesky(r, order, 1/maxNormSquared), s.basis.Cols)
 	pivots, row := make([]int, rank), make([]float64, rank)
 	for i := range pivots {
-		pivots[i] = s.waiting[order[i]]
+		pivots[i] = s.pending[order[i]]
 	}
 	for i := range az.Rows {
 		copy(az.Row(i), vector.Gather(row, az.Row(i), order[:rank]))
@@ -209,19 +211,19 @@ func (s *factoring) takeWellConditioned(ctx context.Context) error {
 		for i, j := range pivots[:end] {
 			floats.ScaleTo(t.Row(j), 1/s.norm[j], inverse.Row(i))
 		}
-		lengths, slacks := make([]float64, t.Cols), make([]float64, t.Cols)
-		k.AddColumnSquares(lengths, t, s.norm)
-		k.AddColumnSquares(slacks, t, s.slack)
-		for j := 0; j < t.Cols && lengths[j] <= longestSquared && slacks[j] < 1; j++ {
+		normsSquared, tolerances := make([]float64, t.Cols), make([]float64, t.Cols)
+		k.AddColumnSquares(normsSquared, t, s.norm)
+		k.AddColumnSquares(tolerances, t, s.tolerance)
+		for j := 0; j < t.Cols && normsSquared[j] <= maxNormSquared && tolerances[j] < 1; j++ {
 			s.filled++
 		}
 	}
-	for j := range s.reach {
+	for j := range s.rowSquares {
 		taken := s.basis.Row(j)[:s.filled]
-		s.reach[j] += floats.Dot(taken, taken)
+		s.rowSquares[j] += floats.Dot(taken, taken)
 	}
 	taken := slices.Sorted(slices.Values(pivots[:s.filled]))
-	s.waiting = slices.DeleteFunc(s.waiting, func(j int) bool {
+	s.pending = slices.DeleteFunc(s.pending, func(j int) bool {
 		_, found := slices.BinarySearch(taken, j)
 		return found
 	})

@@ -7,11 +7,11 @@
 //  1. A run of columns with no row in common, such as the indicators of a factor,
 //     is orthogonal already. These are absorbed: their part of T is diagonal.
 //  2. Pivoted Cholesky of the Gram matrix takes those that are well conditioned.
-//  3. The others, and y, lose their projections on the first two sets explicitly,
+//  3. The others, and y, are orthogonalized explicitly against the first two sets,
 //     and what is left of them goes to Householder QR. Only here is a column
 //     found dependent. A small problem has no other stage.
 //
-// That order is not the caller's, so a column may be left out for the sake of a
+// That order is not the caller's, so a column may be found dependent on a
 // later one. The stages then run again. No random numbers are used.
 package ols
 
@@ -47,18 +47,18 @@ type Problem struct {
 	Cols int
 	// Row adds the entries of row i to dst, by ascending column.
 	Row func(i int, dst *Row)
-	// Parents holds for each column nil, or a sum of earlier columns of zeros and ones,
-	// with signs, that is 1 wherever the column is not zero, and otherwise 0 or 1. Those
-	// columns have no parent themselves.
+	// Parents holds for each column nil, or the indicator against which it may be centred:
+	// a signed sum of earlier 0-1 columns that is 1 wherever the column is not zero, and
+	// elsewhere 0 or 1. Those earlier columns have no parent themselves.
 	Parents []*Row
-	// Intercept says that column 0 is all ones. Ridge spares it.
+	// Intercept says that column 0 is all ones. Ridge does not penalize it.
 	Intercept bool
 
 	Y       []float64
 	Weights []float64 // none negative, and not all zero; nil means ones
 	Ridge   float64
 
-	// Tolerance is the relative change in the centred columns that is of no account.
+	// Tolerance is the relative change in the centred columns that counts as negligible.
 	Tolerance float64
 
 	Kernels  kernel.Set
@@ -75,17 +75,17 @@ type Fit struct {
 	Relations []Relation // by ascending aliased column
 
 	coordinates
-	x        matrix    // the working copy of [X y]
-	observed int       // its rows, without those of the ridge
-	roots    []float64 // of the weights, over rootUnit
-	rootUnit float64
+	x             matrix    // the working copy of [X y]
+	observed      int       // its rows, without those of the ridge
+	rootWeights   []float64 // the square roots of the weights, over maxRootWeight
+	maxRootWeight float64   // the square root of the largest weight
 
-	diagonal  []float64    // for an absorbed column, one over its squared norm; else 0
-	basis     kernel.Dense // the rest of T, with a row for each column of [X y]
-	reach     []float64    // the squared norm of each row of the whole of T
-	solution  []float64    // (−β, 1)
-	residuals []float64    // x·solution
-	null      directions
+	diagonal   []float64    // for an absorbed column, one over its squared norm; else 0
+	basis      kernel.Dense // the rest of T, with a row for each column of [X y]
+	rowSquares []float64    // the squared norm of each row of the whole of T
+	solution   []float64    // (−β, 1)
+	residuals  []float64    // x·solution
+	null       directions
 }
 
 // Solve fits p.
@@ -98,13 +98,13 @@ func Solve(ctx context.Context, p *Problem) (*Fit, error) {
 		return nil, err
 	}
 	f.residuals = make([]float64, f.observed)
-	return f, f.x.rowRange(0, f.observed).sweep(ctx, kernel.Column(f.solution), func(first int, e kernel.Dense) {
+	return f, f.x.rowRange(0, f.observed).eachProduct(ctx, kernel.Column(f.solution), func(first int, e kernel.Dense) {
 		copy(f.residuals[first:], e.Data[:e.Rows])
 	})
 }
 
 // Release frees the copy of the design. After it, only estimators can be used or made.
-func (f *Fit) Release() { f.x, f.roots, f.residuals = matrix{}, nil, nil }
+func (f *Fit) Release() { f.x, f.rootWeights, f.residuals = matrix{}, nil, nil }
 
 // Width returns the number of dense columns of T.
 func (f *Fit) Width() int { return f.basis.Cols }
@@ -114,7 +114,7 @@ func (f *Fit) response() int { return len(f.scale) - 1 }
 
 // ResidualNorm returns √Σwᵢrᵢ².
 func (f *Fit) ResidualNorm() float64 {
-	return vector.Norm(f.residuals) / f.scale[f.response()] * f.rootUnit
+	return vector.Norm(f.residuals) / f.scale[f.response()] * f.maxRootWeight
 }
 
 // IsExact reports whether the residuals are no more than rounding errors.
@@ -127,11 +127,11 @@ func (f *Fit) IsFlat() bool { return f.norm[f.response()] <= f.noise[f.response(
 func (f *Fit) Residuals() []float64 {
 	r := make([]float64, f.observed)
 	for i, e := range f.residuals {
-		r[i] = e / f.roots[i] / f.scale[f.response()]
+		r[i] = e / f.rootWeights[i] / f.scale[f.response()]
 	}
 	return r
 }
 
 // Inflation returns the norm of the centred column j over that of its part which
 // the other columns do not explain: the root of the variance inflation factor.
-func (f *Fit) Inflation(j int) float64 { return f.norm[j] * math.Sqrt(f.reach[j]) }
+func (f *Fit) Inflation(j int) float64 { return f.norm[j] * math.Sqrt(f.rowSquares[j]) }

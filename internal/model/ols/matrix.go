@@ -44,7 +44,7 @@ func (m matrix) newDense(height, width int) (kernel.Dense, error) {
 	return kernel.NewDense(height, width), nil
 }
 
-// allocate chooses the storage for about so many entries.
+// allocate makes dense or sparse storage for about so many entries.
 func (m *matrix) allocate(height, entries int) (err error) {
 	const sparseBelow = 0.25
 	m.isSparse = float64(entries) < sparseBelow*float64(height)*float64(m.cols)
@@ -57,7 +57,7 @@ func (m *matrix) allocate(height, entries int) (err error) {
 	return err
 }
 
-// setRow must be called for each row in turn.
+// setRow stores row i. It must be called for each row, in ascending order.
 func (m *matrix) setRow(i int, row *Row) {
 	if s := &m.sparse; m.isSparse {
 		s.Col, s.Value = append(s.Col, row.Cols...), append(s.Value, row.Values...)
@@ -87,7 +87,7 @@ func (m matrix) source() rows.Source {
 	return rows.FromDense(m.dense)
 }
 
-// byColumns shares out the columns of a sparse product among the threads.
+// byColumns calls the sparse-dense product add(dst, s, a), with each thread on its own columns.
 func (m matrix) byColumns(s kernel.CSR, dst, a kernel.Dense, add func(kernel.Dense, kernel.CSR, kernel.Dense)) {
 	const narrowest = 32
 	workers := kernel.Workers(min(m.k.Threads, a.Cols/narrowest), s.Entries()*a.Cols)
@@ -107,8 +107,8 @@ func (m matrix) multiply(dst kernel.Dense, first int, c kernel.Dense) {
 	}
 }
 
-// sweep yields m·c a few rows at a time.
-func (m matrix) sweep(ctx context.Context, c kernel.Dense, visit func(first int, product kernel.Dense)) error {
+// eachProduct yields m·c a few rows at a time. A product is valid only until visit returns.
+func (m matrix) eachProduct(ctx context.Context, c kernel.Dense, visit func(first int, product kernel.Dense)) error {
 	const cached, fewestRows = 1 << 16, 256
 	block := kernel.NewDense(min(m.height(), max(fewestRows, cached/max(c.Cols, 16))), c.Cols)
 	for first := 0; first < m.height() && c.Cols > 0; first += block.Rows {
@@ -127,7 +127,7 @@ func (m matrix) sweep(ctx context.Context, c kernel.Dense, visit func(first int,
 // Unless squares is nil, it adds to it the squared norms of the columns of m·c.
 func (m matrix) normal(ctx context.Context, dst, c kernel.Dense, factors, squares []float64) error {
 	dst.Clear()
-	return m.sweep(ctx, c, func(first int, e kernel.Dense) {
+	return m.eachProduct(ctx, c, func(first int, e kernel.Dense) {
 		if squares != nil {
 			m.k.AddColumnSquares(squares, e, nil)
 		}
@@ -142,7 +142,7 @@ func (m matrix) normal(ctx context.Context, dst, c kernel.Dense, factors, square
 	})
 }
 
-// accumulator is a dense vector that knows which of its entries are in use.
+// accumulator is a sparse accumulator: a dense vector, and a list of its entries in use.
 type accumulator struct {
 	values  []float64
 	inUse   []bool
@@ -154,7 +154,8 @@ func newAccumulator(n int) *accumulator {
 }
 
 func (a *accumulator) add(j int, v float64) {
-	if a.values[j] += v; !a.inUse[j] {
+	a.values[j] += v
+	if !a.inUse[j] {
 		a.inUse[j], a.touched = true, append(a.touched, j)
 	}
 }

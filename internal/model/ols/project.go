@@ -16,25 +16,25 @@ type remainder struct {
 }
 
 // project makes the columns of x·c orthogonal to all that has been taken, by
-// iterative refinement. Those of which nothing is left need no QR, and are removed.
+// iterative refinement. Those that vanish are dependent: they need no QR, and are removed.
 func (s *factoring) project(ctx context.Context, rest *remainder) error {
-	const mostPasses, many = 4, 16 // each pass gains ten digits or more
+	const maxPasses, many = 4, 16 // each pass gains ten digits or more
 	if s.x.isSparse && (len(rest.own) > many || s.alwaysStage) {
 		if err := s.projectByColumns(ctx, rest); err != nil {
 			return err
 		}
 	}
 	gradient, squares := kernel.NewDense(rest.c.Rows, rest.c.Cols), make([]float64, rest.c.Cols)
-	for pass, settled := 0, false; pass < mostPasses && !settled; pass++ {
+	for pass, converged := 0, false; pass < maxPasses && !converged; pass++ {
 		clear(squares)
 		if err := s.x.normal(ctx, gradient, rest.c, nil, squares); err != nil {
 			return err
 		}
-		removed, slacks := s.correct(rest.c, gradient), make([]float64, rest.c.Cols)
-		s.x.k.AddColumnSquares(slacks, rest.c, s.slack)
-		settled = true
+		removed, tolerances := s.correct(rest.c, gradient), make([]float64, rest.c.Cols)
+		s.x.k.AddColumnSquares(tolerances, rest.c, s.tolerance)
+		converged = true
 		for i, before := range squares {
-			settled = settled && (removed[i] <= 1e-12*before || before <= slacks[i])
+			converged = converged && (removed[i] <= 1e-12*before || before <= tolerances[i])
 		}
 	}
 	s.removeDependent(rest, func(i int, _ dependency) float64 { return math.Sqrt(squares[i]) })
@@ -80,7 +80,7 @@ func (s *factoring) correct(c, gradient kernel.Dense) []float64 {
 }
 
 // removeDependent turns into dependencies the combinations whose products with x, by
-// the given upper bound on their norms, are within their slack.
+// the given upper bound on their norms, are within their tolerance.
 func (s *factoring) removeDependent(rest *remainder, bound func(i int, d dependency) float64) {
 	var kept []int
 	v := make([]float64, rest.c.Rows)
@@ -88,7 +88,7 @@ func (s *factoring) removeDependent(rest *remainder, bound func(i int, d depende
 		for j := range v {
 			v[j] = rest.c.At(j, i)
 		}
-		if d := s.newDependency(own, v); bound(i, d) <= s.slackOf(v) {
+		if d := s.newDependency(own, v); bound(i, d) <= s.toleranceOf(v) {
 			s.dependencies = append(s.dependencies, d)
 		} else {
 			kept = append(kept, i)

@@ -12,7 +12,7 @@ import (
 	"github.com/go-skills/lls/internal/linalg/householder"
 )
 
-// takeRest is stage 3.
+// takeRest is stage 3, on the columns own of x. The last of them is y.
 func (s *factoring) takeRest(ctx context.Context, own []int) error {
 	if err := s.x.reserve(5 * 8 * float64(s.x.cols) * float64(len(own))); err != nil {
 		return err
@@ -41,7 +41,8 @@ func (s *factoring) takeRest(ctx context.Context, own []int) error {
 }
 
 // triangularize returns the R of a matrix with x's height, whose rows it asks for
-// block by block. Each block is factored under the R of those before it.
+// block by block. Each block is factored under the R of those before it, as in a
+// sequential tall-skinny QR.
 func (s *factoring) triangularize(ctx context.Context, width int, product func(dst kernel.Dense, first int)) (kernel.Dense, error) {
 	const cached, panel = 1 << 16, 64
 	height, k := s.x.height(), s.x.k
@@ -86,12 +87,12 @@ func (s *factoring) takeInOrder(ctx context.Context, own []int, combinations, r 
 		switch {
 		case j == s.response():
 			s.solution = v
-		case norm <= s.slackOf(v):
+		case norm <= s.toleranceOf(v):
 			s.dependencies = append(s.dependencies, s.newDependency(j, v))
 		default:
 			for l, value := range v {
 				s.basis.Set(l, s.filled, value/norm)
-				s.reach[l] += (value / norm) * (value / norm)
+				s.rowSquares[l] += (value / norm) * (value / norm)
 			}
 			reflect(r.Slice(i, r.Rows, kept, len(column)), norm)
 			copy(r.Row(kept), r.Row(i))
@@ -102,8 +103,8 @@ func (s *factoring) takeInOrder(ctx context.Context, own []int, combinations, r 
 	return nil
 }
 
-// reflect applies to each row of a the reflection that leaves the first, which
-// has the given norm, with a single entry.
+// reflect applies to each row of a the Householder reflection that maps the first, which
+// has the given norm, to a multiple of e₁. Of the first row, only the first entry is valid afterwards.
 func reflect(a kernel.Dense, norm float64) {
 	if a.Cols == 1 {
 		return

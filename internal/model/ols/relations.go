@@ -22,39 +22,39 @@ type Relation struct {
 
 // dependency is a null vector of the working copy.
 type dependency struct {
-	own     int     // the column that was left out of T for it
-	entries []entry // by ascending column
-	slack   float64 // bounds the norm of its product with x
+	own       int     // the column that was left out of T for it
+	entries   []entry // by ascending column
+	tolerance float64 // bounds the norm of its product with x
 }
 
-// newDependency makes one of the null vector v, without the entries that are noise.
+// newDependency returns the null vector v as a dependency, without the entries that are noise.
 func (f *Fit) newDependency(own int, v []float64) dependency {
-	slack := f.slackOf(v)
-	d := dependency{own: own, slack: slack}
+	tolerance := f.toleranceOf(v)
+	d := dependency{own: own, tolerance: tolerance}
 	for j, value := range v {
-		// Leaving column j out would add no more than value/√reach to the norm of x·v.
-		switch doubt := slack * math.Sqrt(f.reach[j]); {
+		// Leaving column j out would add no more than value/√rowSquares to the norm of x·v.
+		switch errorBound := tolerance * math.Sqrt(f.rowSquares[j]); {
 		case j == own:
-			d.entries = append(d.entries, entry{j, value, f.slack[j] / f.norm[j]})
-		case math.Abs(value) > doubt:
-			d.entries = append(d.entries, entry{j, value, doubt})
+			d.entries = append(d.entries, entry{j, value, f.tolerance[j] / f.norm[j]})
+		case math.Abs(value) > errorBound:
+			d.entries = append(d.entries, entry{j, value, errorBound})
 		default:
-			d.slack += math.Abs(value) * f.norm[j]
+			d.tolerance += math.Abs(value) * f.norm[j]
 		}
 	}
 	return d
 }
 
-// entry is a value that cannot be told from any other within doubt of it.
+// entry is an entry of a null vector, with a bound on its error.
 type entry struct {
-	col          int
-	value, doubt float64
+	col               int
+	value, errorBound float64
 }
 
 func last(v []entry) entry { return v[len(v)-1] }
 
 // eliminate returns v less the multiple of pivot that removes v's entry e, which is
-// in pivot's last column. What cancels to within its doubt is removed too.
+// in pivot's last column. What cancels to within its error bound is removed too.
 func eliminate(v []entry, e entry, pivot []entry) []entry {
 	multiple := e.value / last(pivot).value
 	result := make([]entry, 0, len(v)+len(pivot))
@@ -62,20 +62,20 @@ func eliminate(v []entry, e entry, pivot []entry) []entry {
 		for ; v[0].col < p.col; v = v[1:] {
 			result = append(result, v[0])
 		}
-		p.value, p.doubt = -multiple*p.value, math.Abs(multiple)*p.doubt
+		p.value, p.errorBound = -multiple*p.value, math.Abs(multiple)*p.errorBound
 		if v[0].col == p.col {
-			p.value, p.doubt, v = p.value+v[0].value, max(p.doubt, v[0].doubt), v[1:]
+			p.value, p.errorBound, v = p.value+v[0].value, max(p.errorBound, v[0].errorBound), v[1:]
 		}
-		if p.col != e.col && math.Abs(p.value) > p.doubt {
+		if p.col != e.col && math.Abs(p.value) > p.errorBound {
 			result = append(result, p)
 		}
 	}
 	return append(result, v...)
 }
 
-// markEndings brings the null vectors to echelon form from the right, and marks the
-// columns in which they then end. But for rounding, those are the aliased ones.
-func markEndings(ctx context.Context, marks []bool, dependencies []dependency) {
+// markLastColumns brings the null vectors to echelon form from the right, and marks the
+// column of the last entry of each. But for rounding, those are the aliased ones.
+func markLastColumns(ctx context.Context, marks []bool, dependencies []dependency) {
 	ending := make([][][]entry, len(marks)) // the vectors that end in each column
 	place := func(v []entry) {
 		if len(v) > 0 {
@@ -85,9 +85,9 @@ func markEndings(ctx context.Context, marks []bool, dependencies []dependency) {
 	for _, d := range dependencies {
 		place(d.entries)
 	}
-	sureness := func(v []entry) float64 { return math.Abs(last(v).value) / last(v).doubt }
+	signalToNoise := func(v []entry) float64 { return math.Abs(last(v).value) / last(v).errorBound }
 	for j := len(ending) - 1; j >= 0 && ctx.Err() == nil; j-- {
-		slices.SortStableFunc(ending[j], func(a, b []entry) int { return cmp.Compare(sureness(b), sureness(a)) })
+		slices.SortStableFunc(ending[j], func(a, b []entry) int { return cmp.Compare(signalToNoise(b), signalToNoise(a)) })
 		for k := 1; k < len(ending[j]); k++ {
 			place(eliminate(ending[j][k], last(ending[j][k]), ending[j][0]))
 		}
@@ -95,7 +95,8 @@ func markEndings(ctx context.Context, marks []bool, dependencies []dependency) {
 	}
 }
 
-// relations rewrites in the caller's units null vectors that end in their own columns.
+// relations returns the dependencies in the caller's units. The last entry of each must
+// be in its own column.
 func (f *Fit) relations(dependencies []dependency) (relations []Relation) {
 	ending := map[int][]entry{}
 	for _, d := range slices.SortedFunc(slices.Values(dependencies), func(a, b dependency) int { return a.own - b.own }) {
@@ -118,7 +119,7 @@ func (f *Fit) relations(dependencies []dependency) (relations []Relation) {
 func (c *coordinates) uncentre(v []entry) (result []entry) {
 	sums := map[int]entry{}
 	add := func(j int, e entry, multiple float64) {
-		sums[j] = entry{j, sums[j].value + multiple*e.value, max(sums[j].doubt, math.Abs(multiple)*e.doubt)}
+		sums[j] = entry{j, sums[j].value + multiple*e.value, max(sums[j].errorBound, math.Abs(multiple)*e.errorBound)}
 	}
 	for _, e := range v {
 		if add(e.col, e, c.scale[e.col]); c.shift[e.col] != 0 {
@@ -128,7 +129,7 @@ func (c *coordinates) uncentre(v []entry) (result []entry) {
 		}
 	}
 	for _, j := range slices.Sorted(maps.Keys(sums)) {
-		if e := sums[j]; math.Abs(e.value) > e.doubt || j == last(v).col {
+		if e := sums[j]; math.Abs(e.value) > e.errorBound || j == last(v).col {
 			result = append(result, e)
 		}
 	}

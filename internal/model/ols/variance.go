@@ -22,12 +22,12 @@ type Variance struct {
 	partner  kernel.Dense
 
 	classical bool // partner is T
-	// floor, times a function's variance for σ = 1, is the least that rounding lets be
-	// told from zero. The effect of a cluster, for one, has a clustered variance of zero.
+	// A variance under floor times the function's variance for σ = 1 is rounding error.
+	// The effect of a cluster, for one, has a clustered variance of zero.
 	floor float64
-	// blind is the share of a function that rests on rows which are fitted exactly
-	// whatever their y, so that their residuals say nothing of their variance.
-	blind *Variance
+	// fullLeverage measures how much a function depends on rows of leverage 1. Those are fitted
+	// exactly whatever their y, so their residuals say nothing of their variance.
+	fullLeverage *Variance
 	// confined, in the caller's units, is the same for clusters: see [Fit.Confine].
 	confined directions
 }
@@ -58,7 +58,7 @@ func (f *Fit) Classical(df float64) *Variance {
 func (f *Fit) Leverages(ctx context.Context) ([]float64, error) {
 	h := make([]float64, f.observed)
 	f.eachAbsorbed(f.x.rowRange(0, f.observed), func(i, j int, v float64) { h[i] += v * v * f.diagonal[j] })
-	err := f.x.rowRange(0, f.observed).sweep(ctx, f.basis, func(first int, q kernel.Dense) {
+	err := f.x.rowRange(0, f.observed).eachProduct(ctx, f.basis, func(first int, q kernel.Dense) {
 		for i := range q.Rows {
 			h[first+i] += floats.Dot(q.Row(i), q.Row(i))
 		}
@@ -72,6 +72,7 @@ func (f *Fit) Leverages(ctx context.Context) ([]float64, error) {
 	return h, err
 }
 
+// eachAbsorbed visits the entries of m in the absorbed columns.
 func (f *Fit) eachAbsorbed(m matrix, visit func(i, j int, v float64)) {
 	for i := 0; m.isSparse && i < m.height(); i++ {
 		cols, values := m.sparse.Row(i)
@@ -96,7 +97,7 @@ func (f *Fit) White(ctx context.Context, leverages []float64, power, multiple fl
 	}
 	v, err := f.sandwich(ctx, f.x, factors, multiple)
 	if err == nil && slices.Contains(exact, 1) {
-		v.blind, err = f.sandwich(ctx, f.x, exact, 1)
+		v.fullLeverage, err = f.sandwich(ctx, f.x, exact, 1)
 	}
 	return v, err
 }

@@ -68,7 +68,7 @@ func (s *System) ridgeSquared(j int) float64 {
 	return s.Ridge[j] * s.Ridge[j]
 }
 
-// workers returns how many threads so many steps of an inner loop repay.
+// workers returns how many threads are worth using on so many steps of an inner loop.
 func (s *System) workers(steps float64) int {
 	return kernel.Workers(s.Kernels.Threads, int(min(steps, math.MaxInt32)))
 }

@@ -13,15 +13,15 @@ import (
 	"github.com/go-skills/lls/internal/linalg/rows"
 )
 
-// mixedOperator is S·F·D: random signs D, a fast orthogonal transform F that
-// spreads every row of A over all rows, and a sparse S.
-type mixedOperator struct {
+// randomizedTransform is S·F·D: random signs D, a fast orthogonal transform
+// F that makes the coherence of A low, and a sparse S.
+type randomizedTransform struct {
 	signs     []float64 // D, times the 1/√n that normalises F
 	transform fastTransform
 	reduce    kernel.CSR // Sᵀ, with its rows in the order in which F leaves them
 }
 
-func drawMixed(newTransform func(n int) fastTransform, reduce sparseDistribution, sketchRows, cols int, seed uint64) (operator, error) {
+func drawRandomized(newTransform func(n int) fastTransform, reduce sparseDistribution, sketchRows, cols int, seed uint64) (operator, error) {
 	if err := checkTabulated(cols); err != nil {
 		return nil, err
 	}
@@ -30,7 +30,7 @@ func drawMixed(newTransform func(n int) fastTransform, reduce sparseDistribution
 	if err != nil {
 		return nil, err
 	}
-	m := mixedOperator{signs: make([]float64, cols), transform: newTransform(padded)}
+	m := randomizedTransform{signs: make([]float64, cols), transform: newTransform(padded)}
 	stream := random.For(seed, 2)
 	for i := range m.signs {
 		_, sign := stream.Signed(1)
@@ -38,13 +38,13 @@ func drawMixed(newTransform func(n int) fastTransform, reduce sparseDistribution
 	}
 	byRow := s(0, padded).Transpose()
 	for p, row := range byRow.Col {
-		byRow.Col[p] = m.transform.place(row)
+		byRow.Col[p] = m.transform.outputRow(row)
 	}
 	m.reduce = byRow.Transpose()
 	return m, nil
 }
 
-func (m mixedOperator) apply(ctx context.Context, dst kernel.Dense, a rows.Matrix) error {
+func (m randomizedTransform) apply(ctx context.Context, dst kernel.Dense, a rows.Matrix) error {
 	padded, panels := m.reduce.Rows, (dst.Cols+panelWidth-1)/panelWidth
 	workers := min(panels, kernel.Workers(a.Kernels.Threads, 8*padded*dst.Cols))
 	if a.Source.Shape().Layout == rows.MatrixFree {
