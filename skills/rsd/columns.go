@@ -39,7 +39,7 @@ func (r *run) rowsOf(name string, m mat.Matrix) (*columns, error) {
 	if err != nil {
 		return nil, r.explain(name, err)
 	}
-	shape, whole := source.Shape(), rows.Matrix{Source: source, Kernels: r.kernels}
+	shape, whole := source.Shape(), rows.Matrix{Source: source, Kernels: r.algebra.kernels}
 	if stored, ok := whole.Stored(); ok {
 		return denseColumns(stored), nil
 	}
@@ -152,9 +152,9 @@ func (c *columns) mulVec(dst, x []float64) {
 	}
 }
 
-// misses returns the matrix times x, less b, and the sums of the magnitudes of their terms. The
-// first sums are compensated: a plain sum of a million like terms is off in its eleventh digit.
-func (c *columns) misses(x, b []float64) (sums, sizes []float64) {
+// residuals returns Ax − b for this matrix A, and |A||x|. The former
+// uses compensated summation: a plain sum of a million like terms is off in its eleventh digit.
+func (c *columns) residuals(x, b []float64) (sums, sizes []float64) {
 	sums, sizes = floats.ScaleTo(make([]float64, c.height), -1, b), make([]float64, c.height)
 	lost := make([]float64, c.height)
 	for j, multiple := range x {
@@ -193,49 +193,4 @@ func (c *columns) transposed() mat.Matrix {
 	}
 	m, _ := csr.New(c.count, c.height, c.sparse.RowStart, c.sparse.Col, c.sparse.Value) // it came from one
 	return m
-}
-
-// An image is the product of a matrix with a sketch, without the rows that the
-// sketch does not reach.
-type image struct {
-	of *columns
-	kernel.Dense
-	at    []int   // the row of the matrix for each row of the image
-	place []int32 // the inverse of at, counting from 1
-}
-
-func newImage(of *columns) *image { return &image{of: of, place: make([]int32, of.height)} }
-
-func (m *image) form(l *algebra, s *sample) {
-	for _, i := range m.at {
-		m.place[i] = 0
-	}
-	m.at = m.at[:0]
-	for _, j := range s.support {
-		at, _ := m.of.column(j)
-		for _, i := range at {
-			if m.place[i] == 0 {
-				m.at = append(m.at, i)
-				m.place[i] = int32(len(m.at))
-			}
-		}
-		if !m.of.isSparse {
-			break
-		}
-	}
-	resize(&m.Dense, len(m.at), s.size())
-	if s.everywhere && s.weighted() && !m.of.isSparse {
-		l.addProduct(kernel.Transposed, 1, m.of.dense, s.weights, m.Dense)
-		return
-	}
-	for k, j := range s.support {
-		at, values := m.of.column(j)
-		for e, i := range at {
-			if row := int(m.place[i]) - 1; s.weighted() {
-				addScaled(m.Row(row), values[e], s.weights.Row(k))
-			} else {
-				m.Data[row*m.Stride+k] = values[e]
-			}
-		}
-	}
 }

@@ -19,11 +19,11 @@ import (
 const (
 	// A row that the others imply may miss its right-hand side by this fraction of its
 	// terms. It is ten times the rank tolerance that found the row redundant.
-	consistency = 1e-11
+	consistencyTolerance = 1e-11
 	// It may also miss by this fraction of ‖aᵢ‖‖x‖, which rounding in the other rows can pass on.
-	inherited = 1e-14
-	// longestRow and its inverse bound the length of a row, as the linear solver requires.
-	longestRow = 1e270
+	propagatedError = 1e-14
+	// maxRowNorm and its inverse bound the length of a row, as the linear solver requires.
+	maxRowNorm = 1e270
 )
 
 // constraints is Ax = b, reduced to independent rows of about unit length.
@@ -55,12 +55,13 @@ func (r *run) newConstraints(a mat.Matrix, b []float64) (*constraints, error) {
 	if err != nil {
 		return nil, err
 	}
-	if c.norms, err = whole.ColumnNorms(r.ctx); err != nil {
+	c.norms, err = whole.ColumnNorms(r.ctx)
+	if err != nil {
 		return nil, err
 	}
 	for i, norm := range c.norms {
-		if norm != 0 && !(1/longestRow <= norm && norm <= longestRow) {
-			return nil, badInput("A", "has a norm of %.3g in row %d (from 0), outside the limit of %.0e to %.0e", norm, i, 1/longestRow, longestRow)
+		if norm != 0 && !(1/maxRowNorm <= norm && norm <= maxRowNorm) {
+			return nil, badInput("A", "has a norm of %.3g in row %d (from 0), outside the limit of %.0e to %.0e", norm, i, 1/maxRowNorm, maxRowNorm)
 		}
 	}
 	if err := r.reserve(16 * float64(given.entries())); err != nil {
@@ -73,19 +74,21 @@ func (r *run) newConstraints(a mat.Matrix, b []float64) (*constraints, error) {
 	if err := c.checkUnits(r.ctx, len(independent)); err != nil {
 		return nil, err
 	}
-	if c.keep(independent); c.height == 0 {
+	c.keep(independent)
+	if c.height == 0 {
 		return c, nil
 	}
 	transposed := c.transposed()
-	if c.ofTranspose, err = skills.Factorize(r.ctx, transposed, c.solver); err != nil {
+	c.ofTranspose, err = skills.Factorize(r.ctx, transposed, c.solver)
+	if err != nil {
 		return nil, err
 	}
 	c.ofA, err = skills.Factorize(r.ctx, transposed.T(), c.solver)
 	return c, err
 }
 
-// independentRows returns the rows that a basic solution of Aᵀλ ≈ noise uses. Dropping the
-// others once gives the sketches and the projection the same null space.
+// independentRows returns the rows that a basic solution of Aᵀλ ≈ z uses, for a random z.
+// Dropping the others once gives the sketches and the projection the same null space.
 func (c *constraints) independentRows(ctx context.Context, a *columns, tolerance float64) (independent []int, err error) {
 	if vector.MaxAbs(c.norms) == 0 {
 		return nil, nil
@@ -107,7 +110,7 @@ func (c *constraints) independentRows(ctx context.Context, a *columns, tolerance
 // checkUnits refuses rows that only look redundant, because they differ in columns whose entries
 // are all tiny. Dropping one would let x break it by as much as its terms.
 func (c *constraints) checkUnits(ctx context.Context, rank int) error {
-	const clearly = 1e-8 // well above the rank tolerance, so that rows near that are not refused
+	const clearRankTolerance = 1e-8 // well above the rank tolerance, so that rows near that are not refused
 	if rank == min(c.given.height, c.given.count) {
 		return nil
 	}
@@ -122,7 +125,7 @@ func (c *constraints) checkUnits(ctx context.Context, rank int) error {
 			values[k] /= largest
 		}
 	}
-	independent, err := c.independentRows(ctx, balanced, clearly)
+	independent, err := c.independentRows(ctx, balanced, clearRankTolerance)
 	if err == nil && len(independent) > rank {
 		return badInput("A", "has rank %d as it stands, and %d once its columns have like sizes. Change the units of the variables, "+
 			"or clear the entries that are rounding errors", rank, len(independent))
@@ -148,49 +151,52 @@ func (c *constraints) keep(chosen []int) {
 		}
 		kept.RowStart = append(kept.RowStart, len(kept.Col))
 	}
-	if c.columns = sparseColumns(kept); len(chosen) > 0 && len(kept.Value)/len(chosen) == kept.Rows {
+	c.columns = sparseColumns(kept)
+	if len(chosen) > 0 && len(kept.Value)/len(chosen) == kept.Rows {
 		c.columns = denseColumns(kernel.Shaped(kept.Value, kept.Rows, kept.Cols).Clone())
 	}
 }
 
 // feasibleStart returns the feasible point nearest to start, or to 0 if that is nil.
 func (c *constraints) feasibleStart(ctx context.Context, start []float64) ([]float64, error) {
-	// Consistency is judged at the shortest x, since a far start would hide a mismatch.
+	// Consistency is judged at the x of minimum norm, since a distant start would hide a mismatch.
 	x := make([]float64, c.count)
-	if err := c.restore(ctx, x); err != nil {
+	if err := c.makeFeasible(ctx, x); err != nil {
 		return nil, err
 	}
-	misses, sizes := c.given.misses(x, c.givenB)
+	residuals, sizes := c.given.residuals(x, c.givenB)
 	length := vector.Norm(x)
-	for i, miss := range misses {
-		if !(math.Abs(miss) <= consistency*(sizes[i]+math.Abs(c.givenB[i]))+inherited*c.norms[i]*length) {
+	for i, residual := range residuals {
+		allowed := consistencyTolerance*(sizes[i]+math.Abs(c.givenB[i])) + propagatedError*c.norms[i]*length
+		if !(math.Abs(residual) <= allowed) {
 			return nil, badInput("b", "makes the constraints inconsistent: where the other rows hold, row %d (from 0) of Ax is %.12g, and not %.12g",
-				i, c.givenB[i]+miss, c.givenB[i])
+				i, c.givenB[i]+residual, c.givenB[i])
 		}
 	}
 	if start == nil {
 		return x, nil
 	}
 	copy(x, start)
-	return x, c.restore(ctx, x)
+	return x, c.makeFeasible(ctx, x)
 }
 
-// restore moves x to the nearest feasible point, unless each row holds to the rounding of its own
-// terms. Beside ‖x‖, a row in small variables could be wholly wrong.
-func (c *constraints) restore(ctx context.Context, x []float64) error {
+// makeFeasible moves x to the nearest feasible point, unless each row holds to the rounding of its own
+// terms. A test relative to ‖x‖ would pass a violated row whose variables are all small.
+func (c *constraints) makeFeasible(ctx context.Context, x []float64) error {
 	for range 3 { // a long move leaves rounding errors of its own
-		miss, sizes := c.misses(x, c.b)
-		if rows.FirstNonFinite(miss) >= 0 {
+		residual, sizes := c.residuals(x, c.b)
+		if rows.FirstNonFinite(residual) >= 0 {
 			return badInput("b", "is too large for A: a feasible x overflows")
 		}
-		if floats.EqualFunc(miss, sizes, func(miss, size float64) bool { return math.Abs(miss) <= 2*vector.Roundoff*size }) {
+		if floats.EqualFunc(residual, sizes, func(residual, size float64) bool { return math.Abs(residual) <= 2*vector.Roundoff*size }) {
 			break
 		}
-		correction, err := c.ofA.Solve(ctx, miss)
+		correction, err := c.ofA.Solve(ctx, residual)
 		if err != nil {
 			return err
 		}
-		if floats.Sub(x, correction.X); vector.Norm(correction.X) <= vector.Norm(x)/4 {
+		floats.Sub(x, correction.X)
+		if vector.Norm(correction.X) <= vector.Norm(x)/4 {
 			break
 		}
 	}
@@ -217,7 +223,7 @@ func (c *constraints) project(ctx context.Context, gradient []float64) ([]float6
 	return fit.X, nil
 }
 
-// multipliers turns those of project into the shortest λ for the rows as they were given.
+// multipliers turns those of project into the λ of minimum norm for the rows as they were given.
 func (c *constraints) multipliers(ctx context.Context, independent []float64) ([]float64, error) {
 	switch c.height {
 	case 0:
@@ -225,11 +231,11 @@ func (c *constraints) multipliers(ctx context.Context, independent []float64) ([
 	case c.given.height:
 		return floats.MulTo(slices.Clone(independent), independent, c.scale), nil
 	}
-	force := make([]float64, c.count)
-	for j := range force {
-		force[j] = c.dot(j, independent)
+	combination := make([]float64, c.count)
+	for j := range combination {
+		combination[j] = c.dot(j, independent)
 	}
-	fit, err := skills.Solve(ctx, c.given.transposed(), force, c.solver)
+	fit, err := skills.Solve(ctx, c.given.transposed(), combination, c.solver)
 	if err != nil {
 		return nil, err
 	}

@@ -66,7 +66,7 @@ func (c Diagonal) bind(r *run) (reducer, error) {
 func (r *run) diagonalReducer(entry func(j int) float64) reducer {
 	return func(dst kernel.Dense, s *sample) {
 		if s.weighted() {
-			r.addGram(dst, s.weights, func(k int) float64 { return entry(s.support[k]) })
+			r.algebra.addGram(dst, s.weights, func(k int) float64 { return entry(s.support[k]) })
 			return
 		}
 		for k, j := range s.support {
@@ -102,7 +102,7 @@ func (r *run) symmetricReducer(m *columns) reducer {
 				copy(onSupport.Row(k), product.Row(int(place)-1))
 			}
 		}
-		r.addProduct(kernel.Transposed, 1, s.weights, onSupport, dst)
+		r.algebra.addProduct(kernel.Transposed, 1, s.weights, onSupport, dst)
 	}
 }
 
@@ -113,14 +113,15 @@ func (c Factored) bind(r *run) (reducer, error) {
 	}
 	addDiagonal := func(kernel.Dense, *sample) {}
 	if c.D != nil {
-		if addDiagonal, err = c.D.bind(r); err != nil {
+		addDiagonal, err = c.D.bind(r)
+		if err != nil {
 			return nil, err
 		}
 	}
 	product := newImage(f)
 	return func(dst kernel.Dense, s *sample) {
 		product.form(&r.algebra, s)
-		r.addProduct(kernel.Transposed, 1, product.Dense, product.Dense, dst)
+		r.algebra.addProduct(kernel.Transposed, 1, product.Dense, product.Dense, dst)
 		addDiagonal(dst, s)
 	}, nil
 }

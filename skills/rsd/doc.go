@@ -16,7 +16,7 @@
 // constraints again. It costs O(n), and comes once the steps have covered the null space about
 // twice, so its share of an iteration does not grow with n.
 //
-// A run that falls short returns its best x, with an error that wraps
+// A run that does not converge returns its best x, with an error that wraps
 // [skills.ErrNotConverged], the context's error or that of [Options.Progress]. Leaving the
 // domain of f shortens the steps. A NaN at the start or in a derivative is an error that names
 // it. The error types are those of package skills.

@@ -3,23 +3,22 @@ package rsd
 import (
 	"errors"
 	"fmt"
-	"math"
 
 	"github.com/go-skills/lls/internal/linalg/rows"
 	"github.com/go-skills/lls/skills"
 	"github.com/go-skills/lls/skills/subspace"
 )
 
-// An ending is the error that ends the run on purpose, whether well or badly.
-type ending struct {
-	status    subspace.Status
-	shortfall error
+// A termination is the error with which a stopping test ends the run, converged or not.
+type termination struct {
+	status subspace.Status
+	err    error // for the caller; nil after convergence
 }
 
-func (e *ending) Error() string { return e.status.String() }
+func (e *termination) Error() string { return e.status.String() }
 
-func fallShort(status subspace.Status, format string, args ...any) error {
-	return &ending{status, fmt.Errorf("%w: %s", skills.ErrNotConverged, fmt.Sprintf(format, args...))}
+func notConverged(status subspace.Status, format string, args ...any) error {
+	return &termination{status, fmt.Errorf("%w: %s", skills.ErrNotConverged, fmt.Sprintf(format, args...))}
 }
 
 func badInput(name, format string, args ...any) error {
@@ -46,19 +45,4 @@ func (r *run) checkVector(name string, x []float64) error {
 		return badEntry(name, j, x[j])
 	}
 	return nil
-}
-
-// check refuses storage that would not fit beside what is reserved.
-func (r *run) check(bytes float64) error {
-	if need := r.reserved + bytes; need > float64(r.MaxMemory) {
-		return &skills.MemoryError{Need: int64(min(need, math.MaxInt64/2)), Budget: r.MaxMemory}
-	}
-	return nil
-}
-
-// reserve is check for storage that lasts the whole run.
-func (r *run) reserve(bytes float64) error {
-	err := r.check(bytes)
-	r.reserved += bytes
-	return err
 }

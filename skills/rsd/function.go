@@ -25,9 +25,9 @@ import (
 type Function subspace.Objective
 
 type function struct {
-	*run
+	run       *run
 	objective Function
-	// The first call of whole sets these two, since finite differences take their scale from the start.
+	// The first call of valueAndGradient sets these two, since finite differences take their scale from the start.
 	eval       *oracle.Evaluator
 	problem    *oracle.Objective
 	point      *oracle.Point      // of the last evaluation
@@ -64,12 +64,12 @@ func (o Function) funcs() oracle.ObjectiveFuncs {
 
 // open makes the oracle, which always takes central differences.
 func (f *function) open(start []float64) {
-	ctx := f.ctx
+	ctx := f.run.ctx
 	if f.objective.Grad != nil { // a check is then quick enough to follow a cancellation
 		ctx = context.WithoutCancel(ctx)
 	}
 	scale := f.scaleOf(start)
-	f.eval = oracle.NewEvaluator(ctx, oracle.Config{Kernels: f.kernels, MaxMemory: f.MaxMemory, Concurrent: f.objective.Concurrent}, scale)
+	f.eval = oracle.NewEvaluator(ctx, oracle.Config{Kernels: f.run.algebra.kernels, MaxMemory: f.run.MaxMemory, Concurrent: f.objective.Concurrent}, scale)
 	f.eval.Differences.Central = true
 	f.problem, f.point = oracle.NewObjective(f.eval, f.objective.funcs()), oracle.NewPoint(scale)
 }
@@ -92,10 +92,10 @@ func (f *function) evaluate() (_ float64, err error) {
 // directionsOf returns the matrix that has the given weights, or else the identity, in the rows of the support.
 func (f *function) directionsOf(support []int, weights kernel.Dense) *oracle.Directions {
 	if weights.Empty() {
-		return oracle.Coordinates(f.kernels, f.n, support)
+		return oracle.Coordinates(f.run.algebra.kernels, f.run.n, support)
 	}
-	if len(support) == f.n && slices.IsSorted(support) {
-		return oracle.DenseDirections(f.kernels, weights)
+	if len(support) == f.run.n && slices.IsSorted(support) {
+		return oracle.DenseDirections(f.run.algebra.kernels, weights)
 	}
 	var rows, cols []int
 	var values []float64
@@ -104,10 +104,10 @@ func (f *function) directionsOf(support []int, weights kernel.Dense) *oracle.Dir
 			rows, cols, values = append(rows, j), append(cols, col), append(values, v)
 		}
 	}
-	return oracle.SparseDirections(f.kernels, kernel.FromTriplets(f.n, weights.Cols, rows, cols, values).Transpose(), false)
+	return oracle.SparseDirections(f.run.algebra.kernels, kernel.FromTriplets(f.run.n, weights.Cols, rows, cols, values).Transpose(), false)
 }
 
-func (f *function) whole(gradient, x []float64) (float64, error) {
+func (f *function) valueAndGradient(gradient, x []float64) (float64, error) {
 	if f.problem == nil {
 		f.open(x)
 	}
@@ -135,9 +135,9 @@ func (f *function) scaleOf(start []float64) []float64 {
 	return scale
 }
 
-// resolution returns the error that the rounding of f leaves in a finite difference, whose step is
+// differenceError returns the error that the rounding of f leaves in a finite difference, whose step is
 // about 1e-5 of a variable. The projection spreads the worst of those over all entries.
-func (f *function) resolution(at *checkpoint) float64 {
+func (f *function) differenceError(at *checkpoint) float64 {
 	if f.objective.Grad != nil || f.objective.Directional != nil {
 		return 0
 	}
@@ -152,28 +152,29 @@ func (f *function) slopes(dst []float64, s *sample) (err error) {
 	if err := oracle.Halt(f.objective); err != nil {
 		return err
 	}
-	f.y = make([]float64, f.n)
-	f.position(f.y)
+	f.y = make([]float64, f.run.n)
+	f.run.iterate.position(f.y)
 	f.moveTo(f.y)
 	f.directions = f.directionsOf(s.support, s.weights)
-	slopes, fault := f.problem.Slopes(f.point, f.directions)
+	slopes, slopeErr := f.problem.Slopes(f.point, f.directions)
 	// Momentum can leave the domain, and a NaN there is not the derivative's fault.
-	if fault != nil || f.bound == nil {
-		if f.value, err = f.evaluate(); err == nil && !vector.IsFinite(f.value) {
+	if slopeErr != nil || f.run.curvatureBound == nil {
+		f.value, err = f.evaluate()
+		if err == nil && !vector.IsFinite(f.value) {
 			return errOutside
 		}
 	}
 	copy(dst, slopes)
-	return cmp.Or(fault, err)
+	return cmp.Or(slopeErr, err)
 }
 
 func (f *function) curvature(dst kernel.Dense, s *sample) error {
 	if !f.problem.HasHessian() {
 		if f.lipschitz == 0 { // for a first step about as long as x, whatever the units of f
-			norm := f.origin.gradientNorm
-			f.lipschitz = norm / cmp.Or(vector.Norm(f.origin.x), min(1, norm))
+			norm := f.run.history.origin.gradientNorm
+			f.lipschitz = norm / cmp.Or(vector.Norm(f.run.history.origin.x), min(1, norm))
 		}
-		f.lipschitz, f.lastLength = min(max(f.lipschitz/f.lastLength, 1e-300), 1e300), 1
+		f.lipschitz, f.run.lastLength = min(max(f.lipschitz/f.run.lastLength, 1e-300), 1e300), 1
 		f.identity(dst, s)
 		return nil
 	}

@@ -17,24 +17,26 @@ import (
 
 // A run is one call of Minimize.
 type run struct {
-	ctx context.Context
 	Options
-	n           int
-	constraints *constraints
-	evaluator   evaluator
-	bound       reducer // the caller's curvature, if any
-	inflation   float64 // the multiple of it that has proved to be needed
-	draw        sampler
+	ctx            context.Context
+	n              int
+	constraints    *constraints
+	evaluator      evaluator
+	curvatureBound reducer // the caller's M, if any
+	boundFactor    float64 // the multiple of M that has proved to be needed
+	draw           sampler
 
-	algebra
-	iterate
-	sample   sample
-	step     subproblem
-	momentum momentum
-	monitor
-	watch
+	algebra    algebra
+	iterate    iterate
+	sample     sample
+	step       subproblem
+	momentum   momentum
 	lastLength float64 // what the last line search returned, if it moved
-	far        float64 // a step this long ends the steps before a check
+
+	history           history
+	stall             stallTest
+	nextUnboundedTest float64 // the ‖x‖ at which to test next for an unbounded f
+	divergentLength   float64 // a step or an x this long suggests an unbounded f
 
 	iterations int
 	interval   int // the iterations between checks
@@ -65,7 +67,7 @@ func Minimize(ctx context.Context, f Objective, a mat.Matrix, b, start []float64
 }
 
 func newRun(ctx context.Context, options *Options) *run {
-	r := &run{ctx: ctx, inflation: 1, lastLength: 1}
+	r := &run{ctx: ctx, boundFactor: 1, lastLength: 1}
 	if options != nil {
 		r.Options = *options
 	}
@@ -80,10 +82,11 @@ func (r *run) prepare(f Objective, a mat.Matrix, b, start []float64) (err error)
 	if argument.IsNil(a) {
 		return badInput("A", "is nil. Package subspace minimises without constraints")
 	}
-	if _, r.n = a.Dims(); r.n == 0 {
+	_, r.n = a.Dims()
+	if r.n == 0 {
 		return badInput("A", "has no columns")
 	}
-	if err := r.settle(r.n); err != nil {
+	if err := r.resolve(r.n); err != nil {
 		return err
 	}
 	if start != nil {
@@ -95,19 +98,22 @@ func (r *run) prepare(f Objective, a mat.Matrix, b, start []float64) (err error)
 	if err := r.reserve(8 * vectors * float64(r.n)); err != nil {
 		return err
 	}
-	r.kernels = cgo.Kernels(r.Threads)
-	if r.evaluator, err = f.bind(r); err != nil {
+	r.algebra.kernels = cgo.Kernels(r.Threads)
+	r.evaluator, err = f.bind(r)
+	if err != nil {
 		return err
 	}
 	if r.Curvature != nil {
 		if argument.IsNil(r.Curvature) {
 			return badInput("Curvature", "is nil")
 		}
-		if r.bound, err = r.Curvature.bind(r); err != nil {
+		r.curvatureBound, err = r.Curvature.bind(r)
+		if err != nil {
 			return err
 		}
 	}
-	if r.constraints, err = r.newConstraints(a, b); err != nil {
+	r.constraints, err = r.newConstraints(a, b)
+	if err != nil {
 		return err
 	}
 	r.step = subproblem{algebra: &r.algebra, as: newImage(r.constraints.columns)}
@@ -115,7 +121,7 @@ func (r *run) prepare(f Objective, a mat.Matrix, b, start []float64) (err error)
 	return err
 }
 
-// begin finds a feasible start, and sets the pace of the run by a survey of the sketches.
+// begin finds a feasible start, and sets the interval between checks from a trial sample of sketches.
 func (r *run) begin(start []float64) error {
 	x, err := r.constraints.feasibleStart(r.ctx, start)
 	if err != nil {
@@ -123,11 +129,11 @@ func (r *run) begin(start []float64) error {
 	}
 	sweep := 1.0 // the iterations that cover the null space once
 	if nullity := r.n - r.constraints.height; nullity > 0 {
-		room, err := r.survey()
+		stepDimension, err := r.meanStepDimension()
 		if err != nil {
 			return err
 		}
-		sweep = max(1, float64(nullity)/room)
+		sweep = max(1, float64(nullity)/stepDimension)
 	}
 	r.interval = int(min(max(2*sweep, 8), math.MaxInt32/2))
 	r.MaxIterations = cmp.Or(r.MaxIterations, int(min(100_000*float64(r.interval), math.MaxInt/2)))
@@ -139,33 +145,37 @@ func (r *run) begin(start []float64) error {
 	} else if err != nil {
 		return err
 	}
-	r.origin, r.best, r.watch = origin, origin, newWatch(origin)
-	r.far = farthest * max(1, vector.Norm(x))
-	r.w, r.u = kernel.NewFloats(r.n), kernel.NewFloats(r.n)
-	r.resume()
+	r.history.origin, r.history.best = origin, origin
+	r.stall = stallTest{lowestValue: origin.value, lowestGradient: origin.gradientNorm}
+	r.nextUnboundedTest = 1000 * vector.Norm(origin.x)
+	r.divergentLength = divergenceRatio * max(1, vector.Norm(x))
+	r.iterate.w, r.iterate.u = kernel.NewFloats(r.n), kernel.NewFloats(r.n)
+	r.restartFromBest()
 	return nil
 }
 
-// descend iterates, and returns the reason to stop.
+// descend alternates checks with stretches of steps, and returns the reason to stop.
 func (r *run) descend() error {
 	for {
 		if r.Progress != nil {
-			at := r.last
+			at := r.history.last
 			if err := r.Progress(Progress{r.iterations, at.x, at.value, at.gradientNorm, r.allCounts()}); err != nil {
 				return err
 			}
 		}
-		if err := r.verdict(); err != nil {
+		if err := r.testStop(); err != nil {
 			return err
 		}
-		var ended error
-		for end := r.iterations + min(r.interval, r.MaxIterations-r.iterations); ended == nil && r.iterations < end; r.iterations++ {
+		var stepErr error
+		nextCheck := r.iterations + min(r.interval, r.MaxIterations-r.iterations)
+		for stepErr == nil && r.iterations < nextCheck {
 			if err := r.ctx.Err(); err != nil {
 				return err
 			}
-			ended = r.advance()
+			stepErr = r.advance()
+			r.iterations++
 		}
-		if err := r.review(ended); err != nil {
+		if err := r.checkSteps(stepErr); err != nil {
 			return err
 		}
 	}

@@ -7,9 +7,9 @@ import "math"
 type momentum struct {
 	method    Method
 	nu, sigma float64
-	leastNu   float64
+	minNu     float64
 	gamma     float64   // of theorem 16
-	levels    []float64 // f at each check since the last restart, less f there
+	values    []float64 // f at each check since the last restart, relative to f at the restart
 }
 
 // newMomentum takes as the first guess at ν the dimension of the null space over the mean
@@ -19,13 +19,13 @@ func newMomentum(o *Options, sweep float64) momentum {
 	if m.nu == 0 {
 		m.nu = sweep
 	}
-	m.leastNu = m.nu
+	m.minNu = m.nu
 	return m
 }
 
 func (m *momentum) restart() {
 	// At γ = 1 a step is one of RSD. The theorem starts lower, with steps that do less.
-	m.levels, m.gamma = append(m.levels[:0], 0), 1
+	m.values, m.gamma = append(m.values[:0], 0), 1
 	if m.method == ARSDConvex {
 		m.gamma = 1 / m.nu
 	}
@@ -46,29 +46,30 @@ func (m *momentum) next() (decay, share float64) {
 	return 1 - 1/(gamma*m.nu), 1 - gamma
 }
 
-// calm answers the sign of too small a ν, which is that the noise in v makes f grow.
-func (m *momentum) calm() { m.nu = min(2*m.nu, 1e30) }
+// doubleNu is for when f has grown, which shows that ν is too small for the variance of the steps.
+func (m *momentum) doubleNu() { m.nu = min(2*m.nu, 1e30) }
 
-// review takes the change in f since the last check, and reports whether to restart.
+// shouldRestart records the change in f since the last check, and reports whether to restart.
+// It adjusts ν when it does.
 //
 // Without σ, the convex sequence restarts once the second half of its run has gained much
 // less than the first. That happens after a multiple of √(ν/σ) iterations, which gives the
 // linear rate of theorem 17.
-func (m *momentum) review(change float64) bool {
+func (m *momentum) shouldRestart(change float64) bool {
 	if m.method != ARSD || m.sigma > 0 {
 		return m.method == RSD
 	}
-	checks := len(m.levels)
-	m.levels = append(m.levels, m.levels[checks-1]+change)
-	middle := m.levels[(checks+1)/2]
-	first, second := -middle, middle-m.levels[checks]
+	checks := len(m.values)
+	m.values = append(m.values, m.values[checks-1]+change)
+	middle := m.values[(checks+1)/2]
+	firstHalf, secondHalf := -middle, middle-m.values[checks] // the decreases in f
 	switch {
-	case checks < 2 || second > first/4:
+	case checks < 2 || secondHalf > firstHalf/4:
 		return false
-	case second < 0:
-		m.calm()
+	case secondHalf < 0:
+		m.doubleNu()
 	default:
-		m.nu = max(m.leastNu, 0.8*m.nu)
+		m.nu = max(m.minNu, 0.8*m.nu)
 	}
 	return true
 }

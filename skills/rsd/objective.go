@@ -17,22 +17,22 @@ type Objective interface {
 	bind(r *run) (evaluator, error)
 }
 
-// An evaluator is an objective within one run. Except for whole, it works at the
+// An evaluator is an objective within one run. Except for valueAndGradient, it works at the
 // point of the run's iterate.
 type evaluator interface {
-	// whole returns f(x) and, if that is finite, sets gradient.
-	whole(gradient, x []float64) (float64, error)
+	// valueAndGradient returns f(x) and, if that is finite, sets gradient.
+	valueAndGradient(gradient, x []float64) (float64, error)
 	// slopes sets dst to Sᵀ∇f. It comes first in a step.
 	slopes(dst []float64, s *sample) error
 	// curvature is the reducer to use when the caller gives none.
 	curvature(dst kernel.Dense, s *sample) error
 }
 
-// A follower is an evaluator that keeps something in step with the iterate.
-type follower interface {
-	// refresh follows any change in the iterate.
+// An updater is an evaluator that keeps products of the iterate, and updates them as it changes.
+type updater interface {
+	// refresh computes them afresh.
 	refresh()
-	// move follows the addition of toW·Sd to w and toU·Sd to u.
+	// move updates them for the addition of toW·Sd to w and toU·Sd to u.
 	move(d []float64, toW, toU float64)
 }
 
@@ -46,7 +46,7 @@ type Quadratic struct {
 }
 
 type quadraticForm struct {
-	*run
+	run    *run
 	q      *columns
 	c      []float64
 	reduce reducer
@@ -63,8 +63,8 @@ func (f Quadratic) bind(r *run) (evaluator, error) {
 	return &quadraticForm{r, q, f.C, r.symmetricReducer(q)}, r.checkVector("C", f.C)
 }
 
-func (f *quadraticForm) whole(gradient, x []float64) (value float64, _ error) {
-	f.countWhole()
+func (f *quadraticForm) valueAndGradient(gradient, x []float64) (value float64, _ error) {
+	f.run.countValueAndGradient()
 	for j := range gradient {
 		product := f.q.dot(j, x)
 		gradient[j] = product + f.c[j]
@@ -74,12 +74,12 @@ func (f *quadraticForm) whole(gradient, x []float64) (value float64, _ error) {
 }
 
 func (f *quadraticForm) slopes(dst []float64, s *sample) error {
-	f.counts.Directions += len(dst)
+	f.run.counts.Directions += len(dst)
 	s.reduce(dst, func(j int) float64 {
-		if f.b == 0 {
-			return f.c[j] + f.q.dot(j, f.w)
+		if f.run.iterate.b == 0 {
+			return f.c[j] + f.q.dot(j, f.run.iterate.w)
 		}
-		return f.c[j] + f.q.dot(j, f.w) + f.b*f.q.dot(j, f.u)
+		return f.c[j] + f.q.dot(j, f.run.iterate.w) + f.run.iterate.b*f.q.dot(j, f.run.iterate.u)
 	})
 	return nil
 }
@@ -102,8 +102,8 @@ func (f *quadraticForm) lacksCurvature(d []float64) bool {
 
 // isIndefinite reports whether f is found to curve downward somewhere in the null space of A.
 func (f *quadraticForm) isIndefinite() (bool, error) {
-	return quadratic.FindsNegativeCurvature(f.n, f.q.mulVec, func(x []float64) error {
-		_, err := f.constraints.project(f.ctx, x)
+	return quadratic.FindsNegativeCurvature(f.run.n, f.q.mulVec, func(x []float64) error {
+		_, err := f.run.constraints.project(f.run.ctx, x)
 		return err
 	})
 }

@@ -48,11 +48,9 @@ type Options struct {
 	// Tolerance ends the run once the 2-norm of the full gradient, projected on the null
 	// space of A, is at most that.
 	//
-	// Zero means 1e-8, times the norm at the start if that is under 1. For a start that is
-	// longer than max(1, ‖x‖), that norm is first divided by their ratio. Where rounding stops
-	// progress sooner, x also passes if the gradient is small beside that at the start, and a
-	// change in the thirteenth digit of x changes each entry by as much. With finite differences,
-	// so may the rounding of f.
+	// Zero selects a default rule, which docs/rsd.md gives in full. Its tolerance is 1e-8, and
+	// is relative to the norm at the start if that is under 1. If progress stops sooner, x also
+	// passes when the gradient has become small, and rounding errors explain each of its entries.
 	Tolerance float64
 	// Target, unless it is zero, ends the run once a check finds f to be at most that.
 	Target float64
@@ -70,8 +68,8 @@ type Options struct {
 	Progress func(Progress) error
 }
 
-// settle checks the options, and fills in the defaults that do not depend on A.
-func (o *Options) settle(variables int) error {
+// resolve checks the options, and fills in the defaults that do not depend on A.
+func (o *Options) resolve(variables int) error {
 	inf := math.Inf(1)
 	err := argument.CheckRanges(badInput,
 		argument.Range{Name: "Method", Value: float64(o.Method), Below: float64(len(methodNames))},

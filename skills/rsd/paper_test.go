@@ -37,7 +37,7 @@ func (r *run) mustAdvance(t testing.TB, steps int) []float64 {
 		}
 	}
 	x := make([]float64, r.n)
-	r.position(x)
+	r.iterate.position(x)
 	return x
 }
 
@@ -113,7 +113,7 @@ func TestEveryCurvatureGivesTheStepOfEquation16(t *testing.T) {
 		for _, options := range []Options{{Dimension: 6}, {Sketch: Gaussian, Dimension: 7}, {Sketch: StableHashing, Dimension: 7}, {Draw: own}} {
 			options.Method, options.Curvature = RSD, c.curvature
 			r := started(t, p.quadratic(), p.a, p.b, options)
-			for x := r.origin.x; r.iterations < 10; r.iterations++ {
+			for x := r.history.origin.x; r.iterations < 10; r.iterations++ {
 				next := r.mustAdvance(t, 1)
 				want := floats.SubTo(make([]float64, n), x, times(zOf(p.a, c.m, r.sample.matrix(n)), p.gradient(x)))
 				within(t, fmt.Sprintf("with curvature %d and %v, the error", k, options.Sketch), testmat.Distance(next, want), 1e-9)
@@ -131,7 +131,7 @@ func TestSparseFormsAreAlgorithm2(t *testing.T) {
 		for _, f := range []Objective{p.quadratic(), p.separable(sparse)} {
 			options.Dimension, options.Nu, options.Curvature = 2, nu, Scalar(1)
 			r := started(t, f, p.a, p.b, options)
-			x, v, gamma := r.origin.x, r.origin.x, 1/nu
+			x, v, gamma := r.history.origin.x, r.history.origin.x, 1/nu
 			mix := func(share float64, a, b []float64) []float64 {
 				return floats.AddScaledTo(make([]float64, n), floats.ScaleTo(make([]float64, n), share, a), 1-share, b)
 			}
@@ -190,9 +190,9 @@ func TestACoordinateStepTouchesNothingElse(t *testing.T) {
 
 	r := started(t, f, budget(n), []float64{1}, Options{Dimension: size})
 	r.mustAdvance(t, 10)
-	w, u := slices.Clone(r.w), slices.Clone(r.u)
+	w, u := slices.Clone(r.iterate.w), slices.Clone(r.iterate.u)
 	r.mustAdvance(t, 1)
-	changed := slices.DeleteFunc(vector.Range(n), func(j int) bool { return w[j] == r.w[j] && u[j] == r.u[j] })
+	changed := slices.DeleteFunc(vector.Range(n), func(j int) bool { return w[j] == r.iterate.w[j] && u[j] == r.iterate.u[j] })
 	if !slices.Equal(changed, slices.Sorted(slices.Values(r.sample.support))) {
 		t.Errorf("a step on %v changed %v", r.sample.support, changed)
 	}

@@ -13,7 +13,7 @@ type Result struct {
 	// X is the point that passed, or else the lowest that a check has met.
 	X []float64
 	// Multipliers are the λ that minimises ‖∇f(X) + Aᵀλ‖, one for each row of A. With
-	// redundant rows it is the shortest. At a minimum, −λᵢ is the rate of change of f with bᵢ.
+	// redundant rows it is the one of minimum norm. At a minimum, −λᵢ is the rate of change of f with bᵢ.
 	Multipliers []float64
 	// Value is f(X).
 	Value float64
@@ -51,8 +51,8 @@ func (r *run) allCounts() subspace.Counts {
 	return r.counts
 }
 
-// countWhole counts a value and a full gradient.
-func (r *run) countWhole() {
+// countValueAndGradient counts a value and a full gradient.
+func (r *run) countValueAndGradient() {
 	r.counts.Values++
 	r.counts.Gradients++
 	r.counts.Directions += r.n
@@ -61,24 +61,26 @@ func (r *run) countWhole() {
 // result turns the reason for the end of the run into what callers get.
 func (r *run) result(ended error) (*Result, error) {
 	cancelled := errors.Is(ended, r.ctx.Err())
-	if r.ctx = context.WithoutCancel(r.ctx); cancelled {
-		_ = r.review(nil) // to keep the steps since the last check; if it fails, the best point stands
+	r.ctx = context.WithoutCancel(r.ctx)
+	if cancelled {
+		_ = r.checkSteps(nil) // to keep the steps since the last check; if it fails, the best point stands
 	}
-	best := r.best
-	misses, _ := r.constraints.given.misses(best.x, r.constraints.givenB)
+	best := r.history.best
+	residuals, _ := r.constraints.given.residuals(best.x, r.constraints.givenB)
 	result := &Result{
-		X: best.x, Value: best.value, GradientNorm: best.gradientNorm, Violation: vector.MaxAbs(misses),
+		X: best.x, Value: best.value, GradientNorm: best.gradientNorm, Violation: vector.MaxAbs(residuals),
 		Iterations: r.iterations, Dimension: r.Dimension, Rank: r.constraints.height, Counts: r.allCounts(),
 	}
 	if r.Method != RSD {
 		result.Nu = r.momentum.nu
 	}
 	// A callback may return the error of a run of its own, so this looks at ended alone.
-	if end, ok := ended.(*ending); ok {
-		result.Status, ended = end.status, end.shortfall
+	if end, ok := ended.(*termination); ok {
+		result.Status, ended = end.status, end.err
 	}
 	var err error
-	if result.Multipliers, err = r.constraints.multipliers(r.ctx, best.multipliers); err != nil {
+	result.Multipliers, err = r.constraints.multipliers(r.ctx, best.multipliers)
+	if err != nil {
 		return result, errors.Join(ended, err)
 	}
 	return result, ended

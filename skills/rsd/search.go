@@ -12,29 +12,34 @@ type searcher interface {
 	along(s *sample, d []float64, t float64) (trial, error)
 }
 
+// A trial is one evaluation of a line search.
 type trial struct {
 	change float64 // in f, since the start of the step
 	size   float64 // of the values whose difference that is
 	slope  float64 // of f along Sd
 }
 
-// search returns a multiple of the step at which f has not risen and has nearly stopped
-// falling. It goes by slopes, which stay accurate long after differences of f do not.
+// search returns a step length at which f has not risen, and the strong Wolfe curvature
+// condition holds. It brackets that length and refines it by secants on the slopes, which stay
+// accurate long after differences of f are lost in rounding.
 func (r *run) search(f searcher, slope float64) (float64, error) {
-	const flatEnough, mostTrials = 0.2, 120
+	const wolfe, maxTrials = 0.2, 120
 	low, lowSlope := 0.0, slope
 	high, highSlope := math.Inf(1), math.NaN()
 	t := 1.0
-	for range mostTrials {
+	for range maxTrials {
 		at, err := f.along(&r.sample, r.step.d, t)
-		switch rose := !(at.change <= 1e-10*at.size+1e-14*math.Abs(r.origin.value)); {
+		rose := !(at.change <= r.valueNoise(at.size))
+		pastMinimum := at.slope > 0 && vector.IsFinite(at.change)
+		slopeUnusable := math.IsNaN(at.slope) || rose && !pastMinimum
+		switch {
 		case err != nil:
 			return 0, err
-		case at.change < -r.deep():
+		case at.change < -r.unboundedDecrease():
 			return 0, errUnbounded
-		case rose && !(at.slope > 0 && vector.IsFinite(at.change)), math.IsNaN(at.slope):
+		case slopeUnusable:
 			high, highSlope = t, math.NaN()
-		case !rose && math.Abs(at.slope) <= -flatEnough*slope:
+		case !rose && math.Abs(at.slope) <= -wolfe*slope:
 			return t, nil
 		case at.slope > 0:
 			high, highSlope = t, at.slope
@@ -42,7 +47,7 @@ func (r *run) search(f searcher, slope float64) (float64, error) {
 			low, lowSlope = t, at.slope
 		}
 		switch {
-		case low > 0.9*high, low > farthest:
+		case low > 0.9*high, low > divergenceRatio:
 			return low, nil
 		case math.IsInf(high, 1) && lowSlope > slope:
 			t = min(10*low, low*slope/(slope-lowSlope))

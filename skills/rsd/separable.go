@@ -23,13 +23,13 @@ type Separable struct {
 
 // separable is a Separable whose E is the identity.
 type separable struct {
-	*run
+	run  *run
 	term func(i int, t float64) (value, slope, curvature float64)
 
 	// The rows of ES that are not zero, and for each its term, at the start of the step.
-	es                       kernel.Dense
-	terms                    []int
-	arguments, values, bends []float64
+	es                            kernel.Dense
+	terms                         []int
+	arguments, values, curvatures []float64
 }
 
 // composite is a Separable with an E. It keeps Ew and Eu, as section 4.1 of the paper suggests.
@@ -54,8 +54,8 @@ func (f Separable) bind(r *run) (evaluator, error) {
 	return &composite{terms, newImage(e), kernel.NewFloats(e.height), kernel.NewFloats(e.height)}, nil
 }
 
-func (f *separable) whole(gradient, x []float64) (total float64, _ error) {
-	f.countWhole()
+func (f *separable) valueAndGradient(gradient, x []float64) (total float64, _ error) {
+	f.run.countValueAndGradient()
 	for i, t := range x {
 		var value float64
 		value, gradient[i], _ = f.term(i, t)
@@ -64,10 +64,10 @@ func (f *separable) whole(gradient, x []float64) (total float64, _ error) {
 	return total, nil
 }
 
-func (f *composite) whole(gradient, x []float64) (float64, error) {
+func (f *composite) valueAndGradient(gradient, x []float64) (float64, error) {
 	ex := make([]float64, len(f.ew))
 	f.image.of.mulVec(ex, x)
-	total, err := f.separable.whole(ex, ex)
+	total, err := f.separable.valueAndGradient(ex, ex)
 	for j := range gradient {
 		gradient[j] = f.image.of.dot(j, ex)
 	}
@@ -84,27 +84,28 @@ func (f *separable) slopes(dst []float64, s *sample) error {
 		}
 	}
 	f.terms = s.support
-	return f.evaluate(dst, f.w, f.u)
+	return f.evaluate(dst, f.run.iterate.w, f.run.iterate.u)
 }
 
 func (f *composite) slopes(dst []float64, s *sample) error {
-	f.image.form(&f.algebra, s)
+	f.image.form(&f.run.algebra, s)
 	f.es, f.terms = f.image.Dense, f.image.at
 	return f.evaluate(dst, f.ew, f.eu)
 }
 
 // evaluate sets dst to the slopes, from the terms at ew + b·eu.
 func (f *separable) evaluate(dst, ew, eu []float64) error {
-	f.counts.Directions += len(dst)
+	f.run.counts.Directions += len(dst)
 	count := len(f.terms)
-	f.arguments, f.values, f.bends = zeros(f.arguments, count), zeros(f.values, count), zeros(f.bends, count)
+	f.arguments, f.values, f.curvatures = zeros(f.arguments, count), zeros(f.values, count), zeros(f.curvatures, count)
 	for k, i := range f.terms {
-		f.arguments[k] = ew[i] + f.b*eu[i]
+		f.arguments[k] = ew[i] + f.run.iterate.b*eu[i]
 	}
 	clear(dst)
 	for k, i := range f.terms {
 		var slope float64
-		if f.values[k], slope, f.bends[k] = f.term(i, f.arguments[k]); !vector.IsFinite(f.values[k]) {
+		f.values[k], slope, f.curvatures[k] = f.term(i, f.arguments[k])
+		if !vector.IsFinite(f.values[k]) {
 			return errOutside
 		}
 		if !vector.IsFinite(slope) {
@@ -116,17 +117,17 @@ func (f *separable) evaluate(dst, ew, eu []float64) error {
 }
 
 func (f *separable) curvature(dst kernel.Dense, _ *sample) error {
-	for k, bend := range f.bends {
-		if !vector.IsFinite(bend) {
-			return badEntry("the curvature of Term", f.terms[k], bend)
+	for k, second := range f.curvatures {
+		if !vector.IsFinite(second) {
+			return badEntry("the curvature of Term", f.terms[k], second)
 		}
 	}
-	f.addGram(dst, f.es, func(k int) float64 { return math.Abs(f.bends[k]) })
+	f.run.algebra.addGram(dst, f.es, func(k int) float64 { return math.Abs(f.curvatures[k]) })
 	return nil
 }
 
 func (f *separable) along(_ *sample, d []float64, t float64) (at trial, _ error) {
-	f.counts.Directions++
+	f.run.counts.Directions++
 	for k, i := range f.terms {
 		rate := floats.Dot(f.es.Row(k), d)
 		value, slope, _ := f.term(i, f.arguments[k]+t*rate)
@@ -141,8 +142,8 @@ func (f *separable) along(_ *sample, d []float64, t float64) (at trial, _ error)
 }
 
 func (f *composite) refresh() {
-	f.image.of.mulVec(f.ew, f.w)
-	f.image.of.mulVec(f.eu, f.u)
+	f.image.of.mulVec(f.ew, f.run.iterate.w)
+	f.image.of.mulVec(f.eu, f.run.iterate.u)
 }
 
 func (f *composite) move(d []float64, toW, toU float64) {

@@ -3,14 +3,12 @@ package rsd
 import (
 	"fmt"
 	"math/rand/v2"
-	"slices"
 
 	"github.com/go-skills/lls/internal/base/random"
 	"github.com/go-skills/lls/internal/base/vector"
 	"github.com/go-skills/lls/internal/kernel"
 	"github.com/go-skills/lls/internal/linalg/rows"
 	"github.com/go-skills/lls/internal/linalg/sketch"
-	"github.com/go-skills/lls/qr"
 	"github.com/go-skills/lls/skills"
 )
 
@@ -58,7 +56,7 @@ func (s *sample) expand(k int, d []float64) (entry float64) {
 // A sampler draws the next sketch into s.
 type sampler func(s *sample) error
 
-// newSampler also settles the dimension, and the blocks of a partition.
+// newSampler also chooses the dimension, and the blocks of a partition.
 func (r *run) newSampler(rank int) (sampler, error) {
 	stream := random.For(r.Seed, 0)
 	rng := rand.New(&stream)
@@ -73,18 +71,18 @@ func (r *run) newSampler(rank int) (sampler, error) {
 		r.Dimension = min(r.Dimension, r.n)
 	}
 	if r.Sketch == Partition {
-		settle := r.checkBlocks
+		prepare := r.checkBlocks
 		if r.Blocks == nil {
-			settle = r.layOutBlocks
+			prepare = r.layOutBlocks
 		}
-		return func(s *sample) error { s.support = r.Blocks[rng.IntN(len(r.Blocks))]; return nil }, settle()
+		return func(s *sample) error { s.support = r.Blocks[rng.IntN(len(r.Blocks))]; return nil }, prepare()
 	}
 	n, size := r.n, r.Dimension
 	if r.Sketch == Sampling {
 		pool := sketch.NewCoordinates(n)
-		return func(s *sample) error { s.support = pool.Draw(0, size, &stream); return nil }, r.fits(size, size)
+		return func(s *sample) error { s.support = pool.Draw(0, size, &stream); return nil }, r.checkStepMemory(size, size)
 	}
-	if err := r.fits(n, size); err != nil {
+	if err := r.checkStepMemory(n, size); err != nil {
 		return nil, err
 	}
 	drawn := sample{support: vector.Range(n), weights: kernel.NewDense(n, size), everywhere: true}
@@ -101,7 +99,8 @@ func (r *run) newSampler(rank int) (sampler, error) {
 		}
 	}
 	return func(s *sample) error {
-		switch *s = drawn; r.Sketch {
+		*s = drawn
+		switch r.Sketch {
 		case Gaussian:
 			fill(rng.NormFloat64)
 		case Uniform:
@@ -113,52 +112,6 @@ func (r *run) newSampler(rank int) (sampler, error) {
 		}
 		return nil
 	}, nil
-}
-
-// fits refuses a sketch whose step would not fit in memory.
-func (r *run) fits(support, size int) error {
-	height := min(float64(r.allRows), float64(support)*float64(r.longestColumns))
-	return r.check(8 * float64(size) * (4*float64(support) + 3*float64(size) + 2*height))
-}
-
-// layOutBlocks partitions the variables outside a basis of the columns of A, and adds the basis
-// to each part. Each variable can then move alone, so the blocks span the null space.
-func (r *run) layOutBlocks() error {
-	var basis []int
-	if c := r.constraints; c.height > 0 {
-		if err := r.check(16 * float64(c.height) * float64(r.n)); err != nil {
-			return err
-		}
-		pivoted, err := qr.Factorize(r.ctx, c.transposed().T(), &qr.Options{Threads: r.Threads})
-		if err != nil {
-			return err
-		}
-		basis = slices.Sorted(slices.Values(pivoted.Pivots()[:c.height]))
-	}
-	others := slices.DeleteFunc(vector.Range(r.n), func(j int) bool { _, basic := slices.BinarySearch(basis, j); return basic })
-	if len(others) > 0 && r.Dimension <= len(basis) {
-		return badInput("Dimension", "is too small: a partition can move in the null space of A only if it exceeds the rank, which is %d", len(basis))
-	}
-	width := max(1, r.Dimension-len(basis))
-	if err := r.reserve(8 * float64(len(others)/width+1) * float64(r.Dimension+3)); err != nil {
-		return err
-	}
-	for part := range slices.Chunk(others, width) {
-		r.Blocks = append(r.Blocks, slices.Concat(basis, part))
-	}
-	return r.fits(r.Dimension, r.Dimension)
-}
-
-func (r *run) checkBlocks() error {
-	seen := make([]bool, r.n)
-	r.Dimension = 0
-	for k, block := range r.Blocks {
-		if fault := findFault(block, seen); fault != "" {
-			return badInput(fmt.Sprintf("Blocks[%d]", k), "%s", fault)
-		}
-		r.Dimension = max(r.Dimension, len(block))
-	}
-	return r.fits(r.Dimension, r.Dimension)
 }
 
 // findFault says what keeps coordinates from being a support. It leaves seen all false if nothing does.
@@ -187,13 +140,15 @@ func (r *run) callersSampler(rng *rand.Rand) sampler {
 	r.Dimension = 0
 	return func(s *sample) error {
 		coordinates, weights := r.Draw(rng)
-		if *s = (sample{support: coordinates}); coordinates == nil && weights != nil {
+		*s = (sample{support: coordinates})
+		if coordinates == nil && weights != nil {
 			s.support, s.everywhere = all, true
 		} else if fault := findFault(coordinates, seen); fault != "" {
 			return badInput(name, "%s", fault)
 		}
 		if weights != nil {
-			if s.weights = kernel.ViewOf(weights); s.weights.Rows != len(s.support) {
+			s.weights = kernel.ViewOf(weights)
+			if s.weights.Rows != len(s.support) {
 				return badInput(name, "has %d rows of weights for %d coordinates", s.weights.Rows, len(s.support))
 			}
 		}
@@ -203,21 +158,22 @@ func (r *run) callersSampler(rng *rand.Rand) sampler {
 			}
 		}
 		r.Dimension = max(r.Dimension, s.size())
-		return r.fits(len(s.support), s.size())
+		return r.checkStepMemory(len(s.support), s.size())
 	}
 }
 
-// survey returns the mean dimension in which a sketch can move. It refuses sketches that
+// meanStepDimension estimates the mean dimension of the null space of AS.
+// It refuses sketches that
 // break the paper's condition 3, and blocks that a count shows to break condition 4.
-func (r *run) survey() (float64, error) {
-	const enoughMoves, mostWork = 100, 3e7
+func (r *run) meanStepDimension() (float64, error) {
+	const enoughMoves, maxWork = 100, 3e7
 	nullity, isPartition := r.n-r.constraints.height, r.Sketch == Partition
 	draws, moves, total, work := 0, 0, 0, 0.0
 	enough := func() bool {
 		if isPartition {
 			return draws == len(r.Blocks)
 		}
-		return moves == enoughMoves || work >= mostWork && (moves > 0 || draws >= 10)
+		return moves == enoughMoves || work >= maxWork && (moves > 0 || draws >= 10)
 	}
 	for s := new(sample); !enough(); draws++ {
 		if err := r.ctx.Err(); err != nil {

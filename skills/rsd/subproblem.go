@@ -16,7 +16,7 @@ const (
 	cancelled = 0x1p-45
 	// This fraction of the diagonal is added to the reduced curvature. That is still a
 	// bound on f, and stands in for the pseudoinverse of equation 16.
-	leastShift = 1e-11
+	minShift = 1e-11
 )
 
 // A subproblem is: minimise gᵀd + ½ dᵀ(SᵀMS)d subject to ASd = 0. Then Sd = −Z_S ∇f.
@@ -25,7 +25,7 @@ const (
 // cheaper, takes the place of the paper's projector. With the columns of S in the
 // order of the pivots, the basis is [−T; I].
 type subproblem struct {
-	*algebra
+	algebra   *algebra
 	as        *image
 	order     []int
 	t         kernel.Dense
@@ -33,14 +33,20 @@ type subproblem struct {
 	slopes    []float64    // g
 	d         []float64
 
-	diagonal, ease, floor, terms, reduced []float64
-	permuted, factor                      kernel.Dense
+	// For each column of S:
+	diagonal      []float64 // its curvature
+	pivotScale    []float64 // 1/√diagonal
+	largestWeight []float64 // bounds the terms of its product with a row of A
+	terms         []float64 // the magnitudes summed into its entry of the row being eliminated
+
+	reduced          []float64 // the reduced gradient, and then minus the step in the basis
+	permuted, factor kernel.Dense
 }
 
 // findBasis sets order and t, and returns the dimension of the null space of AS.
 //
 // Each row pivots on its largest entry in the units in which the curvature has a unit
-// diagonal. That choice, and the rank, are blind to the scales of rows and variables.
+// diagonal. That choice, and the rank, do not depend on the scales of rows and variables.
 func (p *subproblem) findBasis(s *sample) int {
 	p.as.form(p.algebra, s)
 	size, a := s.size(), p.as.Dense
@@ -49,7 +55,7 @@ func (p *subproblem) findBasis(s *sample) int {
 	for i := 0; i < a.Rows && rank < size; i++ {
 		row, terms := a.Row(i), p.terms
 		for j, v := range row {
-			terms[j] = math.Abs(v) + p.floor[p.order[j]]
+			terms[j] = math.Abs(v) + p.largestWeight[p.order[j]]
 		}
 		for k := range rank {
 			if multiple := row[k]; math.Abs(multiple) > cancelled*terms[k] {
@@ -61,10 +67,12 @@ func (p *subproblem) findBasis(s *sample) int {
 		}
 		pivot, largest := -1, -1.0
 		for j := rank; j < size; j++ {
-			if v := math.Abs(row[j]); v <= cancelled*terms[j] {
+			magnitude := math.Abs(row[j])
+			scaled := magnitude * p.pivotScale[p.order[j]]
+			if magnitude <= cancelled*terms[j] {
 				row[j] = 0
-			} else if v *= p.ease[p.order[j]]; v > largest {
-				pivot, largest = j, v
+			} else if scaled > largest {
+				pivot, largest = j, scaled
 			}
 		}
 		if pivot < 0 {
@@ -92,12 +100,11 @@ func (p *subproblem) findBasis(s *sample) int {
 	return size - rank
 }
 
-// measureColumns sets, for each column of S, its curvature, the inverse root of that, and
-// the size of the terms that its product with a row of A has summed.
+// measureColumns resets the order, and sets the quantities that are kept for each column of S.
 func (p *subproblem) measureColumns(s *sample) {
 	size, least := s.size(), math.Inf(1)
 	p.order = slices.Grow(p.order[:0], size)[:size]
-	p.diagonal, p.ease, p.floor, p.terms = zeros(p.diagonal, size), zeros(p.ease, size), zeros(p.floor, size), zeros(p.terms, size)
+	p.diagonal, p.pivotScale, p.largestWeight, p.terms = zeros(p.diagonal, size), zeros(p.pivotScale, size), zeros(p.largestWeight, size), zeros(p.terms, size)
 	for j := range size {
 		p.order[j], p.diagonal[j] = j, math.Abs(p.curvature.At(j, j))
 		if v := p.diagonal[j]; v > 0 && v < least {
@@ -109,16 +116,16 @@ func (p *subproblem) measureColumns(s *sample) {
 	}
 	for j, v := range p.diagonal {
 		p.diagonal[j] = max(v, least)
-		p.ease[j] = 1 / math.Sqrt(p.diagonal[j])
+		p.pivotScale[j] = 1 / math.Sqrt(p.diagonal[j])
 	}
 	for k := range s.weights.Rows {
 		for j, v := range s.weights.Row(k) {
-			p.floor[j] = max(p.floor[j], math.Abs(v))
+			p.largestWeight[j] = max(p.largestWeight[j], math.Abs(v))
 		}
 	}
 }
 
-// solve sets d, after findBasis has found room to move. A reduced curvature that is not
+// solve sets d, after findBasis has found a null space. A reduced curvature that is not
 // positive definite is shifted until it is. It reports false if that overflows.
 func (p *subproblem) solve() bool {
 	size, rank, free := len(p.order), p.t.Rows, p.t.Cols
@@ -127,9 +134,9 @@ func (p *subproblem) solve() bool {
 		vector.Gather(p.permuted.Row(i), p.curvature.Row(from), p.order)
 	}
 	right := p.permuted.ColRange(rank, size)
-	p.addProduct(kernel.AsIs, -1, p.permuted.ColRange(0, rank), p.t, right)
+	p.algebra.addProduct(kernel.AsIs, -1, p.permuted.ColRange(0, rank), p.t, right)
 	hessian := right.RowRange(rank, size)
-	p.addProduct(kernel.Transposed, -1, p.t, right.RowRange(0, rank), hessian)
+	p.algebra.addProduct(kernel.Transposed, -1, p.t, right.RowRange(0, rank), hessian)
 
 	p.reduced = vector.Gather(zeros(p.reduced, free), p.slopes, p.order[rank:])
 	scale := vector.Gather(p.terms[:free], p.diagonal, p.order[rank:])
@@ -140,7 +147,7 @@ func (p *subproblem) solve() bool {
 		}
 	}
 	resize(&p.factor, free, free)
-	for shift := leastShift; ; shift *= 10 {
+	for shift := minShift; ; shift *= 10 {
 		if math.IsInf(shift, 1) {
 			return false
 		}
@@ -148,7 +155,7 @@ func (p *subproblem) solve() bool {
 			copy(p.factor.Row(i), hessian.Row(i))
 			p.factor.Row(i)[i] += shift * scale[i]
 		}
-		if p.solveDefinite(p.factor, p.reduced) {
+		if p.algebra.solveDefinite(p.factor, p.reduced) {
 			break
 		}
 	}
