@@ -12,20 +12,20 @@ import (
 //
 //	β u ← M v − α u,    α v ← Mᵀu − β v.
 //
-// It does not normalise u, so the long vector is touched only inside the step. Powers
-// of two keep its length near 1, so that Aᵀu is in range whenever A is.
+// It does not normalise u, which saves a pass over a vector with an entry for each row.
+// Scaling by powers of two keeps ‖u‖ near 1, so that Aᵀu is in range whenever A is.
 type bidiagonal struct {
 	a, preconditioner Operator
 	fused             FusedOperator
 	damp              float64
 
 	alpha, beta float64
-	length      float64   // of the stored u
-	norm        float64   // the largest α or β so far, not counting the first β
+	uNorm       float64   // the norm of the stored u, with uDamp
+	largest     float64   // the largest α or β so far, not counting the first β
 	u, uDamp    []float64 // in the rows of A and of damp·I
 	v           []float64
 	nv          []float64 // N v, in the coordinates of x: v itself without a preconditioner
-	w, nw, long []float64 // workspace for Aᵀu, Nᵀw, and A·nv if A is not fused
+	w, nw, av   []float64 // workspace for Aᵀu, Nᵀw, and A·nv if A is not fused
 	scaled      []float64 // a multiple of nv
 }
 
@@ -39,8 +39,8 @@ func (g *bidiagonal) start(b, x []float64, warm bool) (err error) {
 	if warm {
 		err = g.step(floats.ScaleTo(g.scaled, -1, x), -1, exponent)
 	} else {
-		g.length, err = vector.Norm(g.u), g.a.MulTransVec(g.w, g.u)
-		g.beta = math.Ldexp(g.length, exponent)
+		g.uNorm, err = vector.Norm(g.u), g.a.MulTransVec(g.w, g.u)
+		g.beta = math.Ldexp(g.uNorm, exponent)
 	}
 	if err != nil {
 		return err
@@ -50,15 +50,15 @@ func (g *bidiagonal) start(b, x []float64, warm bool) (err error) {
 
 // advance takes one step of the process. α and β are not zero.
 func (g *bidiagonal) advance() error {
-	g.norm = max(g.norm, g.alpha)
-	exponent := vector.Exponent(g.norm) // β will be of that order
+	g.largest = max(g.largest, g.alpha)
+	exponent := vector.Exponent(g.largest) // β will be of that order
 	if exponent > -200 && exponent < 200 {
 		exponent = 0
 	}
-	if err := g.step(g.nv, math.Ldexp(g.alpha, -exponent)/g.length, exponent); err != nil {
+	if err := g.step(g.nv, math.Ldexp(g.alpha, -exponent)/g.uNorm, exponent); err != nil {
 		return err
 	}
-	g.norm = max(g.norm, g.beta)
+	g.largest = max(g.largest, g.beta)
 	return g.nextV()
 }
 
@@ -69,24 +69,28 @@ func (g *bidiagonal) step(v []float64, multiple float64, exponent int) (err erro
 		vector.Ldexp(v, -exponent)
 	}
 	if g.fused != nil {
-		g.length, err = g.fused.Step(g.w, g.u, v, multiple)
-	} else if err = g.a.MulVec(g.long, v); err == nil {
-		floats.AddScaledTo(g.u, g.long, -multiple, g.u)
-		g.length, err = vector.Norm(g.u), g.a.MulTransVec(g.w, g.u)
+		g.uNorm, err = g.fused.Step(g.w, g.u, v, multiple)
+	} else {
+		err = g.a.MulVec(g.av, v)
+		if err == nil {
+			floats.AddScaledTo(g.u, g.av, -multiple, g.u)
+			g.uNorm, err = vector.Norm(g.u), g.a.MulTransVec(g.w, g.u)
+		}
 	}
 	if g.damp > 0 {
 		for j := range v {
 			g.uDamp[j] = g.damp*v[j] - multiple*g.uDamp[j]
 			g.w[j] += g.damp * g.uDamp[j]
 		}
-		g.length = math.Hypot(g.length, vector.Norm(g.uDamp))
+		g.uNorm = math.Hypot(g.uNorm, vector.Norm(g.uDamp))
 	}
-	g.beta = math.Ldexp(g.length, exponent)
+	g.beta = math.Ldexp(g.uNorm, exponent)
 	return err
 }
 
+// nextV sets α, v and nv from w = [A; damp·I]ᵀu.
 func (g *bidiagonal) nextV() error {
-	if g.length == 0 {
+	if g.uNorm == 0 {
 		g.alpha = 0
 		return nil
 	}
@@ -97,9 +101,9 @@ func (g *bidiagonal) nextV() error {
 		}
 		gradient = g.nw
 	}
-	floats.AddScaled(gradient, -g.beta*g.length, g.v) // α·length times the new v
+	floats.AddScaled(gradient, -g.beta*g.uNorm, g.v) // α·uNorm times the new v
 	norm := vector.Norm(gradient)
-	g.alpha = norm / g.length
+	g.alpha = norm / g.uNorm
 	if !(g.alpha+g.beta <= math.MaxFloat64) {
 		return ErrNotFinite
 	}

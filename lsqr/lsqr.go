@@ -80,7 +80,7 @@ func (w *Workspace) prepare(a Operator, s *Options) {
 		w.storage = w.storage[:len(w.storage)+n]
 		return w.storage[len(w.storage)-n:]
 	}
-	g.u, g.long, g.uDamp = take(rows), take(unfused), take(damped)
+	g.u, g.av, g.uDamp = take(rows), take(unfused), take(damped)
 	g.nv, g.scaled, g.w, w.xDirection = take(cols), take(cols), take(cols), take(cols)
 	g.v, g.nw, w.direction, w.y = take(unknowns), take(unknowns), take(unknowns), take(unknowns)
 	if s.Preconditioner == nil {
@@ -92,7 +92,9 @@ func (w *Workspace) prepare(a Operator, s *Options) {
 func (w *Workspace) iterate(ctx context.Context, x []float64, bNorm float64, s *Options) (Result, error) {
 	g := &w.process
 	result := Result{ResidualNorm: g.beta, GradientNorm: g.alpha * g.beta}
-	if g.alpha == 0 || g.beta <= s.BTol*bNorm && s.Start != nil {
+	zeroGradient := g.alpha == 0
+	startSolves := s.Start != nil && g.beta <= s.BTol*bNorm
+	if zeroGradient || startSolves {
 		return result, nil
 	}
 	copy(w.direction, g.v)
@@ -103,7 +105,7 @@ func (w *Workspace) iterate(ctx context.Context, x []float64, bNorm float64, s *
 		clear(y)
 	}
 	phiBar, rhoBar, inverseNorm := g.beta, g.alpha, 0.0
-	travelled := 0.0 // bounds ‖y‖, and so mostly spares computing it
+	yNormBound := 0.0 // the sum of the step lengths; ‖y‖ is computed only if S1 holds for this bound
 	for {
 		if err := ctx.Err(); err != nil {
 			return result, err
@@ -118,8 +120,8 @@ func (w *Workspace) iterate(ctx context.Context, x []float64, bNorm float64, s *
 		theta, phi := sin*g.alpha, cos*phiBar
 		rhoBar, phiBar = -cos*g.alpha, sin*phiBar
 
-		stride := vector.Norm(w.direction) / rho
-		inverseNorm, travelled = math.Hypot(inverseNorm, stride), travelled+math.Abs(phi)*stride
+		dNorm := vector.Norm(w.direction) / rho // of column k of the paper's D = VR⁻¹
+		inverseNorm, yNormBound = math.Hypot(inverseNorm, dNorm), yNormBound+math.Abs(phi)*dNorm
 		floats.AddScaled(x, phi/rho, w.xDirection)
 		if !yIsX {
 			floats.AddScaled(y, phi/rho, w.direction)
@@ -138,12 +140,15 @@ func (w *Workspace) iterate(ctx context.Context, x []float64, bNorm float64, s *
 				return result, err
 			}
 		}
-		// The rules S1 to S3 of section 6.
-		solves := func(yNorm float64) bool { return phiBar <= s.BTol*bNorm+s.ATol*result.MatrixNorm*yNorm }
+		// The rules S1 to S3 of section 6. In S2, |ρ̄| is ‖Mᵀr‖/‖r‖.
+		residualTolerance := func(yNorm float64) float64 { return s.BTol*bNorm + s.ATol*result.MatrixNorm*yNorm }
+		smallResidual := phiBar <= residualTolerance(yNormBound) && phiBar <= residualTolerance(vector.Norm(y))
+		smallGradient := math.Abs(rhoBar) <= s.ATol*result.MatrixNorm
+		illConditioned := s.ConditionLimit > 0 && result.Condition >= s.ConditionLimit
 		switch {
-		case solves(travelled) && solves(vector.Norm(y)), math.Abs(rhoBar) <= s.ATol*result.MatrixNorm:
+		case smallResidual, smallGradient:
 			return result, nil
-		case s.ConditionLimit > 0 && result.Condition >= s.ConditionLimit:
+		case illConditioned:
 			return result, ErrIllConditioned
 		case result.Iterations == s.MaxIterations:
 			return result, ErrIterationLimit
