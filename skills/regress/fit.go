@@ -23,7 +23,7 @@ import (
 // Fit regresses y on an intercept and the columns of x, which is any dense or
 // sparse matrix. A NaN is an error here, and not a missing value.
 func Fit(ctx context.Context, x mat.Matrix, y []float64, options *Options) (*Model, error) {
-	o, err := options.settle(len(y))
+	o, err := options.resolve(len(y))
 	if err != nil {
 		return nil, err
 	}
@@ -59,7 +59,8 @@ func Fit(ctx context.Context, x mat.Matrix, y []float64, options *Options) (*Mod
 	}
 	job.y, job.clusters = y, o.Clusters
 	m := &Model{Rows: vector.Range(height)}
-	if err = job.run(ctx, m); err == nil {
+	err = job.run(ctx, m)
+	if err == nil {
 		return m, nil
 	}
 	if bad, ok := errors.AsType[*rows.NonFiniteError](err); ok {
@@ -88,7 +89,10 @@ func matrixRows(ctx context.Context, x mat.Matrix, intercept bool, reserve func(
 		sparse, err = m.WholeCSR(ctx)
 	} else if stored, ok := m.Stored(); ok {
 		dense = stored
-	} else if err = reserve(8 * float64(shape.Rows) * float64(shape.Cols)); err == nil {
+	} else {
+		if err := reserve(8 * float64(shape.Rows) * float64(shape.Cols)); err != nil {
+			return nil, err
+		}
 		dense = kernel.NewDense(shape.Rows, shape.Cols)
 		err = m.CopyTo(ctx, dense, 0)
 	}
@@ -115,7 +119,7 @@ func FitFormula(ctx context.Context, table *Table, source string, options *Optio
 	if table == nil || table.Rows() == 0 {
 		return nil, badInput("table", "has no rows")
 	}
-	o, err := options.settle(table.Rows())
+	o, err := options.resolve(table.Rows())
 	if err != nil {
 		return nil, err
 	}
@@ -123,8 +127,8 @@ func FitFormula(ctx context.Context, table *Table, source string, options *Optio
 		return nil, badInput("Names", "and NoIntercept are for a matrix: a formula names its columns, and takes - 1")
 	}
 	job, f := fitting{options: o, budget: budget{limit: o.MaxMemory}}, &table.frame
-	further := slices.DeleteFunc([]string{o.WeightColumn, o.ClusterColumn}, func(name string) bool { return name == "" })
-	design, sample, err := formula.New(source, f, further, job.budget.reserve)
+	extraColumns := slices.DeleteFunc([]string{o.WeightColumn, o.ClusterColumn}, func(name string) bool { return name == "" })
+	design, sample, err := formula.New(source, f, extraColumns, job.budget.reserve)
 	if err != nil {
 		return nil, inFormula(err)
 	}
@@ -139,7 +143,8 @@ func FitFormula(ctx context.Context, table *Table, source string, options *Optio
 	}
 	m := &Model{Formula: design.Formula, Rows: sample.Rows, Dropped: f.Rows - len(sample.Rows), Notes: design.Notes,
 		design: design, missing: sample.DescribeMissing()}
-	if err = job.run(ctx, m); err == nil {
+	err = job.run(ctx, m)
+	if err == nil {
 		return m, nil
 	}
 	if bad, ok := errors.AsType[*rows.NonFiniteError](err); ok {
@@ -152,7 +157,8 @@ func FitFormula(ctx context.Context, table *Table, source string, options *Optio
 func (job *fitting) takeColumns(f *frame.Frame, used []int) (err error) {
 	weights, clusters := job.options.Weights, job.options.Clusters
 	if name := job.options.WeightColumn; name != "" {
-		if weights, err = f.Numbers(name); err != nil {
+		weights, err = f.Numbers(name)
+		if err != nil {
 			return err
 		}
 	}
@@ -177,7 +183,7 @@ func (job *fitting) takeColumns(f *frame.Frame, used []int) (err error) {
 	return nil
 }
 
-// inFormula says what a position in an error counts the characters of.
+// inFormula makes clear that the position in a syntax error refers to the formula.
 func inFormula(err error) error {
 	if _, ok := errors.AsType[*expr.Error](err); ok {
 		return fmt.Errorf("in the formula, %w", err)

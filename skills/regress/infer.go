@@ -37,23 +37,27 @@ func (job *fitting) run(ctx context.Context, m *Model) (err error) {
 	}
 	m.options, m.Errors, m.intercept, m.weighted = *o, o.Errors, p.Intercept, p.Weights != nil
 	m.options.Weights, m.options.Clusters, m.options.Names, m.options.Progress = nil, nil, nil, nil
-	if err := job.count(m); err != nil {
+	if err := job.countObservations(m); err != nil {
 		return err
 	}
-	if m.fit, err = ols.Solve(ctx, p); err != nil {
+	m.fit, err = ols.Solve(ctx, p)
+	if err != nil {
 		return err
 	}
 	m.Rank, m.DegreesOfFreedom = m.fit.Rank, float64(m.Observations-m.fit.Rank)
 	job.describeAliasing(m)
-	if p.Ridge = o.Ridge; p.Ridge > 0 {
-		if m.fit, err = ols.Solve(ctx, p); err != nil {
+	p.Ridge = o.Ridge
+	if p.Ridge > 0 {
+		m.fit, err = ols.Solve(ctx, p)
+		if err != nil {
 			return err
 		}
 	}
 	defer m.fit.Release()
 	var leverages []float64
 	if o.Diagnostics || o.Errors == HC1 || o.Errors == HC3 || o.Ridge > 0 {
-		if leverages, err = m.fit.Leverages(ctx); err != nil {
+		leverages, err = m.fit.Leverages(ctx)
+		if err != nil {
 			return err
 		}
 	}
@@ -66,12 +70,12 @@ func (job *fitting) run(ctx context.Context, m *Model) (err error) {
 	if err := m.estimateCoefficients(ctx); err != nil {
 		return err
 	}
-	if err := job.measureFit(ctx, m); err != nil {
+	if err := job.goodnessOfFit(ctx, m); err != nil {
 		return err
 	}
-	// A ridge too small to separate aliased columns has the shortest solution as its limit.
+	// A ridge too small to separate aliased columns has the minimum-norm solution as its limit.
 	if o.Aliased == MinNorm || o.Ridge > 0 {
-		if err := m.shorten(ctx); err != nil {
+		if err := m.projectToMinNorm(ctx); err != nil {
 			return err
 		}
 	}
@@ -87,8 +91,8 @@ func (job *fitting) weight(i int) float64 {
 	return job.problem.Weights[i]
 }
 
-// count finds the observations, and numbers their clusters from 0.
-func (job *fitting) count(m *Model) error {
+// countObservations counts the rows of positive weight, and numbers their clusters from 0.
+func (job *fitting) countObservations(m *Model) error {
 	const bytesPerRow = 12 * 8 // weights, residuals and the like
 	if err := job.budget.reserve(bytesPerRow * float64(len(job.y))); err != nil {
 		return err
@@ -107,7 +111,8 @@ func (job *fitting) count(m *Model) error {
 			job.clusters[i] = numbers[job.clusters[i]]
 		}
 	}
-	if m.Clusters = len(numbers); m.Observations == 0 {
+	m.Clusters = len(numbers)
+	if m.Observations == 0 {
 		return badInput("Weights", "are all zero")
 	} else if m.Clusters == 1 {
 		return badInput("Clusters", "must number at least 2, and all rows are in one")
@@ -131,7 +136,8 @@ func (job *fitting) describeAliasing(m *Model) {
 
 func (job *fitting) estimateVariance(ctx context.Context, m *Model, leverages []float64) (err error) {
 	n, clusters := float64(m.Observations), float64(m.Clusters)
-	switch m.testDF = m.DegreesOfFreedom; {
+	m.testDF = m.DegreesOfFreedom
+	switch {
 	case m.DegreesOfFreedom <= 0 || job.options.Ridge > 0:
 	case m.Errors == Classical:
 		m.variance = m.fit.Classical(m.DegreesOfFreedom)
@@ -153,7 +159,7 @@ func (job *fitting) estimateVariance(ctx context.Context, m *Model, leverages []
 // estimateCoefficients gives the solution without the aliased columns.
 func (m *Model) estimateCoefficients(ctx context.Context) error {
 	m.functions = m.fit.Coefficients()
-	estimator, critical := m.fit.Estimator(m.variance), m.critical()
+	estimator, critical := m.fit.Estimator(m.variance), m.criticalValue()
 	for j := 0; j < len(m.functions) && ctx.Err() == nil; j++ {
 		estimate, stdError := math.NaN(), math.NaN()
 		if len(m.functions[j].Cols) > 0 {
@@ -166,14 +172,16 @@ func (m *Model) estimateCoefficients(ctx context.Context) error {
 
 func (m *Model) setCoefficient(j int, estimate, stdError, critical float64) {
 	c := &m.Coefficients[j]
-	if c.Estimate, c.StdError, c.T = estimate, stdError, estimate/stdError; m.exact {
-		c.T = math.NaN() // it may be one rounding error over another
+	c.Estimate, c.StdError, c.T = estimate, stdError, estimate/stdError
+	if m.exact {
+		c.T = math.NaN() // it could be a ratio of rounding errors
 	}
 	c.P, c.Lower, c.Upper = tailOfF(c.T*c.T, 1, m.testDF), estimate-critical*stdError, estimate+critical*stdError
 }
 
-// shorten moves to the solution of least norm, and withdraws the inference on what that changes.
-func (m *Model) shorten(ctx context.Context) error {
+// projectToMinNorm moves to the minimum-norm solution. The coefficients that this changes are
+// not estimable, so they lose their standard errors and tests.
+func (m *Model) projectToMinNorm(ctx context.Context) error {
 	estimates := make([]float64, len(m.Coefficients))
 	for j, c := range m.Coefficients {
 		if len(m.functions[j].Cols) > 0 {
@@ -191,8 +199,8 @@ func (m *Model) shorten(ctx context.Context) error {
 	return nil
 }
 
-// totalNorm returns the residual norm of the model with at most an intercept.
-func (job *fitting) totalNorm() float64 {
+// nullResidualNorm returns the residual norm of the null model, which has at most an intercept.
+func (job *fitting) nullResidualNorm() float64 {
 	p := &job.problem
 	deviations := slices.Clone(p.Y)
 	for pass := 0; pass < 2 && p.Intercept; pass++ { // the second removes the rounding in the mean
@@ -204,9 +212,9 @@ func (job *fitting) totalNorm() float64 {
 	return vector.Norm(deviations)
 }
 
-// measureFit finds σ, R² and F.
-func (job *fitting) measureFit(ctx context.Context, m *Model) (err error) {
-	residual, total, fixed := m.fit.ResidualNorm(), job.totalNorm(), m.intercepts()
+// goodnessOfFit finds σ, R² and F.
+func (job *fitting) goodnessOfFit(ctx context.Context, m *Model) (err error) {
+	residual, total, fixed := m.fit.ResidualNorm(), job.nullResidualNorm(), m.intercepts()
 	unexplained := min((residual/total)*(residual/total), 1)
 	if m.fit.IsFlat() {
 		unexplained = math.NaN()
@@ -217,13 +225,14 @@ func (job *fitting) measureFit(ctx context.Context, m *Model) (err error) {
 	if m.DegreesOfFreedom > 0 {
 		m.Sigma, m.AdjustedRSquared = residual/math.Sqrt(m.DegreesOfFreedom), 1-unexplained*float64(m.Observations-fixed)/m.DegreesOfFreedom
 	}
-	const mostRestrictions = 500 // Wald's test is costly beyond, and far from its distribution
+	const maxRestrictions = 500 // Wald's test with more is costly, and far from its F distribution
 	restrictions := m.Rank - fixed
-	switch m.F = m.newFTest(math.NaN(), restrictions); {
+	m.F = m.newFTest(math.NaN(), restrictions)
+	switch {
 	case m.variance == nil || m.exact || restrictions == 0:
 	case m.Errors == Classical:
 		m.F = m.newFTest((1-unexplained)/unexplained*m.DegreesOfFreedom/float64(restrictions), restrictions)
-	case restrictions <= mostRestrictions:
+	case restrictions <= maxRestrictions:
 		var tested []int
 		for j := fixed; j < len(m.Coefficients); j++ {
 			if !m.Coefficients[j].Aliased {
@@ -239,10 +248,11 @@ func (job *fitting) findResiduals(m *Model, leverages []float64) {
 	m.Residuals, m.Fitted = m.fit.Residuals(), make([]float64, len(job.y))
 	estimator, row := m.fit.Estimator(nil), new(ols.Row)
 	for i, y := range job.y {
-		if math.IsNaN(m.Residuals[i]) { // a row without weight is only predicted
-			m.idle = append(m.idle, i)
+		if math.IsNaN(m.Residuals[i]) { // a row of weight 0 is only predicted
+			m.zeroWeight = append(m.zeroWeight, i)
 			row.Reset()
-			if job.problem.Row(i, row); estimator.IsEstimable(row) {
+			job.problem.Row(i, row)
+			if estimator.IsEstimable(row) {
 				predicted, _ := estimator.Estimate(row)
 				m.Residuals[i] = job.problem.Y[i] - predicted
 			}
@@ -254,7 +264,8 @@ func (job *fitting) findResiduals(m *Model, leverages []float64) {
 	}
 	m.Leverages, m.Standardized = leverages, make([]float64, len(leverages))
 	for i, h := range leverages {
-		if m.Standardized[i] = math.NaN(); h < 1 && job.weight(i) > 0 && !m.exact {
+		m.Standardized[i] = math.NaN()
+		if h < 1 && job.weight(i) > 0 && !m.exact {
 			m.Standardized[i] = math.Sqrt(job.weight(i)) * m.Residuals[i] / (m.Sigma * math.Sqrt(1-h))
 		}
 	}

@@ -43,8 +43,11 @@ func (m *Model) note(format string, args ...any) {
 
 // addNotes gives the reasons to doubt the numbers.
 func (m *Model) addNotes() {
-	const droppedByR, fewClusters = 1e7, 30
-	if names := m.namesWhere(func(j int) bool { return m.fit.Inflation(j) > droppedByR }); names != "" && m.options.Ridge == 0 {
+	const (
+		nearlyAliased = 1e7 // the inflation at which R's lm drops a column
+		fewClusters   = 30
+	)
+	if names := m.namesWhere(func(j int) bool { return m.fit.Inflation(j) > nearlyAliased }); names != "" && m.options.Ridge == 0 {
 		m.note("nearly aliased, to 7 digits or more: %s. If the data are no more exact than that, raise the rank tolerance", names)
 	}
 	if m.variance == nil {
@@ -61,10 +64,11 @@ func (m *Model) addNotes() {
 	if m.Errors == Clustered {
 		cause = "a single cluster"
 	}
-	if names := m.namesWhere(func(j int) bool {
+	lacksStdError := func(j int) bool {
 		c := m.Coefficients[j]
 		return math.IsNaN(c.StdError) && (c.Estimable || m.options.Aliased == Drop)
-	}); names != "" {
+	}
+	if names := m.namesWhere(lacksStdError); names != "" {
 		m.note("no standard error for what rests on %s: %s", cause, names)
 	}
 	if m.Errors == Clustered && m.Clusters < fewClusters {

@@ -36,8 +36,8 @@ type Options struct {
 	Ridge float64
 	// Level is the coverage of intervals. Zero means 0.95.
 	Level float64
-	// RankTolerance is the relative change in the centred columns by which a dependence
-	// may fall short of exact. Zero means 1e-12. R's lm has 1e-7.
+	// RankTolerance makes a column aliased if a relative change of that size in the centred
+	// columns would make it depend exactly on earlier ones. Zero means 1e-12. R's lm has 1e-7.
 	RankTolerance float64
 	// Diagnostics asks for Model.Leverages and Model.Standardized.
 	Diagnostics bool
@@ -111,8 +111,8 @@ func badInput(name, format string, args ...any) error {
 	return &skills.InputError{Name: name, Reason: fmt.Sprintf(format, args...)}
 }
 
-// settle checks the options for so many rows, and returns a copy with the defaults filled in.
-func (given *Options) settle(rows int) (o Options, _ error) {
+// resolve checks the options against the number of rows, and returns a copy with the defaults filled in.
+func (given *Options) resolve(rows int) (o Options, _ error) {
 	if given != nil {
 		o = *given
 	}
@@ -157,17 +157,4 @@ func (given *Options) settle(rows int) (o Options, _ error) {
 
 func firstBadWeight(weights []float64) int {
 	return slices.IndexFunc(weights, func(w float64) bool { return !(w >= 0 && w <= math.MaxFloat64) })
-}
-
-// budget counts allocations against Options.MaxMemory.
-type budget struct {
-	used  float64
-	limit int64
-}
-
-func (b *budget) reserve(bytes float64) error {
-	if b.used += bytes; b.used > float64(b.limit) {
-		return &skills.MemoryError{Need: int64(min(b.used, 1<<62)), Budget: b.limit}
-	}
-	return nil
 }

@@ -57,7 +57,7 @@ func (s *Status) UnmarshalText(text []byte) error {
 }
 
 // Predict evaluates a model from [Fit] at each row of x. The weights matter only to
-// the intervals for new observations, which a weighted fit has none of if they are nil.
+// the intervals for new observations, which are NaN for a weighted fit if weights is nil.
 func (m *Model) Predict(ctx context.Context, x mat.Matrix, weights []float64) ([]Prediction, error) {
 	if m.design != nil {
 		return nil, badInput("x", "is a matrix, and the model has a formula: use PredictTable")
@@ -71,7 +71,7 @@ func (m *Model) Predict(ctx context.Context, x mat.Matrix, weights []float64) ([
 	if want := len(m.Coefficients) - m.intercepts(); width != want {
 		return nil, badInput("x", "has %d columns, and the model has %d", width, want)
 	}
-	if _, err := (&Options{Weights: weights}).settle(height); err != nil {
+	if _, err := (&Options{Weights: weights}).resolve(height); err != nil {
 		return nil, err
 	}
 	return m.predict(ctx, height, weights, func(i int, dst *ols.Row) (p Prediction) {
@@ -92,7 +92,8 @@ func (m *Model) PredictTable(ctx context.Context, table *Table) ([]Prediction, e
 	}
 	var weights []float64
 	if name := m.options.WeightColumn; table.frame.Has(name) {
-		if weights, err = table.frame.Numbers(name); err != nil {
+		weights, err = table.frame.Numbers(name)
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -106,20 +107,21 @@ func (m *Model) PredictTable(ctx context.Context, table *Table) ([]Prediction, e
 	})
 }
 
-// predict takes from start each row's entries, and its offset or its fault.
-func (m *Model) predict(ctx context.Context, count int, weights []float64, start func(i int, dst *ols.Row) Prediction) ([]Prediction, error) {
-	const bytesEach = 72
-	if err := (&budget{limit: m.options.MaxMemory}).reserve(bytesEach * float64(count)); err != nil {
+// predict evaluates count rows. readRow sets dst to the entries of row i, and returns its offset
+// as the Value, or else the Status that keeps it from being predicted.
+func (m *Model) predict(ctx context.Context, count int, weights []float64, readRow func(i int, dst *ols.Row) Prediction) ([]Prediction, error) {
+	const bytesPerPrediction = 72
+	if err := (&budget{limit: m.options.MaxMemory}).reserve(bytesPerPrediction * float64(count)); err != nil {
 		return nil, err
 	}
-	predictions, estimator, critical := make([]Prediction, count), m.fit.Estimator(m.variance), m.critical()
+	predictions, estimator, critical := make([]Prediction, count), m.fit.Estimator(m.variance), m.criticalValue()
 	var row ols.Row
 	for i := range predictions {
 		if err := ctx.Err(); err != nil {
 			return nil, err
 		}
 		row.Reset()
-		p, value, stdError := start(i, &row), math.NaN(), math.NaN()
+		p, value, stdError := readRow(i, &row), math.NaN(), math.NaN()
 		switch {
 		case p.Status != Predicted:
 		case rows.FirstNonFinite(row.Values) >= 0:

@@ -70,8 +70,11 @@ func (m *Model) writeCoefficients(line printer, foldAbove int) {
 			cells, remark, j = []string{term.Name}, describeFold(m.Coefficients[term.From:term.To]), term.To-1
 		} else if math.IsNaN(c.Estimate) {
 			cells, remark = cells[:1], "aliased"
-		} else if remark = stars(c.P); !c.Estimable {
-			cells[0], marked = c.Name+" †", true
+		} else {
+			remark = stars(c.P)
+			if !c.Estimable {
+				cells[0], marked = c.Name+" †", true
+			}
 		}
 		grid, remarks = append(grid, cells[:min(len(cells), len(grid[0]))]), append(remarks, remark)
 	}
@@ -141,8 +144,8 @@ func (m *Model) writeMeasures(line printer) {
 	if name := m.options.WeightColumn; name != "" {
 		observations += " by " + name
 	}
-	if idle := len(m.Rows) - m.Observations; idle > 0 {
-		observations += fmt.Sprintf("; %d more of weight 0", idle)
+	if zeroWeight := len(m.Rows) - m.Observations; zeroWeight > 0 {
+		observations += fmt.Sprintf("; %d more of weight 0", zeroWeight)
 	}
 	if m.Dropped > 0 {
 		observations += fmt.Sprintf("; %d dropped for missing values (%s)", m.Dropped, m.missing)
@@ -175,7 +178,7 @@ func (m *Model) writeMeasures(line printer) {
 // quartiles describes the residuals of the observations as they are, without their weights.
 func (m *Model) quartiles() string {
 	sorted := slices.Clone(m.Residuals)
-	for _, i := range m.idle {
+	for _, i := range m.zeroWeight {
 		sorted[i] = math.NaN()
 	}
 	sorted = slices.DeleteFunc(sorted, math.IsNaN)

@@ -1,0 +1,103 @@
+package regress
+
+import (
+	"context"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
+	"gonum.org/v1/gonum/mathext"
+	"gonum.org/v1/gonum/stat/distuv"
+
+	"github.com/go-skills/lls/cgo"
+	"github.com/go-skills/lls/internal/base/vector"
+	"github.com/go-skills/lls/internal/kernel"
+	"github.com/go-skills/lls/internal/model/ols"
+)
+
+// Covariance returns the covariance matrix of the coefficients with the given
+// indices, or of all if there are none. One without a standard error has NaN.
+func (m *Model) Covariance(ctx context.Context, indices ...int) (*mat.SymDense, error) {
+	if len(indices) == 0 {
+		indices = vector.Range(len(m.Coefficients))
+	}
+	c, err := m.correlations(ctx, indices)
+	if err != nil {
+		return nil, err
+	}
+	for a, i := range indices {
+		for b, j := range indices {
+			c.Set(a, b, c.At(a, b)*m.Coefficients[i].StdError*m.Coefficients[j].StdError)
+		}
+	}
+	return mat.NewSymDense(c.Rows, c.Data), nil
+}
+
+func (m *Model) correlations(ctx context.Context, indices []int) (kernel.Dense, error) {
+	functions := make([]ols.Row, len(indices))
+	for k, j := range indices {
+		if j < 0 || j >= len(m.functions) {
+			return kernel.Dense{}, badInput("indices", "has %d, and there are %d coefficients", j, len(m.functions))
+		}
+		functions[k] = m.functions[j]
+	}
+	n, b := len(indices), budget{limit: m.options.MaxMemory}
+	if err := b.reserve(8 * float64(n) * float64(n+2*m.fit.Width())); err != nil {
+		return kernel.Dense{}, err
+	}
+	if m.variance == nil {
+		return kernel.NewDense(n, n), nil
+	}
+	return m.fit.Estimator(m.variance).Correlations(ctx, cgo.Kernels(m.options.Threads), functions)
+}
+
+// Test returns Wald's test that the coefficients with the given indices are all
+// zero. With classical errors it is the F test against the model without them. It is
+// NaN if one has no test of its own, or if their covariance matrix is nearly singular.
+func (m *Model) Test(ctx context.Context, indices ...int) (FTest, error) {
+	if len(indices) == 0 {
+		return FTest{}, badInput("indices", "is empty")
+	}
+	c, err := m.correlations(ctx, indices)
+	if err != nil {
+		return FTest{}, err
+	}
+	const singularTolerance = 1e-11
+	k, order, t := cgo.Kernels(m.options.Threads), make([]int, c.Rows), make([]float64, c.Rows)
+	undefined := m.newFTest(math.NaN(), len(indices))
+	untestable := slices.ContainsFunc(indices, func(j int) bool { return math.IsNaN(m.Coefficients[j].T) })
+	tooFewClusters := m.Errors == Clustered && len(indices) >= m.Clusters // c is singular, though rounding may hide it
+	if untestable || tooFewClusters {
+		return undefined, nil
+	}
+	rank := k.PivotedCholesky(c, order, singularTolerance)
+	if rank < c.Rows {
+		return undefined, nil
+	}
+	for i, place := range order {
+		t[i] = m.Coefficients[indices[place]].T
+	}
+	k.Trsm(kernel.Transposed, c, kernel.Column(t))
+	return m.newFTest(floats.Dot(t, t)/float64(len(t)), len(t)), nil
+}
+
+func (m *Model) newFTest(value float64, restrictions int) FTest {
+	return FTest{Value: value, P: tailOfF(value, float64(restrictions), m.testDF), NumeratorDF: float64(restrictions), DenominatorDF: m.testDF}
+}
+
+// tailOfF returns P(F > value), with full relative accuracy when that is tiny.
+func tailOfF(value, d1, d2 float64) float64 {
+	if !(value >= 0 && d1 > 0 && d2 > 0) {
+		return math.NaN()
+	}
+	return mathext.RegIncBeta(d2/2, d1/2, d2/(d2+d1*value))
+}
+
+// criticalValue returns the t quantile that is the half-width of an interval, in standard errors.
+func (m *Model) criticalValue() float64 {
+	if m.variance == nil {
+		return math.NaN()
+	}
+	return distuv.StudentsT{Sigma: 1, Nu: m.testDF}.Quantile((1 + m.options.Level) / 2)
+}
