@@ -18,7 +18,7 @@
 // Finite differences take a slope as zero if rounding hides a change of about a tenth of
 // max(|xⱼ|, 1). Set [Options.Scale] for a variable that must end far larger than it starts.
 //
-// A run that falls short returns its best x, with an error that wraps
+// A run that does not converge returns its best x, with an error that wraps
 // [skills.ErrNotConverged], the context's error or that of [Options.Progress]. A NaN
 // or an Inf at a trial point shrinks the step. One at the start or in a derivative is
 // an error that names it, as is any under the SKOFFAR methods and AdaGradNorm, which take

@@ -132,8 +132,11 @@ func (o *Residuals) jacobianTimes(p *Point, v *Directions, reuse bool) (_ Operan
 	k := o.buffer
 	if reuse && k.Cols == v.count {
 		k.Clear()
-	} else if k, err = o.eval.NewDense(o.funcs.Count, v.count); err != nil {
-		return Operand{}, err
+	} else {
+		k, err = o.eval.NewDense(o.funcs.Count, v.count)
+		if err != nil {
+			return Operand{}, err
+		}
 	}
 	if reuse {
 		o.buffer = k

@@ -34,12 +34,12 @@ func FindsNegativeCurvature(n int, multiply func(dst, x []float64), project func
 	}
 	d, squares := slices.Clone(residual), floats.Dot(residual, residual)
 	for step := 0; step < mostSteps && squares > solved; step++ {
-		bend := curvature(d)
-		if !(bend > 0) {
+		dQd := curvature(d)
+		if !(dQd > 0) {
 			err := project(d) // rounding may have led it out
 			return err == nil && curvature(d) < 0, err
 		}
-		floats.AddScaled(residual, -squares/bend, product)
+		floats.AddScaled(residual, -squares/dQd, product)
 		if err := project(residual); err != nil {
 			return false, err
 		}
