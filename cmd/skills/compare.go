@@ -57,7 +57,7 @@ func (c *comparison) withSolvers(cmd *cobra.Command, usual func(p bench.Problem)
 
 func denseBenchCommand(shared *benchFlags) *cobra.Command {
 	c := &comparison{benchFlags: shared, defaults: []string{
-		"incoherent-50000x2000", "semi-coherent-50000x2000", "coherent-50000x2000", "ill-50000x2000", "deficient-50000x2000",
+		"incoherent-50000x2000", "semi-coherent-50000x2000", "coherent-50000x2000", "geometric-50000x2000", "ill-50000x2000", "deficient-50000x2000",
 		"incoherent-200000x500", "incoherent-2000000x50", "incoherent-50000x4000", "incoherent-4000x2000",
 	}}
 	return c.withSolvers(c.command("dense", "Time dense problems beside LAPACK"), func(p bench.Problem) []string {
