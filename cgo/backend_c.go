@@ -16,7 +16,7 @@ import (
 	"sync"
 
 	"github.com/go-skills/lls/cgo/internal/assembly"
-	"github.com/go-skills/lls/cgo/internal/gate"
+	"github.com/go-skills/lls/internal/base/gate"
 	"github.com/go-skills/lls/internal/kernel"
 )
 

@@ -6,7 +6,7 @@ import (
 	"gonum.org/v1/gonum/blas"
 	"gonum.org/v1/netlib/blas/netlib"
 
-	"github.com/go-skills/lls/cgo/internal/gate"
+	"github.com/go-skills/lls/internal/base/gate"
 	"github.com/go-skills/lls/internal/kernel"
 )
 

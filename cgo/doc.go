@@ -1,5 +1,5 @@
-// Package cgo supplies the fastest kernels that the build has. It holds every
-// line of C and assembly, and the only build tags that choose a backend:
+// Package cgo supplies the fastest kernels that the build has. It holds their
+// C and assembly, and the build tags that choose a backend:
 //
 //	default         C loops chosen at run time (AVX-512, AVX2 or plain), and OpenBLAS
 //	CGO_ENABLED=0   Go, with AVX2 or AVX-512 assembly where the processor has it

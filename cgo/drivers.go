@@ -14,7 +14,7 @@ import "C"
 import (
 	"math/bits"
 
-	"github.com/go-skills/lls/cgo/internal/gate"
+	"github.com/go-skills/lls/internal/base/gate"
 	"github.com/go-skills/lls/internal/kernel"
 )
 

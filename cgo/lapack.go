@@ -16,7 +16,7 @@ void dlarfb_(char *side, char *trans, char *direct, char *storev, int *m, int *n
 import "C"
 
 import (
-	"github.com/go-skills/lls/cgo/internal/gate"
+	"github.com/go-skills/lls/internal/base/gate"
 	"github.com/go-skills/lls/internal/kernel"
 )
 

@@ -23,11 +23,11 @@ const module = "github.com/go-skills/lls/"
 // from the lines above its own. The imports of tests are exempt.
 var layers = []string{
 	"internal/base/enum internal/base/lazy internal/base/memory internal/base/random internal/base/vector",
-	"internal/base/argument",
+	"internal/base/argument internal/base/gate",
 
 	"internal/kernel",
 	"internal/kernel/kerneltest",
-	"cgo/internal/assembly cgo/internal/gate",
+	"cgo/internal/assembly",
 	"cgo cgo/mpi",
 	"csr lsqr",
 
@@ -292,7 +292,8 @@ func TestOnlyTheTagLinksSuiteSparseQR(t *testing.T) {
 	}
 }
 
-func TestOnlyPackageCgoChoosesABackend(t *testing.T) {
+func TestOnlyTheBindingsAreSpecificToABackend(t *testing.T) {
+	bindings := regexp.MustCompile(`^(cgo|internal/base/gate|internal/sparse/spqr)/`)
 	backendSpecific := regexp.MustCompile(`(?m)^//go:build .*\b(cgo|purego|spqr|mpi)\b|^import "C"|^\t"gonum.org/v1/netlib`)
 	root, inside := os.DirFS("../.."), 0
 	err := fs.WalkDir(root, ".", func(path string, _ fs.DirEntry, err error) error {
@@ -300,7 +301,7 @@ func TestOnlyPackageCgoChoosesABackend(t *testing.T) {
 			return err
 		}
 		text, err := fs.ReadFile(root, path)
-		if found := backendSpecific.Match(text); found && strings.HasPrefix(path, "cgo/") {
+		if found := backendSpecific.Match(text); found && bindings.MatchString(path) {
 			inside++
 		} else if found {
 			t.Errorf("%s is specific to a backend", path)
@@ -308,6 +309,6 @@ func TestOnlyPackageCgoChoosesABackend(t *testing.T) {
 		return err
 	})
 	if err != nil || inside == 0 {
-		t.Errorf("%d files in cgo/ are specific to a backend: %v", inside, err)
+		t.Errorf("%d files of the bindings are specific to a backend: %v", inside, err)
 	}
 }

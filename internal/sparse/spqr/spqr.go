@@ -1,5 +1,5 @@
 // Package spqr drives SuiteSparseQR, the multifrontal sparse QR of T. A. Davis, ACM TOMS 38
-// (2011). Package cgo/spqr supplies the library itself. In a build without that,
+// (2011). Only a build with cgo and -tags spqr links the library. In any other,
 // [Available] is false and the functions return [ErrUnavailable].
 package spqr
 
@@ -24,27 +24,11 @@ import (
 var ErrUnavailable = errors.New("this build has no SuiteSparseQR: install SuiteSparse (Debian's libsuitesparse-dev) and " +
 	"build with cgo and -tags spqr, without purego; SuiteSparseQR is under the GPL, which then covers the binary")
 
-// Library is the C side. It takes A by sorted columns, with at least one entry.
-type Library interface {
-	Version() string
-	// Factorize returns the columns that it kept, and R₁₁ by columns, which is valid until release is called.
-	Factorize(columns kernel.CSR, ordering, threads int, maxBytes int64) (kept []int, r kernel.CSR, release func(), err error)
-	Backslash(x []float64, columns kernel.CSR, b []float64, threads int) (rank int, err error)
-}
-
-// Linked is set by package cgo/spqr, before main starts.
-var Linked Library
-
 // Available says whether this build links SuiteSparseQR.
-func Available() bool { return Linked != nil }
+func Available() bool { return linked }
 
 // Version returns that of SuiteSparseQR's headers, or "" in a build without it.
-func Version() string {
-	if !Available() {
-		return ""
-	}
-	return Linked.Version()
-}
+func Version() string { return version() }
 
 // MemoryError says that a factorization passed Options.MaxBytes, before it took that memory.
 type MemoryError struct {
@@ -117,7 +101,7 @@ func Factorize(ctx context.Context, a kernel.CSR, options Options) (*Factor, err
 	}
 	f := &Factor{cols: a.Cols}
 	if columns.Entries() > 0 {
-		kept, r, release, err := Linked.Factorize(columns, orderings[options.Ordering], options.Threads, options.MaxBytes)
+		kept, r, release, err := factorize(columns, orderings[options.Ordering], options.Threads, options.MaxBytes)
 		if err != nil {
 			return nil, err
 		}
@@ -164,7 +148,7 @@ func Solve(a kernel.CSR, b []float64, threads int) (Solution, error) {
 	}
 	s, start := Solution{X: make([]float64, a.Cols)}, time.Now()
 	if columns.Entries() > 0 {
-		s.Rank, err = Linked.Backslash(s.X, columns, b, options.withDefaults().Threads)
+		s.Rank, err = backslash(s.X, columns, b, options.withDefaults().Threads)
 	}
 	s.Elapsed = time.Since(start)
 	return s, err

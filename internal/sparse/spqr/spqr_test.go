@@ -12,7 +12,6 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
-	_ "github.com/go-skills/lls/cgo/spqr" // links the library, in a build that has it
 	"github.com/go-skills/lls/internal/kernel"
 	"github.com/go-skills/lls/internal/lab/reference"
 	"github.com/go-skills/lls/internal/lab/testmat"

@@ -14,24 +14,23 @@ import (
 	"fmt"
 	"unsafe"
 
-	"github.com/go-skills/lls/cgo/internal/gate"
+	"github.com/go-skills/lls/internal/base/gate"
 	"github.com/go-skills/lls/internal/base/vector"
 	"github.com/go-skills/lls/internal/kernel"
-	"github.com/go-skills/lls/internal/sparse/spqr"
 )
 
-type library struct{}
+const linked = true
 
-func init() {
-	C.skills_spqr_watch_allocations()
-	spqr.Linked = library{}
-}
+// SuiteSparse's allocator is process-wide, so it is wrapped before any thread can use it.
+func init() { C.skills_spqr_watch_allocations() }
 
-func (library) Version() string {
+func version() string {
 	return fmt.Sprintf("%d.%d.%d", C.SPQR_MAIN_VERSION, C.SPQR_SUB_VERSION, C.SPQR_SUBSUB_VERSION)
 }
 
-func (library) Factorize(columns kernel.CSR, ordering, threads int, maxBytes int64) (kept []int, r kernel.CSR, release func(), err error) {
+// factorize takes A by sorted columns, with at least one entry. It returns the columns that
+// it kept, and R₁₁ by columns, which is valid until release is called.
+func factorize(columns kernel.CSR, ordering, threads int, maxBytes int64) (kept []int, r kernel.CSR, release func(), err error) {
 	gate.Enter(threads)
 	qr := C.skills_spqr_factorize(C.intptr_t(columns.Cols), C.intptr_t(columns.Rows), indices(columns.RowStart), indices(columns.Col),
 		doubles(columns.Value), C.int(ordering), C.int64_t(maxBytes))
@@ -45,7 +44,7 @@ func (library) Factorize(columns kernel.CSR, ordering, threads int, maxBytes int
 		}
 	}()
 	if qr.rank < 0 && qr.refused > 0 {
-		return nil, r, nil, &spqr.MemoryError{Need: int64(qr.refused), Budget: maxBytes}
+		return nil, r, nil, &MemoryError{Need: int64(qr.refused), Budget: maxBytes}
 	} else if qr.rank < 0 {
 		return nil, r, nil, failure(qr.common.status)
 	}
@@ -54,7 +53,7 @@ func (library) Factorize(columns kernel.CSR, ordering, threads int, maxBytes int
 	r.Col, r.Value = unsafe.Slice((*int)(qr.r.i), r.Entries()), unsafe.Slice((*float64)(qr.r.x), r.Entries())
 	const bytesPerEntry = 16 // of the caller's copy
 	if need := int64(qr.common.memory_inuse) + bytesPerEntry*int64(r.Entries()); need > maxBytes {
-		return nil, kernel.CSR{}, nil, &spqr.MemoryError{Need: need, Budget: maxBytes}
+		return nil, kernel.CSR{}, nil, &MemoryError{Need: need, Budget: maxBytes}
 	}
 	if kept = vector.Range(rank); qr.order != nil { // nil stands for the identity
 		copy(kept, unsafe.Slice((*int)(unsafe.Pointer(qr.order)), rank))
@@ -62,7 +61,8 @@ func (library) Factorize(columns kernel.CSR, ordering, threads int, maxBytes int
 	return kept, r, func() { C.skills_spqr_free(qr) }, nil
 }
 
-func (library) Backslash(x []float64, columns kernel.CSR, b []float64, threads int) (rank int, err error) {
+// backslash sets x to SuiteSparseQR's A\b. It takes A as factorize does.
+func backslash(x []float64, columns kernel.CSR, b []float64, threads int) (rank int, err error) {
 	gate.Enter(threads)
 	defer gate.Leave()
 	var status C.int
