@@ -12,6 +12,8 @@ import (
 
 // A Route is a way to build a preconditioner.
 type Route interface {
+	// Name tells the route from the others, where one method has several.
+	Name() string
 	// Cost predicts the time and the memory. It reads no clock and no entry of A, so that a
 	// problem always takes the same route. An error says why the route cannot serve.
 	Cost(p Profile, m Machine) (Cost, error)

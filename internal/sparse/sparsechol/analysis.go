@@ -13,10 +13,10 @@ import (
 type Analysis struct {
 	// Entries is how many numbers a product with the factor multiplies by.
 	Entries float64
-	// Flops is the arithmetic of Factorize, apart from the multiply-adds of GramWork.
+	// Flops is the arithmetic of Cholesky, apart from the multiply-adds of GramWork.
 	// A breakdown repeats some of it.
 	Flops float64
-	// Bytes is the memory in use during Factorize, the analysis included.
+	// Bytes is the memory in use during Cholesky, the analysis included.
 	Bytes float64
 	// DenseRows is how many rows go into the low-rank update instead of R.
 	DenseRows int
@@ -45,7 +45,7 @@ func Analyze(ctx context.Context, s System, limits Limits) (*Analysis, error) {
 	a := &Analysis{split: splitRows(s.A)}
 	a.DenseRows = len(a.split.dense)
 	a.Entries, a.Flops, a.Bytes = lowRankCost(s.A.Cols, a.DenseRows)
-	const bytesPerColumn, bytesPerColumnAndThread = 128, 16 // vectors of all the phases
+	const bytesPerColumn, bytesPerColumnAndThread = 208, 16 // vectors of all the phases
 	a.Bytes += columnsBytes(&s) + float64(s.A.Cols)*float64(bytesPerColumn+bytesPerColumnAndThread*s.workers(a.split.work))
 
 	// A row of A is a clique in R, whatever the order.

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"math"
 	"math/rand/v2"
-	"runtime/debug"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -45,7 +44,7 @@ func TestAnalysisServesOtherWeightsScalesAndRidges(t *testing.T) {
 		floats.Scale(size.weight, s.Weight)
 		floats.Scale(size.scale, s.Scale)
 		floats.Scale(1/size.weight/size.scale, s.A.Value)
-		checkExact(t, s, must(analysis.Factorize(t.Context(), s)), 80)
+		checkExact(t, s, must(analysis.Cholesky(t.Context(), s, usual)), 80)
 		checkExact(t, s, must(Incomplete(t.Context(), s, Limits{}, 80)), 80)
 	}
 }
@@ -85,15 +84,52 @@ func TestRowLengthsMatchElimination(t *testing.T) {
 	}
 }
 
-func TestNullVectorsAreNotMagnified(t *testing.T) {
+func TestWeakColumnsGiveNullVectors(t *testing.T) {
 	s := gridSystem(3, 7, 8)
 	s.A.Cols += 2 // empty columns
-	checkExact(t, s, complete(t, s), 3*(7*8-1))
-	for _, cols := range []int{1, 5} {
+	f := complete(t, s)
+	checkExact(t, s, f, 3*(7*8-1))
+	v := explicitOf(t, f.Relate, s.A.Cols, 5)
+	var product mat.Dense
+	product.Mul(explicit(s), v)
+	if size := mat.Norm(&product, 2); !(size < 1e-12) {
+		t.Errorf("‖Ã V‖ = %v", size)
+	}
+	_, weak := f.Columns()
+	for w, estimate := range f.WeakNorms() {
+		if norm := mat.Norm(v.ColView(w), 2); v.At(weak[w], w) != 1 || !(estimate > norm/4 && estimate < 4*norm) {
+			t.Errorf("vector %d has the entry %v and the norm %v, estimated as %v", w, v.At(weak[w], w), norm, estimate)
+		}
+	}
+	for _, cols := range []int{0, 1, 5} {
 		checkExact(t, newSystem(cols), complete(t, newSystem(cols)), 0)
 	}
-	must(0, complete(t, newSystem(0)).MulVec(nil, nil))
-	must(0, must(Incomplete(t.Context(), newSystem(0), Limits{}, 0)).MulVec(nil, nil))
+	checkExact(t, newSystem(0), must(Incomplete(t.Context(), newSystem(0), Limits{}, 0)), 0)
+}
+
+// No pivot of a chain x[i] = 2 x[i+1] is small, in one of its two orders, though it is singular.
+func TestAGradedChainHasAWeakColumnAndAPeak(t *testing.T) {
+	const cols = 80
+	for _, c := range []struct {
+		left, right float64
+		peak        int
+	}{{1, -2, 0}, {2, -1, cols - 1}} {
+		s := newSystem(cols)
+		for j := 1; j < cols; j++ {
+			s.addRow([]int{j - 1, j}, c.left, c.right)
+		}
+		a := must(Analyze(t.Context(), s, Limits{}))
+		f := must(a.Cholesky(t.Context(), s, usual))
+		_, kept := f.Dims()
+		peaks := f.Peaks()
+		if norm := mat.Norm(explicitOf(t, f.Apply, cols, kept), 2); kept != cols-1 || norm > 1e7 || max(peaks[0]-c.peak, c.peak-peaks[0]) > 3 {
+			t.Fatalf("%d strong columns, ‖N‖ = %v, peaks %v", kept, norm, peaks)
+		}
+		f = must(a.Cholesky(t.Context(), s, Dropping{Tolerance: 1e-12, Forced: peaks}))
+		if checkExact(t, s, f, cols-1); f.WeakNorms()[0] > 30 {
+			t.Errorf("without its peak, the vector has a norm of %v", f.WeakNorms())
+		}
+	}
 }
 
 func TestDenseRowsComeBackExactly(t *testing.T) {
@@ -101,7 +137,7 @@ func TestDenseRowsComeBackExactly(t *testing.T) {
 	const grids, cols = 4, 4 * 6 * 7
 	for _, dense := range []int{1, 3, 4, 9} {
 		for _, ridge := range []bool{false, true} {
-			s, rank := gridSystem(grids, 6, 7), min(cols, cols-grids+dense)
+			s, rank := gridSystem(grids, 6, 7), cols-grids
 			if ridge {
 				s.Ridge, rank = slices.Repeat([]float64{0.1}, cols), cols
 			}
@@ -110,17 +146,16 @@ func TestDenseRowsComeBackExactly(t *testing.T) {
 			if a.DenseRows != dense || GramWork(s.A) != 3*float64(s.A.Rows-dense) {
 				t.Fatalf("%d dense rows, want %d; work %v", a.DenseRows, dense, GramWork(s.A))
 			}
-			checkExact(t, s, must(a.Factorize(t.Context(), s)), rank)
+			checkExact(t, s, must(a.Cholesky(t.Context(), s, usual)), rank)
 		}
 	}
-	// More dense rows than one panel of reflectors, and nothing else in any column.
-	s := newSystem(300)
-	s.addRandomRows(rng, 1000, 0, 0)
+	// More dense rows than one panel of reflectors.
+	s := randomSystem(rng, 300, 1000, 0)
 	s.addRandomRows(rng, 35, 250, 300)
-	checkExact(t, s, complete(t, s), 35)
+	checkExact(t, s, complete(t, s), 300)
 }
 
-func TestBreakdownBringsAUniformShift(t *testing.T) {
+func TestStrongColumnsStayClearOfRounding(t *testing.T) {
 	// Smooth columns make every leading block ill conditioned, and the whole singular.
 	const rows, cols = 200, 60
 	s, all := newSystem(cols), make([]int, cols)
@@ -132,8 +167,8 @@ func TestBreakdownBringsAUniformShift(t *testing.T) {
 		s.addRow(all, values...)
 	}
 	f := complete(t, s)
-	if largest := singularValues(t, preconditioned(t, s, f))[0]; f.shift == 0 || f.shift > 1e-11 || largest > 1.1 {
-		t.Errorf("shift %v, and ‖Ã N‖ = %v", f.shift, largest)
+	if sigma := singularValues(t, preconditioned(t, s, f)); len(sigma) < 15 || sigma[0] > 1.1 || sigma[len(sigma)-1] < 0.9 {
+		t.Errorf("Ã N has the singular values %v", sigma)
 	}
 }
 
@@ -151,35 +186,27 @@ func TestThreadsLeaveTheBitsUnchanged(t *testing.T) {
 	}
 }
 
-func TestProductsAreConcurrentAndDoNotAllocate(t *testing.T) {
+func TestProductsAreConcurrent(t *testing.T) {
 	rng := rand.New(rand.NewPCG(6, 0))
 	s := gridSystem(1, 30, 30)
 	s.addRandomRows(rng, 2, 900, 900)
 	f, x := complete(t, s), normal(rng, 900)
-	apply := func(dst []float64) []float64 {
-		must(0, f.MulTransVec(dst, x))
-		must(0, f.MulVec(dst, dst))
+	z := kernel.NewDense(8, 899)
+	apply := func(dst []float64, worker int) []float64 {
+		f.Apply(kernel.Transposed, z.RowRange(worker, worker+1), kernel.Shaped(x, 1, 900))
+		f.Apply(kernel.AsIs, kernel.Shaped(dst, 1, 900), z.RowRange(worker, worker+1))
 		return dst
 	}
-	want := apply(make([]float64, 900))
+	want := apply(make([]float64, 900), 0)
 	var running sync.WaitGroup
-	for range 8 {
+	for worker := range 8 {
 		running.Go(func() {
-			if !slices.Equal(apply(make([]float64, 900)), want) {
+			if !slices.Equal(apply(make([]float64, 900), worker), want) {
 				t.Error("a concurrent product differs")
 			}
 		})
 	}
 	running.Wait()
-	if f.MulVec(want, x[1:]) == nil || f.MulTransVec(want[1:], x) == nil {
-		t.Error("a vector of the wrong length is accepted")
-	}
-	if info, ok := debug.ReadBuildInfo(); ok && slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
-		return // the race detector empties pools at random
-	}
-	if n := testing.AllocsPerRun(20, func() { apply(want) }); n != 0 {
-		t.Errorf("%v allocations", n)
-	}
 }
 
 func TestLimits(t *testing.T) {
@@ -222,7 +249,7 @@ func TestCancellationAtAnyStage(t *testing.T) {
 	a := must(Analyze(t.Context(), s, Limits{}))
 	for name, run := range map[string]func(context.Context) error{
 		"Analyze":    func(ctx context.Context) error { _, err := Analyze(ctx, s, Limits{}); return err },
-		"Factorize":  func(ctx context.Context) error { _, err := a.Factorize(ctx, s); return err },
+		"Cholesky":   func(ctx context.Context) error { _, err := a.Cholesky(ctx, s, usual); return err },
 		"Incomplete": func(ctx context.Context) error { _, err := Incomplete(ctx, s, Limits{}, 0); return err },
 	} {
 		for polls, ended := int64(0), true; ended; polls += 1 + polls/3 {
@@ -244,7 +271,7 @@ func TestAMillionColumns(t *testing.T) {
 	}
 	s := gridSystem(1, 250_000, 4)
 	b, x := normal(rand.New(rand.NewPCG(9, 0)), s.A.Rows), make([]float64, s.A.Cols)
-	f := must(must(Analyze(t.Context(), s, Limits{Bytes: 400e6})).Factorize(t.Context(), s))
+	f := must(must(Analyze(t.Context(), s, Limits{Bytes: 500e6})).Cholesky(t.Context(), s, usual))
 	_, first := refine(s, f, x, b)
 	refine(s, f, x, b)
 	if _, last := refine(s, f, x, b); !(last <= 1e-12*first) {
@@ -255,15 +282,15 @@ func TestAMillionColumns(t *testing.T) {
 func BenchmarkGrid(b *testing.B) {
 	s := gridSystem(1, 300, 300)
 	a := must(Analyze(b.Context(), s, Limits{}))
-	f, x, y := must(a.Factorize(b.Context(), s)), slices.Repeat([]float64{1}, s.A.Cols), make([]float64, s.A.Cols)
+	f, x := must(a.Cholesky(b.Context(), s, usual)), slices.Repeat([]float64{1}, s.A.Cols)
 	for _, step := range []struct {
 		name string
 		run  func()
 	}{
 		{"Analyze", func() { must(Analyze(b.Context(), s, Limits{})) }},
-		{"Factorize", func() { must(a.Factorize(b.Context(), s)) }},
+		{"Cholesky", func() { must(a.Cholesky(b.Context(), s, usual)) }},
 		{"Incomplete", func() { must(Incomplete(b.Context(), s, Limits{}, 0)) }},
-		{"Products", func() { must(0, errors.Join(f.MulTransVec(y, x), f.MulVec(y, y))) }},
+		{"Products", func() { times(f, kernel.AsIs, times(f, kernel.Transposed, x)) }},
 	} {
 		b.Run(step.name, func(b *testing.B) {
 			for b.Loop() {

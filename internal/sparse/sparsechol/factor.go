@@ -2,68 +2,74 @@ package sparsechol
 
 import (
 	"context"
-	"fmt"
-	"sync"
 
 	"github.com/go-skills/lls/internal/kernel"
 )
 
-// Factor is a square matrix N such that N Nᵀ is about the inverse of a System's Gram
-// matrix, or a generalised inverse if that is singular. N = P R⁻¹ C, where P is a
-// permutation and C brings back the dense rows.
+// Factor is a triangular R for the strong columns A₁ of a System, with the entries R₁₂ of the
+// weak columns A₂. It is safe for concurrent use.
 //
-// It is an lsqr.Operator, is safe for concurrent use, and its products do not allocate.
+// As a preconditioner it is N = P R₁₁⁻¹ C, where P places the strong columns and C brings back
+// the dense rows. N Nᵀ is about the inverse of A₁ᵀA₁.
 type Factor struct {
 	order      []int32 // the column of A for each row of R
 	nodes      []supernode
 	col        []int32
-	value      []float64
+	value      []float64 // a weak column has a row of the identity
 	reciprocal []float64 // of the diagonal of R
 	correction *lowRank  // nil without dense rows
-	shifted    int
-	shift      float64 // times the squared column norms, was added to the diagonal; 0 unless there was a breakdown
 
-	kernels    kernel.Set
-	workspaces sync.Pool
+	strong, weak  []int32   // rows of R
+	floor, growth []float64 // as the pivotTest left them; nil in an incomplete factor
+
+	kernels kernel.Set
 }
 
-type workspace struct{ x, gathered, small []float64 }
+// newFactor returns a complete factor whose values are zero.
+func (a *Analysis) newFactor(s *System) *Factor {
+	return &Factor{order: a.order, nodes: a.nodes, col: a.col, value: kernel.NewFloats(a.values), kernels: s.Kernels}
+}
 
-// finish completes a factor whose R is in place. It overwrites dense.
-func (f *Factor) finish(ctx context.Context, shifted []bool, dense kernel.Dense) (err error) {
+// finish completes a factor whose R is in place. It overwrites dense, which is from gatherDenseRows.
+func (f *Factor) finish(ctx context.Context, test pivotTest, dense kernel.Dense) (err error) {
 	n := len(f.order)
-	f.reciprocal = make([]float64, n)
+	f.reciprocal, f.floor, f.growth = make([]float64, n), test.floor, test.growth
 	for _, node := range f.nodes {
 		for i := range int(node.height) {
 			f.reciprocal[int(node.first)+i] = 1 / f.value[node.valueAt+i*int(node.length)+i]
 		}
 	}
-	for _, is := range shifted {
-		if is {
-			f.shifted++
+	f.strong = make([]int32, 0, n)
+	for k := range int32(n) {
+		if test.weak != nil && test.weak[k] {
+			f.weak = append(f.weak, k)
+		} else {
+			f.strong = append(f.strong, k)
 		}
 	}
-	rank := 2 * dense.Cols
-	f.workspaces.New = func() any {
-		return &workspace{make([]float64, n), make([]float64, n), make([]float64, 2*rank)}
-	}
-	if dense.Cols == 0 {
-		return nil
+	if dense.Cols == 0 || len(f.strong) == 0 {
+		return ctx.Err()
 	}
 	if err := f.solveTransposedColumns(ctx, dense); err != nil {
 		return err
 	}
-	if f.correction, err = newLowRank(ctx, f.kernels, dense, shifted); err != nil {
-		return err
+	for to, from := range f.strong {
+		copy(dense.Row(to), dense.Row(int(from)))
 	}
-	f.shifted -= f.correction.restored
-	return nil
+	f.correction, err = newLowRank(ctx, f.kernels, dense.RowRange(0, len(f.strong)))
+	return err
 }
 
-// Shifted returns how many pivots were too small to trust, those of empty columns
-// included. It is a hint of the dimension of the null space and no more: noise can pass
-// for a pivot, and a uniform shift lifts them all.
-func (f *Factor) Shifted() int { return f.shifted }
+// Columns returns the strong columns of A in the order of N's columns, and the weak ones.
+func (f *Factor) Columns() (strong, weak []int) {
+	all := make([]int, 0, len(f.order))
+	for _, rows := range [][]int32{f.strong, f.weak} {
+		for _, k := range rows {
+			all = append(all, int(f.order[k]))
+		}
+	}
+	return all[:len(f.strong):len(f.strong)], all[len(f.strong):]
+}
 
 // Entries returns how many numbers a product with the factor multiplies by.
 func (f *Factor) Entries() (entries float64) {
@@ -71,55 +77,64 @@ func (f *Factor) Entries() (entries float64) {
 		entries += node.entries()
 	}
 	if f.correction != nil {
-		for _, part := range f.correction.parts {
-			entries += 2 * float64(len(part.basis.Data))
-		}
+		entries += 2 * float64(len(f.correction.basis.Data))
 	}
 	return entries
 }
 
-// Dims returns the number of columns of A, twice.
-func (f *Factor) Dims() (rows, cols int) { return len(f.order), len(f.order) }
+// Dims returns the size of N.
+func (f *Factor) Dims() (cols, kept int) { return len(f.order), len(f.strong) }
 
-// MulVec sets dst to N x.
-func (f *Factor) MulVec(dst, x []float64) error {
-	if err := f.checkLengths(dst, x); err != nil {
-		return err
-	}
-	w := f.workspaces.Get().(*workspace)
-	defer f.workspaces.Put(w)
-	copy(w.x, x)
-	if f.correction != nil {
-		f.correction.apply(kernel.AsIs, w.x, w)
-	}
-	f.solve(w.x, w.gathered)
-	for k, j := range f.order {
-		dst[j] = w.x[k]
-	}
-	return nil
+// Apply sets each row of dst to op(N) times that row of x.
+func (f *Factor) Apply(op kernel.Op, dst, x kernel.Dense) {
+	f.applyEach(op, dst, x, f.strong, f.correction)
 }
 
-// MulTransVec sets dst to Nᵀy.
-func (f *Factor) MulTransVec(dst, y []float64) error {
-	if err := f.checkLengths(dst, y); err != nil {
-		return err
-	}
-	w := f.workspaces.Get().(*workspace)
-	defer f.workspaces.Put(w)
-	for k, j := range f.order {
-		w.x[k] = y[j]
-	}
-	f.solveTransposed(w.x, w.gathered)
-	if f.correction != nil {
-		f.correction.apply(kernel.Transposed, w.x, w)
-	}
-	copy(dst, w.x)
-	return nil
+// Relate sets each row of dst to op(V) times that row of x, where V = P [−R₁₁⁻¹R₁₂; I] has a
+// vector for each weak column. They are null vectors if the weak columns depend on the
+// strong ones, in the dense rows too.
+func (f *Factor) Relate(op kernel.Op, dst, x kernel.Dense) { f.applyEach(op, dst, x, f.weak, nil) }
+
+// applyEach multiplies by op(P R⁻¹ E C), where E has the given columns of the identity.
+// Threads share out the vectors.
+func (f *Factor) applyEach(op kernel.Op, dst, x kernel.Dense, rows []int32, c *lowRank) {
+	workers := min(x.Rows, kernel.Workers(f.kernels.Threads, len(f.value)*x.Rows))
+	kernel.Parallel(workers, func(worker int) {
+		n := len(f.order)
+		workspace := kernel.GetWorkspace(2 * n)
+		defer workspace.Release()
+		both := workspace.Take(2, n)
+		from, to := kernel.Partition(x.Rows, worker, workers)
+		for k := from; k < to; k++ {
+			if op == kernel.AsIs {
+				f.apply(dst.Row(k), x.Row(k), rows, c, both.Row(0), both.Row(1))
+			} else {
+				f.applyTransposed(dst.Row(k), x.Row(k), rows, c, both.Row(0), both.Row(1))
+			}
+		}
+	})
 }
 
-func (f *Factor) checkLengths(dst, x []float64) error {
-	if n := len(f.order); len(dst) != n || len(x) != n {
-		return fmt.Errorf("sparsechol: vectors of lengths %d and %d for a factor of order %d", len(dst), len(x), n)
+func (f *Factor) apply(dst, x []float64, rows []int32, c *lowRank, permuted, scratch []float64) {
+	if c != nil {
+		x = scratch[:copy(scratch, x)]
+		c.apply(kernel.AsIs, x)
 	}
-	return nil
+	clear(permuted)
+	for i, k := range rows {
+		permuted[k] = x[i]
+	}
+	f.solve(permuted, scratch)
+	for k, j := range f.order {
+		dst[j] = permuted[k]
+	}
+}
+
+func (f *Factor) applyTransposed(dst, x []float64, rows []int32, c *lowRank, permuted, scratch []float64) {
+	gather(permuted, x, f.order)
+	f.solveTransposed(permuted, scratch)
+	gather(dst, permuted, rows)
+	if c != nil {
+		c.apply(kernel.Transposed, dst)
+	}
 }

@@ -41,13 +41,13 @@ func readTall(t *testing.T, name string) System {
 	return s
 }
 
-// The recipe of the package comment, on real problems with null spaces or dense rows.
+// Real problems with dense rows, or whose weak columns all depend on the others.
 func TestCollectionReachesFullAccuracy(t *testing.T) {
-	for _, name := range []string{"Maragal_3", "Franz1", "animal_large", "lp_cre_a", "lp_dfl001", "lp_fit2p"} {
+	for _, name := range []string{"Franz1", "animal_large", "lp_cre_a", "lp_dfl001", "lp_fit2p"} {
 		t.Run(name, func(t *testing.T) {
 			s := readTall(t, name)
 			f, x, b := complete(t, s), make([]float64, s.A.Cols), slices.Repeat([]float64{1}, s.A.Rows)
-			must(lsqr.Solve(t.Context(), x, operator(s), b, &lsqr.Options{Preconditioner: f, ATol: 1e-7, MaxIterations: 5}))
+			must(lsqr.Solve(t.Context(), x, operator(s), b, &lsqr.Options{Preconditioner: asOperator{f}, ATol: 1e-7, MaxIterations: 5}))
 			refine(s, f, x, b)
 			refine(s, f, x, b)
 			residual, gradient := refine(s, f, x, b)

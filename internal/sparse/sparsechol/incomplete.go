@@ -3,6 +3,7 @@ package sparsechol
 import (
 	"cmp"
 	"context"
+	"errors"
 	"math"
 	"math/bits"
 )
@@ -50,18 +51,16 @@ func Incomplete(ctx context.Context, s System, limits Limits, fill int) (*Factor
 	c.limits, c.flops = limits, flops
 	dense := gatherDenseRows(&s, split.dense, c.order)
 	c.pivots = newPivots(c.diagonal, c.order, dense)
-	shift, err := withGrowingShift(firstIncompleteShift, incompleteShiftGrowth, func(shift float64) error {
-		return c.attempt(ctx, shift)
-	})
+	err = c.attempt(ctx, 0)
+	// Diagonal dominance ends this loop, and so does overflow.
+	for shift := firstIncompleteShift; errors.Is(err, errBreakdown); shift *= incompleteShiftGrowth {
+		err = c.attempt(ctx, shift)
+	}
 	if err != nil {
 		return nil, err
 	}
 	f := c.factor()
-	f.shift = shift
-	if err := f.finish(ctx, c.pivots.shifted, dense); err != nil {
-		return nil, err
-	}
-	return f, nil
+	return f, f.finish(ctx, pivotTest{}, dense)
 }
 
 // term is an entry of an incomplete row, after the diagonal.

@@ -6,6 +6,8 @@ import (
 	"slices"
 	"testing"
 
+	"gonum.org/v1/gonum/mat"
+
 	"github.com/go-skills/lls/lsqr"
 )
 
@@ -16,9 +18,9 @@ func TestIncompleteWithRoomForAllIsExact(t *testing.T) {
 		s := randomSystem(rng, cols, rng.IntN(3*cols), 1+rng.IntN(7))
 		checkExact(t, s, must(Incomplete(t.Context(), s, Limits{}, math.MaxInt)), cols)
 	}
-	s := gridSystem(3, 6, 7)
+	s := randomSystem(rng, 126, 200, 3)
 	s.addRandomRows(rng, 2, 100, 126)
-	checkExact(t, s, must(Incomplete(t.Context(), s, Limits{}, 126)), 125)
+	checkExact(t, s, must(Incomplete(t.Context(), s, Limits{}, 126)), 126)
 }
 
 func TestIncompleteKeepsToItsFillAndSavesIterations(t *testing.T) {
@@ -33,7 +35,7 @@ func TestIncompleteKeepsToItsFillAndSavesIterations(t *testing.T) {
 		if slices.ContainsFunc(f.nodes, func(row supernode) bool { return int(row.length) > 1+fill }) {
 			t.Errorf("a row has more than %d entries after its diagonal", fill)
 		}
-		got := solve(f)
+		got := solve(asOperator{f})
 		if got.Iterations >= previous.Iterations || math.Abs(got.ResidualNorm/previous.ResidualNorm-1) > 1e-10 {
 			t.Errorf("fill %d gives %+v, and less gave %+v", fill, got, previous)
 		}
@@ -49,8 +51,9 @@ func TestIncompleteRecoversFromBreakdown(t *testing.T) {
 	}
 	f := must(Incomplete(t.Context(), s, Limits{}, 12))
 	sigma := singularValues(t, preconditioned(t, s, f))
-	if f.shift == 0 || f.Shifted() != 0 || !(sigma[0] < 100*sigma[59]) {
-		t.Errorf("shift %v, %d pivots shifted, singular values from %v to %v", f.shift, f.Shifted(), sigma[59], sigma[0])
+	// Only a shift can have made the first pivot larger than its column.
+	if first := mat.Norm(explicit(s).ColView(int(f.order[0])), 2); !(f.value[0] > 1.0001*first && sigma[0] < 100*sigma[59]) {
+		t.Errorf("the first pivot is %v for a norm of %v, and the singular values are from %v to %v", f.value[0], first, sigma[59], sigma[0])
 	}
 }
 

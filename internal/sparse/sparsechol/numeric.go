@@ -1,42 +1,46 @@
 package sparsechol
 
 import (
-	"cmp"
 	"context"
+	"math"
 	"sync/atomic"
 
 	"github.com/go-skills/lls/internal/kernel"
 )
 
-// Factorize returns the complete factor. s.A is the matrix that was analysed, and the
-// rest of s may differ. The only error is that of ctx.
+// Cholesky returns the Cholesky factor of the Gram matrix. s.A is the matrix that was analysed,
+// and the rest of s may differ. The only error is that of ctx.
 //
 // The method is left-looking by supernodes, after Ng and Peyton, "A supernodal Cholesky
 // factorization algorithm for shared-memory multiprocessors" (1993). Each supernode
 // takes its updates in a fixed order, so R has the same bits for any number of threads.
-func (a *Analysis) Factorize(ctx context.Context, s System) (*Factor, error) {
+func (a *Analysis) Cholesky(ctx context.Context, s System, d Dropping) (*Factor, error) {
 	diagonal, upper, err := a.gram.values(ctx, &s, &a.columns, a.split.work)
 	if err != nil {
 		return nil, err
 	}
-	f := &Factor{order: a.order, nodes: a.nodes, col: a.col, value: kernel.NewFloats(a.values), kernels: s.Kernels}
-	dense := gatherDenseRows(&s, a.split.dense, a.order)
+	f := a.newFactor(&s)
 	job := factorization{
 		Analysis: a, diagonal: diagonal, upper: upper, value: f.value,
-		pivots: newPivots(diagonal, a.order, dense), algebra: s.Kernels.Backend.Algebra(1),
+		test: newPivotTest(d, a.order, a.roundingFloors(diagonal)), algebra: s.Kernels.Backend.Algebra(1),
 	}
 	job.planTasks()
-	// The first shift is just enough to outweigh rounding.
-	f.shift, err = withGrowingShift(10*noiseLevel, 100, func(shift float64) error {
-		return job.run(ctx, a.factorWorkers(&s), shift)
-	})
-	if err != nil {
+	if err := job.run(ctx, a.factorWorkers(&s)); err != nil {
 		return nil, err
 	}
-	if err := f.finish(ctx, job.pivots.shifted, dense); err != nil {
-		return nil, err
+	return f, f.finish(ctx, job.test, gatherDenseRows(&s, a.split.dense, a.order))
+}
+
+// roundingFloors keep the pivots clear of the rounding errors of the Gram matrix. Those of a
+// long column grow with its entries, since a sum of like terms is rounded with a bias.
+func (a *Analysis) roundingFloors(diagonal []float64) []float64 {
+	const squaredFloor, shortColumn = 1e-13, 1000 // about a thousand roundoffs
+	floors := make([]float64, len(a.order))
+	for k, j := range a.order {
+		entries := float64(len(a.columns.of(int(j))))
+		floors[k] = math.Sqrt(squaredFloor * max(1, entries/shortColumn) * diagonal[j])
 	}
-	return f, nil
+	return floors
 }
 
 func (a *Analysis) factorWorkers(s *System) int { return s.workers(a.Entries + a.Flops/16) }
@@ -46,8 +50,7 @@ type factorization struct {
 	*Analysis
 	diagonal, upper []float64 // the Gram matrix
 	value           []float64 // R
-	pivots          pivots
-	shift           float64
+	test            pivotTest
 	algebra         kernel.Algebra
 
 	// A task is a range of supernodes. Workers take the tasks in order and wait only
@@ -76,16 +79,11 @@ func (f *factorization) planTasks() {
 	f.taskStart = append(f.taskStart, len(f.nodes))
 }
 
-func (f *factorization) run(ctx context.Context, workers int, shift float64) error {
-	if f.shift = shift; shift > 0 {
-		clear(f.value)
-	}
+func (f *factorization) run(ctx context.Context, workers int) error {
 	f.done = make([]chan struct{}, len(f.taskStart)-1)
 	for task := range f.done {
 		f.done[task] = make(chan struct{})
 	}
-	attempt, stop := context.WithCancelCause(ctx)
-	defer stop(nil)
 	var longest, largest int
 	for _, node := range f.nodes {
 		longest, largest = max(longest, int(node.length)), max(largest, int(node.height)*int(node.length))
@@ -99,17 +97,17 @@ func (f *factorization) run(ctx context.Context, workers int, shift float64) err
 		for task := int(next.Add(1)) - 1; task < len(f.done); task = int(next.Add(1)) - 1 {
 			w.finished[task] = true
 			for s := f.taskStart[task]; s < f.taskStart[task+1]; s++ {
-				if err := w.factorNode(attempt, s); err != nil {
-					stop(err)
+				if w.factorNode(ctx, s) != nil {
 					return
 				}
 			}
-			if close(f.done[task]); attempt.Err() != nil {
+			close(f.done[task])
+			if ctx.Err() != nil {
 				return
 			}
 		}
 	})
-	return cmp.Or(ctx.Err(), context.Cause(attempt))
+	return ctx.Err()
 }
 
 // worker is the state of one thread.
@@ -129,7 +127,7 @@ func (w *worker) factorNode(ctx context.Context, s int) error {
 	}
 	for i := range panel.Rows {
 		row, source := panel.Row(i), w.permuted.source[w.permuted.start[first+i]:]
-		row[i] = w.diagonal[w.order[first+i]] + w.shift*w.pivots.squares[first+i]
+		row[i] = w.diagonal[w.order[first+i]]
 		for p, k := range w.permuted.row(first + i) {
 			row[w.place[k]] = w.upper[source[p]]
 		}
@@ -146,6 +144,7 @@ func (w *worker) factorNode(ctx context.Context, s int) error {
 		// A product with the kernels costs a call and a pass over its result.
 		const worthKernels = 512
 		source := &w.nodes[u.source]
+		w.subtractProbes(source, u)
 		if int64(source.height-1)*int64(u.to-u.from)*int64(source.length-u.from) < worthKernels {
 			w.subtractRows(panel, source, u)
 			continue
@@ -155,10 +154,19 @@ func (w *worker) factorNode(ctx context.Context, s int) error {
 		}
 		w.subtractProduct(panel, source, u)
 	}
-	if !factorPanel(w.algebra, panel, w.pivots.slice(first, first+panel.Rows)) {
-		return errBreakdown
-	}
+	factorPanel(w.algebra, panel, w.test.slice(first, first+panel.Rows))
 	return nil
+}
+
+// subtractProbes gives the pivot test its share of an update.
+func (w *worker) subtractProbes(source *supernode, u update) {
+	probes, cols := w.test.probes, source.columns(w.col)[u.from:u.to]
+	for r := range int(source.height) {
+		row, known := w.value[source.valueAt+r*int(source.length)+int(u.from):], &probes[int(source.first)+r]
+		for p, k := range cols {
+			probes[k].subtract(row[p], known)
+		}
+	}
 }
 
 // placesOf returns where the columns of an update lie in the current panel. The first

@@ -20,25 +20,11 @@ const (
 
 var errBreakdown = errors.New("sparsechol: a pivot is negative")
 
-// withGrowingShift calls attempt with no shift and then, for as long as that breaks
-// down, with a growing multiple of the squared column norms to add to the diagonal.
-// It returns the last one. Diagonal dominance ends the loop, and so does overflow.
-func withGrowingShift(first, growth float64, attempt func(shift float64) error) (shift float64, err error) {
-	for {
-		if err = attempt(shift); !errors.Is(err, errBreakdown) {
-			return shift, err
-		}
-		shift = max(first, growth*shift)
-	}
-}
-
-// pivots decides the diagonal of a range of rows of R.
+// pivots decides the diagonal of an incomplete factor.
 type pivots struct {
 	squares []float64 // the squared norms of the columns
 	shifted []bool
 }
-
-func (p pivots) slice(from, to int) pivots { return pivots{p.squares[from:to], p.shifted[from:to]} }
 
 func (p pivots) brokeDown(i int, pivot float64) bool {
 	return pivot < breakdownLevel*p.squares[i] && p.squares[i] > smallestSquare
@@ -55,58 +41,11 @@ func (p pivots) root(i int, pivot float64) float64 {
 		p.shifted[i] = true
 		return 1
 	}
-	if p.shifted[i] = !(pivot > noiseLevel*square); p.shifted[i] {
+	p.shifted[i] = !(pivot > noiseLevel*square)
+	if p.shifted[i] {
 		return math.Sqrt(square)
 	}
 	return math.Sqrt(pivot)
-}
-
-// factorPanel overwrites the leading rows of a symmetric matrix with those of its
-// Cholesky factor. It recurs on halves, so that most work is in the kernels. Their own
-// Cholesky cannot serve, since it stops at the first bad pivot. This goes on
-// after a breakdown too, and reports whether there was none.
-func factorPanel(k kernel.Algebra, a kernel.Dense, p pivots) (held bool) {
-	const leafRows = 8
-	if a.Rows <= leafRows {
-		return factorRows(a, p)
-	}
-	h := (a.Rows/2 + leafRows - 1) / leafRows * leafRows
-	if a.Cols > a.Rows {
-		h = a.Rows
-	}
-	square, right := a.Slice(0, h, 0, h), a.Slice(0, h, h, a.Cols)
-	held = factorPanel(k, square, p)
-	k.Trsm(kernel.Transposed, square, right)
-	for i, shifted := range p.shifted[:h] {
-		if shifted { // its zeros in the square kept it out of the other rows' solution
-			clear(right.Row(i))
-		}
-	}
-	if h < a.Rows {
-		rest := a.Slice(h, a.Rows, h, a.Cols)
-		k.Syrk(-1, right, rest)
-		held = factorPanel(k, rest, p.slice(h, a.Rows)) && held
-	}
-	return held
-}
-
-// factorRows is factorPanel, one row at a time.
-func factorRows(a kernel.Dense, p pivots) (held bool) {
-	held = true
-	for i := range a.Rows {
-		row := a.Row(i)
-		held = held && !p.brokeDown(i, row[i])
-		row[i] = p.root(i, row[i])
-		if p.shifted[i] {
-			clear(row[i+1:])
-			continue
-		}
-		floats.Scale(1/row[i], row[i+1:])
-		for below := i + 1; below < a.Rows; below++ {
-			floats.AddScaled(a.Row(below)[below:], -row[below], row[below:])
-		}
-	}
-	return held
 }
 
 // newPivots takes the diagonal of the sparse rows' Gram matrix, in the order of the

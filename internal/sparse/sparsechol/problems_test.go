@@ -85,52 +85,82 @@ func must[T any](value T, err error) T {
 }
 
 func complete(t testing.TB, s System) *Factor {
-	return must(must(Analyze(t.Context(), s, Limits{})).Factorize(t.Context(), s))
+	return must(must(Analyze(t.Context(), s, Limits{})).Cholesky(t.Context(), s, usual))
 }
 
-// preconditioned returns Ã N, having checked that the two products of f agree.
+var usual = Dropping{Tolerance: 1e-12}
+
+// times returns op(N)·x.
+func times(f *Factor, op kernel.Op, x []float64) []float64 {
+	cols, kept := f.Dims()
+	dst := make([]float64, map[kernel.Op]int{kernel.AsIs: cols, kernel.Transposed: kept}[op])
+	f.Apply(op, kernel.Shaped(dst, 1, len(dst)), kernel.Shaped(x, 1, len(x)))
+	return dst
+}
+
+// explicitOf returns the matrix of Apply or Relate, having checked that its two products agree.
+func explicitOf(t *testing.T, apply func(op kernel.Op, dst, x kernel.Dense), rows, cols int) *mat.Dense {
+	t.Helper()
+	identity := func(n int) kernel.Dense {
+		return kernel.ViewOf(mat.DenseCopyOf(mat.NewDiagDense(n, slices.Repeat([]float64{1}, n))))
+	}
+	n, nt := kernel.NewDense(rows, cols), kernel.NewDense(cols, rows)
+	apply(kernel.Transposed, n, identity(rows))
+	apply(kernel.AsIs, nt, identity(cols))
+	if !mat.EqualApprox(n.Mat(), nt.Mat().T(), 1e-12*mat.Norm(n.Mat(), 2)) {
+		t.Error("the two products are not transposes")
+	}
+	return n.Mat()
+}
+
+// preconditioned returns Ã N.
 func preconditioned(t *testing.T, s System, f *Factor) *mat.Dense {
 	t.Helper()
-	cols := s.A.Cols
-	n, nt, unit := mat.NewDense(cols, cols, nil), mat.NewDense(cols, cols, nil), make([]float64, cols)
-	for j := range cols {
-		unit[j] = 1
-		must(0, f.MulTransVec(n.RawRowView(j), unit))
-		must(0, f.MulVec(nt.RawRowView(j), unit))
-		unit[j] = 0
-	}
-	if !mat.EqualApprox(n, nt.T(), 1e-12*mat.Norm(n, 2)) {
-		t.Error("MulTransVec is not the transpose of MulVec")
-	}
+	cols, kept := f.Dims()
 	var product mat.Dense
-	product.Mul(explicit(s), n)
+	product.Mul(explicit(s), explicitOf(t, f.Apply, cols, kept))
 	return &product
 }
 
 func singularValues(t *testing.T, a mat.Matrix) []float64 {
 	t.Helper()
 	var svd mat.SVD
-	if math.IsNaN(mat.Sum(a)*0) || !svd.Factorize(a, mat.SVDNone) {
+	if math.IsNaN(mat.Sum(a)*0) || !svd.Factorize(a, mat.SVDThin) { // without the vectors, gonum can miss clustered values by 1%
 		t.Fatal("no singular values")
 	}
 	return svd.Values(nil)
 }
 
-// checkExact requires Ã N to have rank singular values of 1 and the others 0, that is,
-// its Gram matrix to be a projector of that trace.
-func checkExact(t *testing.T, s System, f *Factor, rank int) {
+// checkExact requires so many strong columns, and Ã N to be orthonormal.
+func checkExact(t *testing.T, s System, f *Factor, strong int) {
 	t.Helper()
-	m := preconditioned(t, s, f)
-	var gram, defect mat.Dense
-	gram.Mul(m.T(), m)
-	defect.Mul(&gram, &gram)
-	defect.Sub(&defect, &gram)
-	if size, trace := mat.Norm(&defect, 2), gram.Trace(); !(size <= 1e-10 && math.Abs(trace-float64(rank)) <= 1e-10) {
-		t.Fatalf("%d×%d: defect %v and trace %v, want rank %d", s.A.Rows, s.A.Cols, size, trace, rank)
+	if _, kept := f.Dims(); kept != strong {
+		t.Fatalf("%d×%d: %d strong columns, want %d", s.A.Rows, s.A.Cols, kept, strong)
 	}
-	if want := s.A.Cols - rank; f.Shifted() != want {
-		t.Errorf("%d pivots shifted, want %d", f.Shifted(), want)
+	if strong == 0 {
+		return
 	}
+	var defect mat.SymDense
+	defect.SymOuterK(1, preconditioned(t, s, f).T())
+	for j := range strong {
+		defect.SetSym(j, j, defect.At(j, j)-1)
+	}
+	if size := mat.Norm(&defect, 2); !(size <= 1e-10) {
+		t.Fatalf("%d×%d: Ã N is %v from orthonormal", s.A.Rows, s.A.Cols, size)
+	}
+}
+
+// asOperator is N as an lsqr.Operator.
+type asOperator struct{ *Factor }
+
+func (n asOperator) MulVec(dst, x []float64) error {
+	copy(dst, times(n.Factor, kernel.AsIs, x))
+	return nil
+}
+
+func (n asOperator) MulTransVec(dst, x []float64) error {
+	copy(dst, times(n.Factor, kernel.Transposed, x))
+	return nil
 }
 
 // operator is Ã as an lsqr.Operator, for a system with neither scales nor a ridge.
@@ -156,8 +186,6 @@ func refine(s System, f *Factor, x, b []float64) (residual, gradient float64) {
 	must(0, operator(s).MulVec(r, x))
 	must(0, operator(s).MulTransVec(g, floats.SubTo(r, b, r)))
 	residual, gradient = floats.Norm(r, 2), floats.Norm(g, 2)
-	must(0, f.MulTransVec(g, g))
-	must(0, f.MulVec(g, g))
-	floats.Add(x, g)
+	floats.Add(x, times(f, kernel.AsIs, times(f, kernel.Transposed, g)))
 	return residual, gradient
 }

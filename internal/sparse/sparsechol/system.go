@@ -1,21 +1,12 @@
-// Package sparsechol builds right preconditioners for sparse least squares problems
-// from Cholesky factors RᵀR of the Gram matrix, complete or incomplete.
+// Package sparsechol builds sparse triangular factors R, with RᵀR near the Gram matrix, as
+// right preconditioners for least squares problems.
 //
 // A complete factor takes two steps. [Analyze] looks at the pattern alone and prices
-// the factor, and [Analysis.Factorize] computes it. [Incomplete] needs no analysis.
-// Both leave a few dense rows out of R and bring them back as a low-rank update.
+// the factor, and [Analysis.Cholesky] computes it. [Incomplete] needs no analysis.
+// All leave a few dense rows out of R and bring them back as a low-rank update.
 //
-// Rank deficiency is no error. A column that depends on earlier ones, to within
-// rounding, gets a pivot of its own size and no other entry in its row of R. So the
-// preconditioned matrix has singular values near 1 and near 0, and null vectors are
-// not magnified. Where rounding errors grow until a pivot is clearly negative, the
-// factorization starts over with a small shift of the whole diagonal.
-//
-// Rounding can still leave small singular values in place of the zeros: about 1e-9, or
-// 1e-6 after a uniform shift. LSQR finds them if it runs on past convergence, and then
-// diverges along the null space, so stop it at a tolerance well above them. With a
-// complete factor N, the steps x ← x + N Nᵀ Ãᵀ(b − Ã x) then reach full accuracy, and
-// have no such danger.
+// Rank deficiency is no error. A complete factor leaves out the weak columns, which nearly
+// depend on earlier ones, and names them. It is for the caller to measure them against A.
 package sparsechol
 
 import (
