@@ -109,6 +109,9 @@ const (
 	// SPQR is SuiteSparseQR on A itself, then refined and checked like any route.
 	// It needs a build with -tags spqr.
 	SPQR
+	// SparseQR is multifrontal QR of a sparse A, with a confirmed rank. It suits any
+	// condition number, and costs a few times as much as a sparse Gram factor.
+	SparseQR
 )
 
 var methodNames = plan.MethodNames()

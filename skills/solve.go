@@ -20,7 +20,11 @@ import (
 func Solve(ctx context.Context, a mat.Matrix, b []float64, options *Options) (*Result, error) {
 	if dense, ok := a.(*mat.Dense); ok && dense != nil && options.isPlain() {
 		if small, ok := plan.SolveSmall(kernel.ViewOf(dense), b); ok && ctx.Err() == nil {
-			return newResult(&small.Solution, Direct, small.Backend, small.Elapsed), nil
+			result := newResult(&small.Solution, Direct, small.Backend, small.Elapsed)
+			if options != nil {
+				result.Solution = options.Solution // at full rank, they are all one
+			}
+			return result, nil
 		}
 	}
 	return solveOnce(ctx, inMemory(a), b, options)

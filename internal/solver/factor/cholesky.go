@@ -112,10 +112,10 @@ func Preview(a *system.System, partial kernel.Dense) error {
 	return nil
 }
 
-// check tests that M = B·R⁻¹ has nearly orthonormal columns. A null vector of B that
-// rounding passed off as a column of R makes ‖I − MᵀM‖ equal to 1. The power method looks
-// for it, from a start that favours the small singular values, where it would be: among
-// the first rows of R, if so many came from a 16-bit Gram matrix, as much as among the rest.
+// check refuses a factor that rounding may have made. Unless that is plainly impossible, it
+// runs the power method from a start that favours the small singular values, where a null
+// vector would be: among the first rows of R, if so many came from a 16-bit Gram matrix, as
+// much as among the rest.
 func (c cholesky) check(ctx context.Context, f *Triangular, int16Rows int) error {
 	p, condition := c.system.Problem, f.rank.Condition()
 	if !(condition < min(conditionLimit, 1/p.RankTolerance)) {
@@ -126,33 +126,17 @@ func (c cholesky) check(ctx context.Context, f *Triangular, int16Rows int) error
 	if condition < safeCondition && clearOfRounding {
 		return nil
 	}
-	// Such a vector keeps its part of z while each round shrinks the whole, so the product of
-	// the defects bounds its part in the start. Few random starts have as little as this.
-	const negligiblePart, largestDefect = 1e-7, 0.6
-	height, cols := c.b.Dims()
-	basic := f.rank.Basic
-	z, x := random.Normal(make([]float64, len(basic)), p.Seed, -1), make([]float64, len(basic))
-	step := &rows.Step{V: make([]float64, cols), U: kernel.NewFloats(height), W: make([]float64, cols)}
+	const largestDefect = 0.6
+	z := random.Normal(make([]float64, len(f.rank.Basic)), p.Seed, -1)
 	f.r.Solve(kernel.Transposed, z)
 	vector.Normalize(z[:int16Rows])
 	vector.Normalize(z[int16Rows:])
 	vector.Normalize(z)
-	for round, part := 0, 1.0; part > negligiblePart || round == 1 && part > 0; round++ {
-		copy(x, z)
-		f.r.Solve(kernel.AsIs, x)
-		vector.Scatter(step.V, x, basic)
-		if err := c.b.Steps(ctx, step); err != nil {
-			return err
-		}
-		f.r.Solve(kernel.Transposed, vector.Gather(x, step.W, basic))
-		floats.Sub(z, x)
-		defect := vector.Normalize(z)
-		if !(defect < largestDefect) {
-			return ErrCholesky
-		}
-		part *= defect
+	isSound, err := isNearlyOrthonormal(ctx, c.b, f, z, largestDefect)
+	if err == nil && !isSound {
+		return ErrCholesky
 	}
-	return nil
+	return err
 }
 
 // refineRelations corrects the relations against B. From the Gram matrix their error is

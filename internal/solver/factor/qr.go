@@ -49,15 +49,14 @@ func (f *Triangular) SolveByQ(y, b kernel.Dense) error {
 	return nil
 }
 
-// TrailingNorm returns ‖R₂₂·free‖, which is the norm of B times the null vector with
-// those free entries. A Cholesky factor has no R₂₂, and gives 0.
-func (f *Triangular) TrailingNorm(free []float64) (norm float64) {
+// TrailingNorm is the InFactored of f: ‖R₂₂·free‖. A Cholesky factor has no R₂₂, and gives 0.
+func (f *Triangular) TrailingNorm(_, free []float64) (norm float64, err error) {
 	if f.qr == nil {
-		return 0
+		return 0, nil
 	}
 	r, rank := kernel.ViewOf(f.qr.R()), len(f.rank.Basic)
 	for i := rank; i < r.Rows; i++ {
 		norm = math.Hypot(norm, floats.Dot(r.Row(i)[rank:], free))
 	}
-	return norm
+	return norm, nil
 }

@@ -1,4 +1,4 @@
-// Package factor has the dense rank-revealing factorizations that routes are made of,
+// Package factor has the rank-revealing factors that routes are made of, dense and sparse,
 // and the checks that a factor must pass before anything rests on it.
 //
 // Throughout, B is the matrix that is factored: the system Ã, or a sketch of it.
@@ -167,10 +167,10 @@ func (e *echelon) projector(ctx context.Context, vectors precond.NullVectors) (*
 		noise := make([]float64, f.system.Cols())
 		if vectors == precond.Denoised {
 			// A relation is a least squares fit of one column by the basic ones, and R⁻¹
-			// magnifies its errors: those of rounding, and what was dropped.
+			// magnifies its errors.
 			floats.AddConst(1, noise)
 			vector.Scatter(noise, f.r.InverseRowNorms(), f.rank.Basic)
-			floats.Scale(max(64*vector.Roundoff, 4*f.rank.Dropped), noise)
+			floats.Scale(relationError(&f.rank), noise)
 		}
 		p, err := nullspace.NewProjector(ctx, f.system.Problem.Kernels(), f.basis, f.system.Scale, noise)
 		if errors.Is(err, nullspace.ErrInexact) {

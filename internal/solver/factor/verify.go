@@ -15,36 +15,53 @@ import (
 	"github.com/go-skills/lls/internal/solver/system"
 )
 
-// The failures of a claimed null space.
-const (
-	ErrLostRank         = system.Failure("the factor dropped a direction that A has")
-	ErrRankHangsOnUnits = system.Failure("rows of A differ only in columns of tiny scale")
-)
+// ErrLostRank says that a claimed null space is not one of A.
+const ErrLostRank = system.Failure("the factor dropped a direction that A has")
 
-// NullProbes is how many random null vectors a verification tries.
-const NullProbes = 3
-
-// distortion bounds the factor by which a sketch may shorten a vector.
-const distortion = 8
-
-// VerifyNullVector multiplies Ã by step.V, a null vector of B. If B has lost rank, the
-// product is neither negligible nor like inFactored, which is ‖B·V‖. It returns ‖Ã·V‖/‖V‖.
-func VerifyNullVector(ctx context.Context, a *system.System, step *rows.Step, inFactored, negligible float64) (float64, error) {
-	if err := a.Steps(ctx, step); err != nil {
-		return 0, err
+// isNearlyOrthonormal tests M = BN. A null vector of B that rounding passed off as a column of
+// the factor makes the defect ‖I − MᵀM‖ equal to 1. The power method looks for one, from the
+// unit vector z, which it overwrites.
+func isNearlyOrthonormal(ctx context.Context, b system.Matrix, n precond.Preconditioner, z []float64, largestDefect float64) (bool, error) {
+	// Such a vector keeps its part of z while each round shrinks the whole, so the product of
+	// the defects bounds its part in the start. Few random starts have as little as this.
+	const negligiblePart = 1e-7
+	height, cols := b.Dims()
+	step, image := &rows.Step{V: make([]float64, cols), U: kernel.NewFloats(height), W: make([]float64, cols)}, make([]float64, len(z))
+	for round, part := 0, 1.0; part > negligiblePart || round == 1 && part > 0; round++ {
+		if err := precond.ApplyTo(n, kernel.AsIs, step.V, z); err != nil {
+			return false, err
+		}
+		if err := b.Steps(ctx, step); err != nil {
+			return false, err
+		}
+		if err := precond.ApplyTo(n, kernel.Transposed, image, step.W); err != nil {
+			return false, err
+		}
+		floats.Sub(z, image)
+		defect := vector.Normalize(z)
+		if !(defect < largestDefect) {
+			return false, nil
+		}
+		part *= defect
 	}
-	length := vector.Norm(step.V)
-	product := vector.Ratio(math.Sqrt(step.Squares), length)
-	if !(product <= max(negligible, vector.Ratio(distortion*inFactored, length))) {
-		return product, ErrLostRank
-	}
-	return product, nil
+	return true, nil
 }
 
-// VerifyRank checks a claimed null space against Ã on random vectors, and fills in
-// rank.Dropped and rank.LostToWeights. inFactored gives ‖B·v‖ from the free entries of a
-// null vector v. It is nil if B is Ã and its factorization cannot lose rank.
-func VerifyRank(ctx context.Context, a *system.System, rank *precond.Rank, inFactored func(free []float64) float64) error {
+// roundingOfProduct bounds ‖Bv‖/(‖B‖·‖v‖) for a null vector v that is exact but for rounding.
+const roundingOfProduct = 8 * vector.Roundoff
+
+// relationError is the error of a null vector of norm 1, before R⁻¹ magnifies it: that of
+// rounding, or what was dropped.
+func relationError(rank *precond.Rank) float64 { return max(64*vector.Roundoff, 4*rank.Dropped) }
+
+// InFactored gives ‖Bv‖ for a null vector v with the given free entries.
+type InFactored func(v, free []float64) (float64, error)
+
+// VerifyRank multiplies Ã by random vectors of a claimed null space. If B has lost rank, the
+// products are neither negligible nor like those with B. It fills in rank.Dropped and
+// rank.LostToWeights. inFactored is nil if B is Ã and its factorization cannot lose rank.
+func VerifyRank(ctx context.Context, a *system.System, rank *precond.Rank, inFactored InFactored) (err error) {
+	const probes, distortion = 3, 8 // by which a sketch may shorten a vector
 	if len(rank.Free) == 0 {
 		return nil
 	}
@@ -52,27 +69,35 @@ func VerifyRank(ctx context.Context, a *system.System, rank *precond.Rank, inFac
 	height, cols := a.Dims()
 	free := make([]float64, len(rank.Free))
 	step := &rows.Step{V: make([]float64, cols), U: kernel.NewFloats(height)}
-	// One lost direction has about this share in a random vector.
-	share := 1 / math.Sqrt(float64(len(free)))
-	negligible := rank.Largest * max(p.RankTolerance*share, distortion*vector.Roundoff)
-	for probe := range NullProbes {
+	// One lost direction has about this share in a random vector. Rounding errors are in all alike.
+	share, rounding := 1/math.Sqrt(float64(len(free))), roundingOfProduct*rank.Largest
+	negligible := max(rank.Largest*p.RankTolerance*share, rounding)
+	for probe := range probes {
 		if err := rank.Null.Vector(ctx, step.V, random.Normal(free, p.Seed, -2-probe)); err != nil {
 			return err
 		}
-		expected := math.Inf(1)
-		if inFactored != nil {
-			expected = inFactored(free)
-		}
-		product, err := VerifyNullVector(ctx, a, step, expected, negligible)
-		if err != nil {
+		if err := a.Steps(ctx, step); err != nil {
 			return err
 		}
-		if a.Form.Transposed && !negligibleInAnyUnits(a, step.U, vector.Norm(step.V)*max(product, p.RankTolerance*rank.Largest)) {
-			return ErrRankHangsOnUnits
+		norm := vector.Norm(step.V)
+		product := math.Sqrt(step.Squares) / norm
+		if !(product <= negligible) && inFactored != nil {
+			expected, err := inFactored(step.V, free)
+			if err != nil {
+				return err
+			}
+			if !(product <= distortion*expected/norm) {
+				return ErrLostRank
+			}
 		}
-		rank.Dropped = math.Hypot(rank.Dropped, product/share/math.Sqrt(NullProbes))
+		if a.Form.Transposed && !negligibleInAnyUnits(a, step.U, norm*max(product, p.RankTolerance*rank.Largest)) {
+			return system.ErrRankDependsOnScaling
+		}
+		if product > rounding {
+			product /= share
+		}
+		rank.Dropped = math.Hypot(rank.Dropped, product/math.Sqrt(probes))
 	}
-	var err error
 	rank.LostToWeights, err = isLostToWeights(ctx, a, step)
 	return err
 }

@@ -19,32 +19,53 @@ func (pl *planner) auto() {
 		return
 	}
 	dense := pl.chooseDense(direct)
-	if pl.profile.Layout == rows.Sparse && pl.problem.Solution != system.Basic {
-		pl.trySparse(min(pl.price(dense.int16...), pl.price(dense.exact...), direct))
+	if pl.profile.Layout == rows.Sparse {
+		why := pl.trySparse(min(pl.price(dense.exact...), direct))
+		if rulesOutCholesky(why) {
+			pl.try(pl.sparseQR(min(pl.price(dense.byQR...), direct)))
+			pl.tryEach(dense.byQR)
+			return
+		}
 	}
 	for _, t := range dense.int16 {
-		why := pl.try(t)
-		if !errors.Is(why, errUntried) && !errors.Is(why, factor.ErrInt16) {
-			pl.tryEach(dense.byQR) // no Cholesky factor will hold
+		if why := pl.try(t); rulesOutCholesky(why) && !errors.Is(why, factor.ErrInt16) {
+			pl.tryEach(dense.byQR)
 			return
 		}
 	}
 	pl.tryEach(dense.exact)
 }
 
-// lastResorts follow the tries of every method.
+// rulesOutCholesky says that a Cholesky factor was built, and failed a check.
+func rulesOutCholesky(why error) bool {
+	return !errors.Is(why, errUntried) && !errors.Is(why, route.ErrTooCostly)
+}
+
+// lastResorts follow the tries of every method. They are QR of A, which serves at any condition.
 func (pl *planner) lastResorts() {
-	if pl.problem.Method != Direct {
-		pl.try(pl.direct())
+	method, direct := pl.problem.Method, pl.direct()
+	staysSparse := pl.profile.IsSparseInMemory() && method != Direct && !(pl.profile.IsSmall() && pl.fits(direct))
+	if staysSparse && !pl.triedSparseQR {
+		pl.try(pl.sparseQR(pl.price(direct)))
 	}
-	untransposed := pl.direct()
-	untransposed.Form.Transposed = false
+	if method != Direct {
+		pl.try(direct)
+	}
+	direct = untransposed(direct)
 	if pl.profile.Wide { // for a rank that hangs on the units of x
-		pl.try(untransposed)
+		if staysSparse {
+			pl.try(untransposed(pl.sparseQR(pl.price(direct))))
+		}
+		pl.try(direct)
 	}
-	if pl.problem.Method == Auto && pl.problem.Solution != system.Basic && !pl.fits(untransposed) {
+	if method == Auto && pl.problem.Solution != system.Basic && !pl.fits(direct) {
 		pl.iterative()
 	}
+}
+
+func untransposed(t Try) Try {
+	t.Form.Transposed = false
+	return t
 }
 
 // denseTries are the dense factors that are worth trying.
@@ -82,14 +103,15 @@ func (pl *planner) chooseDense(direct float64) (d denseTries) {
 }
 
 // trySparse makes the tries that may beat a dense factor of the given price. The time of
-// iteration shows only in a trial, and that of a sparse factor in its analysis.
-func (pl *planner) trySparse(dense float64) {
+// iteration shows only in a trial, and that of a sparse factor in its analysis. It returns why
+// the sparse Cholesky factor failed.
+func (pl *planner) trySparse(dense float64) error {
 	const guessShare = 0.2 // of the dense factor's time, which a guess may waste
 	plain := pl.plainIteration()[0]
 	least := pl.price(pl.sparseGram(0)) // for a factor with no fill
 	if !pl.sparsityMayPay(least, dense) {
 		pl.trial(plain, guessShare*dense)
-		return
+		return errUntried
 	}
 	mostFlops := pl.worthSparsity(dense)
 	slow, isSlow := errors.AsType[refine.TooSlow](pl.trial(plain, min(4*least, dense)))
@@ -99,16 +121,20 @@ func (pl *planner) trySparse(dense float64) {
 	const optimism = 1.5 // of a forecast from the first iterations
 	toBeat := optimism * slow.Iterations * (pl.price(plain) / pl.machine.SparseFlop())
 	isStricter := isSlow && (toBeat < mostFlops || mostFlops == 0 && !math.IsInf(toBeat, 1))
-	if !isStricter {
-		pl.try(pl.sparseGram(mostFlops))
-	} else if errors.Is(pl.try(pl.sparseGram(toBeat)), route.ErrTooCostly) {
-		pl.try(asTrial(plain, 3*optimism*slow.Iterations))
-		pl.try(pl.sparseGram(mostFlops))
+	limit := mostFlops
+	if isStricter {
+		limit = toBeat
 	}
-	if !math.IsInf(dense, 1) {
+	why := pl.try(pl.sparseGram(limit))
+	if isStricter && errors.Is(why, route.ErrTooCostly) {
+		pl.try(asTrial(plain, 3*optimism*slow.Iterations))
+		why = pl.try(pl.sparseGram(mostFlops))
+	}
+	if !rulesOutCholesky(why) && !math.IsInf(dense, 1) {
 		const building = 8 // an incomplete factor, in units of the least complete one
 		pl.trial(pl.incomplete(), guessShare*dense-building*least)
 	}
+	return why
 }
 
 // trial tries an iteration for so many seconds, if that is long enough to learn from.
@@ -116,7 +142,8 @@ func (pl *planner) trySparse(dense float64) {
 func (pl *planner) trial(t Try, seconds float64) error {
 	const leastIterations, noticeableSeconds = 15, 0.003
 	iterations := seconds / pl.price(t)
-	if pl.profile.Reused || pl.problem.MaxIterations > 0 || !(iterations >= leastIterations && seconds > noticeableSeconds) {
+	mayTry := !pl.profile.Reused && pl.problem.MaxIterations == 0 && pl.problem.Solution != system.Basic
+	if !mayTry || !(iterations >= leastIterations && seconds > noticeableSeconds) {
 		return errUntried
 	}
 	return pl.try(asTrial(t, iterations))

@@ -18,6 +18,7 @@ import (
 	"github.com/go-skills/lls/internal/solver/refine"
 	"github.com/go-skills/lls/internal/solver/route"
 	"github.com/go-skills/lls/internal/solver/system"
+	"github.com/go-skills/lls/internal/sparse/sparsechol"
 )
 
 // A Factorization is a try that has been built and has passed its checks. Any number of
@@ -39,7 +40,9 @@ type history struct {
 	failures    []error
 	escalations []Escalation // the failures, and the notes of routes
 	stopwatch   system.Stopwatch
-	system      *system.System // of the last try, which the next may share
+	// Of the last try, for the next to share.
+	system   *system.System
+	analysis *sparsechol.Analysis
 }
 
 // Escalation is a step that failed a check.
@@ -74,6 +77,14 @@ func Factorize(ctx context.Context, p *system.Problem, reused bool) (*Factorizat
 	if err != nil {
 		return nil, err
 	}
+	if p.Layout() == rows.MatrixFree {
+		if _, err := pl.after(nil); err != nil { // before any vector is allocated
+			return nil, err
+		}
+		if err := p.CheckAdjoint(ctx); err != nil {
+			return nil, err
+		}
+	}
 	return pl.start(ctx, h)
 }
 
@@ -82,11 +93,6 @@ func (pl *planner) start(ctx context.Context, h history) (*Factorization, error)
 	tries, err := pl.after(nil)
 	if err != nil {
 		return nil, err
-	}
-	if p.Layout() == rows.MatrixFree {
-		if err := p.CheckAdjoint(ctx); err != nil {
-			return nil, err
-		}
 	}
 	f, err := pl.firstThatHolds(ctx, h, tries)
 	if err != nil {
@@ -124,6 +130,9 @@ func (f *Factorization) build(ctx context.Context) (err error) {
 		if err := h.stopwatch.Enter(ctx, p, system.Scaling); err != nil {
 			return err
 		}
+		if h.system != nil && h.system.Form.Transposed != f.try.Form.Transposed {
+			h.analysis = nil
+		}
 		h.system, err = system.New(ctx, p, f.try.Form)
 		if err != nil {
 			return err
@@ -131,9 +140,10 @@ func (f *Factorization) build(ctx context.Context) (err error) {
 	}
 	job := &route.Job{
 		SpareBytes: f.try.spareBytes, Reused: f.planner.profile.Reused,
-		SketchSeed: random.Derive(p.Seed, len(h.escalations)), Stopwatch: &h.stopwatch,
+		SketchSeed: random.Derive(p.Seed, len(h.escalations)), Stopwatch: &h.stopwatch, Analysis: h.analysis,
 	}
 	n, err := f.try.Route.Build(ctx, h.system, job)
+	h.analysis = job.Analysis
 	for _, note := range job.Notes {
 		h.note(f.try.Method, note)
 	}
@@ -179,9 +189,10 @@ func (f *Factorization) WithRidge(ctx context.Context, ridge float64) (*Factoriz
 	if err != nil {
 		return nil, err
 	}
+	var h history
 	if f.again != nil && f.try.Form.Transposed == tries[0].Form.Transposed {
 		again, usual := f.try, pl.policy
-		again.Route = f.again
+		again.Route, h.analysis = f.again, f.history.analysis
 		pl.policy = func(pl *planner) {
 			if pl.fits(again) {
 				pl.try(again)
@@ -189,7 +200,7 @@ func (f *Factorization) WithRidge(ctx context.Context, ridge float64) (*Factoriz
 			usual(pl)
 		}
 	}
-	return pl.start(ctx, history{})
+	return pl.start(ctx, h)
 }
 
 // NullSpace returns a well-conditioned basis, in columns, which is empty at full rank. If f's

@@ -15,6 +15,7 @@ const (
 	Gram      = "gram"
 	Iterative = "iterative"
 	Direct    = "direct"
+	SparseQR  = "sparse-qr"
 	spqrName  = "spqr"
 )
 
@@ -26,6 +27,7 @@ type method struct {
 	// The defaults that its paper gives, where they are not full accuracy.
 	tolerance, residualTolerance float64
 
+	needsWhole      bool // of A, in the memory of one process
 	usesSuiteSparse bool
 	picksNoColumns  bool // so it has no basic solution
 }
@@ -40,8 +42,9 @@ var methods = []method{
 	{name: Direct, policy: only(route.Direct{}, factorIterations)},
 	{name: "blendenpik", policy: published(blendenpik), tolerance: 1e-6},
 	{name: "lsrn", policy: published(lsrn), tolerance: 1e-6},
-	{name: "ski-lls-spqr", policy: (*planner).skiLLSSparse, tolerance: 1e-6, residualTolerance: 1e-8, usesSuiteSparse: true},
-	{name: spqrName, policy: only(route.SuiteSparse{}, sparseIterations), usesSuiteSparse: true},
+	{name: "ski-lls-spqr", policy: (*planner).skiLLSSparse, tolerance: 1e-6, residualTolerance: 1e-8, needsWhole: true, usesSuiteSparse: true},
+	{name: spqrName, policy: only(route.SuiteSparse{}, factorIterations), needsWhole: true, usesSuiteSparse: true},
+	{name: SparseQR, policy: only(route.SparseQR{}, factorIterations), needsWhole: true},
 }
 
 // only is the policy of a method that is one route.
@@ -50,7 +53,9 @@ func only(r route.Route, passIterations int) func(*planner) {
 }
 
 // MethodNames lists the methods in order.
-func MethodNames() []string {
+func MethodNames() []string { return namesOf(methods) }
+
+func namesOf(methods []method) []string {
 	names := make([]string, len(methods))
 	for k, m := range methods {
 		names[k] = m.name
@@ -59,7 +64,7 @@ func MethodNames() []string {
 }
 
 func methodOf(s *system.Settings) *method {
-	return &methods[slices.IndexFunc(methods, func(m method) bool { return m.name == s.Method })]
+	return &allMethods[slices.IndexFunc(allMethods, func(m method) bool { return m.name == s.Method })]
 }
 
 // Prepare refuses settings that their method cannot honour, and fills in the tolerances.
@@ -88,7 +93,7 @@ func Prepare(s *system.Settings) error {
 // admitByRows refuses, before a streamed or shared A is read, what could not serve it.
 func admitByRows(p *system.Problem) error {
 	switch {
-	case methodOf(&p.Settings).usesSuiteSparse:
+	case methodOf(&p.Settings).needsWhole:
 		return errNeedsWhole("Method", p.Method)
 	case route.MixesAllRows(p.Sketch.Distribution):
 		return errNeedsWhole("Sketch.Distribution", fmt.Sprintf("%T", p.Sketch.Distribution))

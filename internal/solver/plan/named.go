@@ -1,6 +1,8 @@
 package plan
 
 import (
+	"math"
+
 	"github.com/go-skills/lls/internal/solver/refine"
 	"github.com/go-skills/lls/internal/solver/route"
 	"github.com/go-skills/lls/internal/solver/system"
@@ -14,15 +16,17 @@ func (pl *planner) direct() Try { return pl.newTry(Direct, route.Direct{}, facto
 // gram takes a sparse factor where that is cheaper, and then a dense one.
 func (pl *planner) gram() {
 	dense := pl.denseGram(route.Gram{})
-	onlyDense := pl.problem.Solution == system.Basic || pl.profile.IsSmall() && pl.fits(dense)
+	onlyDense := pl.profile.IsSmall() && pl.fits(dense)
 	if onlyDense || !pl.sparsityMayPay(pl.price(pl.sparseGram(0)), pl.price(dense)) {
 		pl.tryEach(append(pl.int16Gram(), dense))
 		return
 	}
-	pl.try(pl.sparseGram(pl.worthSparsity(pl.price(dense))))
+	if rulesOutCholesky(pl.try(pl.sparseGram(pl.worthSparsity(pl.price(dense))))) {
+		return
+	}
 	if pl.fits(dense) {
 		pl.try(dense)
-	} else {
+	} else if pl.problem.Solution != system.Basic {
 		pl.iterative() // in case the sparse factor does not fit either
 	}
 }
@@ -45,8 +49,23 @@ func (pl *planner) int16Gram() []Try {
 }
 
 func (pl *planner) sparseGram(mostFlops float64) Try {
-	t := pl.newTry(Gram, route.SparseGram{MostFlops: mostFlops}, sparseIterations)
-	t.Limits.Trial = pl.problem.MaxIterations == 0
+	return pl.sparseFactor(Gram, route.SparseGram{MostFlops: mostFlops})
+}
+
+// sparseQR gives up if a dense route of the given price is cheaper.
+func (pl *planner) sparseQR(dense float64) Try {
+	var r route.SparseQR
+	if !math.IsInf(dense, 1) {
+		r.MostFlops = dense / pl.machine.Flop
+	}
+	return pl.sparseFactor(SparseQR, r)
+}
+
+// sparseFactor keeps a certified minimiser, if dense QR would take long to find a shorter one.
+func (pl *planner) sparseFactor(method string, r route.Route) Try {
+	const longSeconds = 10
+	t := pl.newTry(method, r, factorIterations)
+	t.Limits.SettlesForBasic = pl.price(pl.direct()) > longSeconds
 	return t
 }
 

@@ -8,7 +8,6 @@ import (
 	"slices"
 
 	"github.com/go-skills/lls/internal/kernel"
-	"github.com/go-skills/lls/internal/solver/factor"
 	"github.com/go-skills/lls/internal/solver/refine"
 	"github.com/go-skills/lls/internal/solver/route"
 	"github.com/go-skills/lls/internal/solver/system"
@@ -24,11 +23,8 @@ type Try struct {
 	spareBytes float64
 }
 
-// Limits on the iterations of one LSQR pass.
-const (
-	factorIterations = 100  // ample for a dense factor of A or of AᵀA, which leaves a few
-	sparseIterations = 1000 // lets LSQR repair a sparse factor that has shifted many small pivots
-)
+// factorIterations is ample for one LSQR pass with a factor of A or of AᵀA, which leaves a few.
+const factorIterations = 100
 
 // A planner runs a policy.
 //
@@ -44,11 +40,12 @@ type planner struct {
 	policy  func(*planner)
 
 	// The state of one run.
-	record      []error // the failures that the policy has yet to be told
-	pending     []Try
-	noTranspose bool // a try has shown that no factor of Aᵀ will do
-	asked       int  // tries so far, those refused too
-	refusals    []refusal
+	record        []error // the failures that the policy has yet to be told
+	pending       []Try
+	noTranspose   bool // a try has shown that no factor of Aᵀ will do
+	triedSparseQR bool
+	asked         int // tries so far, those refused too
+	refusals      []refusal
 }
 
 // A refusal says why a try cannot be made.
@@ -90,6 +87,7 @@ func (pl planner) after(failures []error) ([]Try, error) {
 // try returns why t failed.
 func (pl *planner) try(t Try) error {
 	pl.asked++
+	pl.triedSparseQR = pl.triedSparseQR || t.Method == SparseQR
 	cost, err := pl.admit(t)
 	if err != nil {
 		pl.refusals = append(pl.refusals, refusal{err, cost.Bytes, pl.asked == 1 && pl.problem.Method != Auto})
@@ -105,7 +103,7 @@ func (pl *planner) try(t Try) error {
 	}
 	why := pl.record[0]
 	pl.record = pl.record[1:]
-	pl.noTranspose = pl.noTranspose || errors.Is(why, factor.ErrRankHangsOnUnits)
+	pl.noTranspose = pl.noTranspose || errors.Is(why, system.ErrRankDependsOnScaling)
 	return why
 }
 

@@ -56,6 +56,9 @@ func skiLLS(pl *planner) route.Sketch {
 	if pl.problem.Sketch.PivotOnlyIfNeeded {
 		s.Factorization = route.QR
 	}
+	if pl.profile.IsSparseInMemory() {
+		s.Factorization = route.MultifrontalQR
+	}
 	if pl.profile.Layout == rows.Sparse {
 		s.Rows = pl.sketchRows(1.4)
 		s.Distribution = pl.sHashing(2, s.Rows)
@@ -71,7 +74,7 @@ func (pl *planner) skiLLSSparse() {
 	height := pl.sketchRows(1.4)
 	tries := pl.withRetries(pl.problem.Method, route.Sketch{Factorization: route.SuiteSparseQR, Rows: height, Distribution: pl.sHashing(2, height)})
 	if len(tries) == 0 {
-		tries = []Try{pl.newTry(spqrName, route.SuiteSparse{}, sparseIterations)}
+		tries = []Try{pl.newTry(spqrName, route.SuiteSparse{}, factorIterations)}
 	}
 	pl.tryEach(tries)
 }

@@ -10,9 +10,9 @@ import (
 
 // Result is the outcome for one right-hand side.
 type Result struct {
-	Solution *refine.Solution // the best so far, or nil
-	Method   string           // that gave it
-	Err      error            // of the last try
+	Solution      *refine.Solution // the best so far, or nil
+	Method, Route string           // that gave it
+	Err           error            // of the last try
 
 	Iterations  int
 	Escalations []Escalation
@@ -65,7 +65,7 @@ func (f *Factorization) record(r *Result, t *refine.Task, iterating time.Duratio
 	switch {
 	case t.Solution == nil:
 	case t.Err == nil || r.Solution == nil || t.Solution.BackwardError < r.Solution.BackwardError:
-		r.Solution, r.Method = t.Solution, f.try.Method
+		r.Solution, r.Method, r.Route = t.Solution, f.try.Method, f.try.Route.Name()
 	}
 	r.Err, r.Iterations, r.Escalations, r.Elapsed = t.Err, t.Iterations, f.history.escalations, f.history.stopwatch.Elapsed
 	r.Elapsed[system.Iterating] = iterating

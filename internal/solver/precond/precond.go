@@ -31,13 +31,6 @@ type Evidence struct {
 	SketchRows int
 	// Identity says that N = I, so that LSQR's iterates stay in the row space of Ã.
 	Identity bool
-
-	// GradientNoise, unless 0, says that NNᵀ is nearly the inverse of ÃᵀÃ, and that N
-	// magnifies the rounding errors of Ãᵀr to this multiple of ‖r‖.
-	GradientNoise float64
-	// Without Rank, SmallPivots is a guess at the nullity, empty columns aside, if HasPivots.
-	SmallPivots int
-	HasPivots   bool
 }
 
 // Rank is what a rank-revealing factor has found.

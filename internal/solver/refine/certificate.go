@@ -51,27 +51,25 @@ func (l *leastSquares) certifyBy(y []float64, damped dampedNorm) (c certificate,
 	}
 	rank, scale := l.evidence.Rank, l.scaleOf(vector.Norm(y))
 	omega, g := l.omega(scale), l.gradient
-	if rank != nil {
+	// A pivoted factor bounds the relations, so the gradient on its basic columns speaks for all.
+	r, isCertifier := l.preconditioner.(precond.Certifier)
+	if isCertifier {
 		g = vector.Gather(make([]float64, len(rank.Basic)), g, rank.Basic)
 	}
 	// Two bounds need no R.
 	numerator := min(l.residualNorm, vector.Ratio(vector.Norm(g), omega))
-
-	// The thesis's stopping rule is on ‖NᵀÃᵀr‖, which also bounds the numerator if N is R⁻¹.
-	sketchedWithTolerance := l.evidence.SketchRows > 0 && l.settings.Tolerance > 0
-	if rank != nil && numerator > 0 || rank == nil && sketchedWithTolerance {
-		z, err := l.preconditionedGradient()
+	if rank != nil && numerator > 0 {
+		// A third is ‖R⁻ᵀÃᵀr‖, on which the thesis's stopping rule is.
+		z, err := l.preconditioned(l.gradient)
 		if err != nil {
 			return c, err
 		}
 		l.fitError = vector.Norm(z)
 		c.meetsTolerance = c.meetsTolerance || l.fitError <= l.settings.Tolerance*l.residualNorm
-	}
-	if rank != nil && numerator > 0 {
 		numerator = min(numerator, l.fitError)
 		// Damping is worth a solve only if it might end the refinement.
 		nearTarget := numerator <= targetBackwardError*scale*max(1, omega/rank.Smallest)*1e3
-		if r, ok := l.preconditioner.(precond.Certifier); ok && (nearTarget || c.meetsTolerance) {
+		if isCertifier && (nearTarget || c.meetsTolerance) {
 			sharper, err := damped(r, g, omega)
 			if err != nil {
 				return c, err

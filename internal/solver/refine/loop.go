@@ -54,6 +54,7 @@ type solve struct {
 
 	settings       *system.Settings
 	residualTarget float64 // ResidualTolerance, in the units of the normalised b
+	largestError   float64 // largestBackwardError, unless rounding has been measured to be less
 
 	iterations     int
 	correctionNorm float64         // of the current pass
@@ -64,7 +65,7 @@ type solve struct {
 
 func (r *Refiner) newSolve(ctx context.Context, ask server, iterations int) *solve {
 	settings := &r.system.Problem.Settings
-	return &solve{Refiner: r, ctx: ctx, ask: ask, iterations: iterations, settings: settings, kind: settings.Solution}
+	return &solve{Refiner: r, ctx: ctx, ask: ask, iterations: iterations, settings: settings, kind: settings.Solution, largestError: largestBackwardError}
 }
 
 // isOutOfIterations says that the caller's limit has been reached.
@@ -76,7 +77,7 @@ func (s *solve) isOutOfIterations() bool {
 // rounding errors grow with the correction. A second, on the recomputed residual,
 // has a small correction and makes x backward stable. On return x is the best
 // iterate, and the certificate is that of x.
-func refine(problem form, x []float64) (certificate, error) {
+func (s *solve) refine(problem form, x []float64) (certificate, error) {
 	const mostPasses = 12
 	best, bestX := certificate{backwardError: math.Inf(1), residualNorm: math.NaN()}, slices.Clone(x)
 	defer copy(x, bestX)
@@ -109,7 +110,7 @@ func refine(problem form, x []float64) (certificate, error) {
 			stalls++
 		}
 		stalledNearTarget := stalls > 0 && best.backwardError <= 4*targetBackwardError
-		stalledWithinLimit := stalls > 1 && best.backwardError <= largestBackwardError
+		stalledWithinLimit := stalls > 1 && best.backwardError <= s.largestError
 		if stalledNearTarget || stalledWithinLimit {
 			return best, nil
 		}
@@ -129,7 +130,7 @@ func refine(problem form, x []float64) (certificate, error) {
 		}
 	}
 	c, err := problem.certifySharply(bestX)
-	if err != nil || c.backwardError <= largestBackwardError {
+	if err != nil || c.backwardError <= s.largestError {
 		return c, err
 	}
 	return best, system.Failure(fmt.Sprintf("the backward error stalled at %.1e", best.backwardError))

@@ -29,32 +29,36 @@ func (r *Refiner) bestNullVectors() precond.NullVectors {
 // computed, and falls back on a basic solution.
 func (l *leastSquares) solveWithRank(y []float64) (certificate, error) {
 	if len(l.evidence.Rank.Free) == 0 {
-		c, err := refine(l, y)
+		c, err := l.refine(l, y)
 		if err == nil && l.isWorthPolishing() {
 			return l.polish(y, c)
 		}
 		return c, err
 	}
 	if l.kind != system.MinNorm {
-		return refine(l, y)
+		return l.refine(l, y)
 	}
 	start := slices.Clone(y)
 	l.nullVectors = l.bestNullVectors()
 	hasNoGap := l.nullVectors == precond.AsComputed
-	c, err := refine(l, y)
+	c, err := l.refine(l, y)
 	if err == nil && hasNoGap {
 		return l.unlessBasicFitsBetter(y, c, start)
 	}
 	if !system.IsFailure(err) || l.isOutOfIterations() {
 		return c, err
 	}
-	if hasNoGap {
-		l.kind = system.Basic
-	} else {
+	if !hasNoGap {
 		l.nullVectors = precond.AsComputed
+		copy(y, start)
+		c, err = l.refine(l, y)
+		if !system.IsFailure(err) || l.isOutOfIterations() || !l.limits.SettlesForBasic {
+			return c, err
+		}
 	}
+	l.kind = system.Basic
 	copy(y, start)
-	return refine(l, y)
+	return l.refine(l, y)
 }
 
 // unlessBasicFitsBetter keeps the minimum-norm solution y, or replaces it by a basic one
@@ -68,7 +72,7 @@ func (l *leastSquares) unlessBasicFitsBetter(y []float64, c certificate, start [
 		return c, nil
 	}
 	l.kind = system.Basic
-	basic, err := refine(l, start)
+	basic, err := l.refine(l, start)
 	if err == nil && c.residualNorm > (1+slack)*basic.residualNorm+harmlessError*l.bNorm {
 		copy(y, start)
 		return basic, nil
@@ -79,8 +83,8 @@ func (l *leastSquares) unlessBasicFitsBetter(y []float64, c certificate, start [
 
 func (l *leastSquares) project(y []float64) error {
 	l.system.ClearEmpty(y)
-	if l.probed != nil && l.probed.projector != nil {
-		l.probed.projector.Project(y)
+	if l.null != nil {
+		l.null.Project(y)
 	}
 	rank := l.evidence.Rank
 	if rank == nil || len(rank.Free) == 0 {

@@ -20,54 +20,57 @@ import (
 
 // solveWithoutRank refines y, which came from the caller if it is guessed.
 func (l *leastSquares) solveWithoutRank(y []float64, guessed bool) (certificate, error) {
-	c, err := refine(l, y)
-	if err == nil && l.kind == system.MinNorm && l.probed == nil && (guessed || !l.iteratesToMinNorm()) {
+	c, err := l.refine(l, y)
+	if err == nil && l.kind == system.MinNorm && l.Rank() < 0 && (guessed || !l.iteratesToMinNorm()) {
 		c, err = l.projectBySecondSolve(y, c)
 	}
-	if err != nil {
-		return c, err
-	}
-	// In a y this long, rounding in Ãy shows in the residual. It has a small backward error
-	// whether it comes from tiny singular values or from a magnified null vector, and only
-	// a factor can tell which.
-	const longest = 1e9
-	l.rankInDoubt = vector.Norm(y) > longest*l.bNorm
-	if l.rankInDoubt && l.limits.HasFallback && l.settings.MaxIterations == 0 {
-		return c, system.Failure("x came out so long that the rank is in doubt")
-	}
-	return c, nil
+	// Only a last resort gets this far. Such a y has a small backward error whether it comes from
+	// tiny singular values or from a magnified null vector.
+	l.rankInDoubt = vector.Norm(y)*leastResolvedValue > l.bNorm
+	return c, err
 }
 
 // correctWithoutRank cannot judge the error in the fit, so it runs until the gradient or
 // the residual is negligible.
 func (l *leastSquares) correctWithoutRank(delta, y []float64, c *certificate, roundingLevel func() float64) error {
-	gradientTolerance := innerTolerance * l.system.DataShare * l.system.Norm
-	if l.evidence.SketchRows > 0 {
-		gradientTolerance = max(gradientTolerance, 0.9*l.settings.Tolerance)
+	size := l.system.DataShare * l.system.Norm
+	noise, err := l.gradientNoise()
+	if err != nil {
+		return err
 	}
-	gradient, err := l.preconditionedGradient()
+	// A gradient over its rounding errors may be all that shows of a small singular value.
+	const margin = 4
+	l.largestError = min(largestBackwardError, margin*max(targetBackwardError, vector.Ratio(noise, size*l.residualNorm)))
+	gradient, err := l.preconditioned(l.gradient)
 	if err != nil {
 		return err
 	}
 	start := lsqr.Result{ResidualNorm: l.residualNorm, GradientNorm: vector.Norm(gradient)}
-	// Near the noise in the gradient LSQR's step lengths go wild, and the plain step of
-	// iterative refinement, which a complete factor makes nearly exact, takes over.
-	const margin = 100
-	noise := l.evidence.GradientNoise
-	if start.GradientNorm <= margin*margin*noise*l.residualNorm && !l.isOutOfIterations() {
-		l.iterations++
-		err = precond.ApplyTo(l.preconditioner, kernel.AsIs, delta, gradient)
-	} else {
-		err = l.passOnResidual(delta, start, func(r lsqr.Result) float64 {
-			byGradient := vector.Ratio(r.GradientNorm, max(gradientTolerance, margin*noise)*r.ResidualNorm)
-			byResidual := vector.Ratio(r.ResidualNorm, max(roundingLevel(), l.residualTarget))
-			return min(byGradient, byResidual)
-		})
-	}
+	err = l.passOnResidual(delta, start, func(r lsqr.Result) float64 {
+		byGradient := vector.Ratio(r.GradientNorm, innerTolerance*size*r.ResidualNorm)
+		byResidual := vector.Ratio(r.ResidualNorm, max(roundingLevel(), l.residualTarget))
+		return min(byGradient, byResidual)
+	})
 	if err != nil {
 		return err
 	}
 	return l.boundAPosteriori(delta, y, c)
+}
+
+// gradientNoise measures the rounding errors of the preconditioned gradient, by computing it
+// again from a multiple of the residual.
+func (l *leastSquares) gradientNoise() (float64, error) {
+	const multiple = math.Sqrt2 / 2
+	if l.u == nil {
+		l.u = kernel.NewFloats(len(l.residual))
+	}
+	again := &rows.Step{U: floats.ScaleTo(l.u, multiple, l.residual), W: l.negated}
+	if err := l.ask(request{step: again}); err != nil {
+		return 0, err
+	}
+	floats.AddScaled(again.W, -multiple, l.gradient)
+	difference, err := l.preconditioned(again.W)
+	return vector.Norm(difference) / multiple, err
 }
 
 // boundAPosteriori bounds the backward error of y where there is no R. For any δ, the square
@@ -101,16 +104,16 @@ func (r *Refiner) scalesWithin(ratio float64) bool {
 	return slices.Max(r.system.Scale) <= ratio*slices.Min(r.system.Scale)
 }
 
-// secondSolveSpread limits the scales for a second solve. It cannot scale columns, and errs
-// by the roundoff times their spread.
-const secondSolveSpread = 1 << 20
+// canSolveUnscaled says that a second solve is accurate enough. It cannot scale columns, and
+// errs by the roundoff times the spread of their norms.
+func (r *Refiner) canSolveUnscaled() bool { return r.scalesWithin(harmlessError / vector.Roundoff) }
 
 // projectBySecondSolve replaces the minimiser y by its projection on the row space of A,
 // which is the minimum-norm solution of A x = A·D y, and certifies that. If it fails early,
 // y keeps its old certificate.
 func (l *leastSquares) projectBySecondSolve(y []float64, old certificate) (certificate, error) {
 	a := l.system
-	if !l.scalesWithin(secondSolveSpread) {
+	if !l.canSolveUnscaled() {
 		return old, system.Failure("the columns differ too much in scale for LSQR to find the shortest solution")
 	}
 	fitted := &rows.Step{V: y, U: make([]float64, a.Problem.OwnRows)}
@@ -121,7 +124,7 @@ func (l *leastSquares) projectBySecondSolve(y []float64, old certificate) (certi
 	if err != nil {
 		return old, err
 	}
-	c, err := refine(l, floats.DivTo(y, x, a.Scale))
+	c, err := l.refine(l, floats.DivTo(y, x, a.Scale))
 	// That refinement may leave the row space, so it must be small.
 	const negligible = 1e-8
 	refined := floats.MulTo(make([]float64, len(y)), y, a.Scale)
@@ -147,14 +150,14 @@ func (s *solve) minNormWithFit(fit []float64, norm float64) (x []float64, err er
 		return nil, err
 	}
 	n := precond.Identity(unscaled.Cols())
-	plain := &Refiner{system: unscaled, preconditioner: n, evidence: n.Evidence(), limits: Limits{PassIterations: LongestPass(&p)}}
+	plain := &Refiner{system: unscaled, preconditioner: n, evidence: n.Evidence(), limits: Limits{PassIterations: LongestPass(&p), HasFallback: s.limits.HasFallback}}
 	if s.limits.Trial && s.limits.HasFallback {
 		plain.limits = Limits{PassIterations: 4 * s.limits.PassIterations, Trial: true, HasFallback: true}
 	}
 	second := plain.newSolve(s.ctx, plain.alone(s.ctx), s.iterations)
 	if p.ByRowsOnly {
 		x = make([]float64, p.Cols)
-		_, err = refine(second.leastSquares(fit, norm), x)
+		_, err = second.refine(second.leastSquares(fit, norm), x)
 		floats.Mul(x, unscaled.Scale)
 	} else {
 		x, _, err = second.wide(fit)

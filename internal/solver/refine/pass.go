@@ -15,9 +15,6 @@ import (
 // ends when that is at most 1.
 type stoppingRule func(lsqr.Result) float64
 
-// withinLimit is that factor at the largest backward error that may be returned.
-const withinLimit = largestBackwardError / innerTolerance
-
 var errReached = errors.New("the pass reached its target")
 
 // pass runs LSQR once, on min ‖a·delta − b‖. n is a right preconditioner or nil, and
@@ -33,7 +30,7 @@ func (s *solve) pass(delta []float64, a lsqr.Operator, b []float64, n lsqr.Opera
 		return exhausted
 	}
 	first := rule(start)
-	guard := newDivergenceGuard(first, start.ResidualNorm, s.seenCondition, s.settings.RankTolerance)
+	guard := s.newDivergenceGuard(first, start.ResidualNorm)
 	var outlook forecast
 	const never = 1e-300 // LSQR's own tolerances: the stopping rule is ours
 	options := lsqr.Options{Preconditioner: n, ATol: never, BTol: never, MaxIterations: allowed}
@@ -42,9 +39,12 @@ func (s *solve) pass(delta []float64, a lsqr.Operator, b []float64, n lsqr.Opera
 		s.correctionNorm = vector.Norm(delta)
 		excess := rule(r)
 		if s.evidence.Rank == nil && guard.stops(delta, s.correctionNorm, r, excess) {
+			if !guard.hasConverged() && s.canFallBack() {
+				return errNoGap
+			}
 			return errReached
 		}
-		if s.evidence.Identity && excess > withinLimit { // later iterations see rounding errors, and not A
+		if s.evidence.Identity && excess > guard.noise { // later iterations see rounding errors, and not A
 			s.seenCondition = max(s.seenCondition, r.Condition/float64(r.Iterations))
 		}
 		if s.limits.Trial && s.limits.HasFallback && excess > 1 {
@@ -102,43 +102,6 @@ func (n asOperator) MulVec(dst, x []float64) error {
 
 func (n asOperator) MulTransVec(dst, x []float64) error {
 	return n.solve.ask(request{op: kernel.Transposed, dst: dst, x: x})
-}
-
-// divergenceGuard watches a pass whose operator may have a null space. Once such a pass
-// has converged, it goes on to fit rounding errors as if they were singular values
-// of 1e-16, and the iterate grows without bound.
-type divergenceGuard struct {
-	rankTolerance float64
-	longest       float64   // the norm that singular values above the tolerance can give an iterate
-	leastExcess   float64   // of the iterates so far
-	rebound       float64   // how far the gradient may yet swing up while LSQR converges
-	best          []float64 // the iterate that had the least excess; nil is zero
-}
-
-const leastRebound = 10
-
-func newDivergenceGuard(excess, residualNorm, condition, rankTolerance float64) *divergenceGuard {
-	return &divergenceGuard{
-		rankTolerance: rankTolerance, longest: residualNorm / rankTolerance,
-		leastExcess: excess, rebound: leastRebound * max(1, condition),
-	}
-}
-
-// stops reports whether that growth has begun, and then sets delta back to the best iterate.
-func (g *divergenceGuard) stops(delta []float64, norm float64, r lsqr.Result, excess float64) bool {
-	// The operator has a norm of about 1 or more.
-	underRankTolerance := r.Condition/r.MatrixNorm*g.rankTolerance > 1 || norm > g.longest
-	rebounded := g.leastExcess <= withinLimit && excess > g.rebound*g.leastExcess
-	if underRankTolerance || rebounded {
-		clear(delta[copy(delta, g.best):])
-		return true
-	}
-	// Only real progress counts. A copy is not free, and a residual at rounding level goes on
-	// falling by a hair while the iterate drifts into the null space.
-	if excess < g.leastExcess/4 || excess < 0.9*g.leastExcess && excess <= withinLimit {
-		g.leastExcess, g.best, g.rebound = excess, append(g.best[:0], delta...), leastRebound*r.Condition
-	}
-	return false
 }
 
 // forecast predicts the length of a pass from its recent rate.

@@ -18,93 +18,100 @@ import (
 	"github.com/go-skills/lls/qr"
 )
 
-// probedNullSpace is that of a system that has no rank-revealing factor.
-type probedNullSpace struct {
-	nullity   int
-	projector *nullspace.Projector // leaves out the empty columns; nil if they are all there is
+// Without a factor, the null space shows only in a probe. What LSQR fails to recover of a
+// random y from Ãy is a null vector. When that adds nothing to those already found, there are
+// no more: all but one y in 10⁷ would have a component over the target along another.
+
+const errNoGap = system.Failure("A has singular values too small for iteration to settle its rank")
+
+// needsProbe says that the kind of solution that is wanted hangs on small singular values.
+func (r *Refiner) needsProbe() bool {
+	a, p := r.system, r.system.Problem
+	if a.Form.Transposed || r.iteratesToMinNorm() {
+		return false
+	}
+	if a.Ridge != nil { // there is one minimiser, but a small ridge hardly shows in the gradient
+		return !r.ridgeIsAmple()
+	}
+	isSurelySingular := p.Rows < p.Cols
+	return p.Solution == system.MinNorm && !(isSurelySingular && r.canSolveUnscaled())
 }
 
-// probeLimit decides whether to probe for the null space, and for how many dimensions.
-// Each costs a few solves, which is little with a complete factor.
-func (r *Refiner) probeLimit() (most int, worthIt bool) {
-	const withFactor, whenThereIsNoOtherWay, slack = 300, 32, 4
-	a, p, guess := r.system, r.system.Problem, r.evidence.SmallPivots
-	if a.Form.Transposed { // the null space then serves to project b
-		worthIt = guess > 0 && guess <= withFactor
-	} else {
-		worthIt = p.Solution == system.MinNorm && !r.iteratesToMinNorm() && guess <= withFactor && p.Rows+len(a.Ridge) >= a.Cols()
-	}
-	if r.evidence.HasPivots {
-		most = guess + slack
-	} else if !r.scalesWithin(secondSolveSpread) {
-		most = whenThereIsNoOtherWay
-	}
-	const copies = 6 // the vectors, their QR factorization and the projector
-	return int(min(float64(most), float64(p.MaxMemory)/2/(8*copies*float64(a.Cols())))), worthIt
+// largestCondition is that up to which a gradient at rounding level pins x down, since the
+// error in x is κ² times as large.
+const largestCondition = 1e4
+
+// ridgeIsAmple says that the ridge alone keeps the condition number under that.
+func (r *Refiner) ridgeIsAmple() bool {
+	return r.system.Ridge != nil && slices.Min(r.system.Ridge) >= 1/largestCondition
 }
 
-// probe finds the null space by iteration, if it has few dimensions and a clear gap, and
-// otherwise leaves r.probed nil.
-//
-// What LSQR fails to recover of a random y from Ãy is a null vector. When that adds
-// nothing to those already found, there are no more: all but one y in 10⁷ would have
-// a component above the target along another.
+// probe sets r.null, unless the null space has so many dimensions that a second solve is the
+// better way. It fails if it finds a singular value that is neither clear nor negligible.
 func (r *Refiner) probe(ctx context.Context) error {
-	most, worthIt := r.probeLimit()
-	if !worthIt {
-		return nil
-	}
 	s := r.newSolve(ctx, r.alone(ctx), 0)
 	quiet := *s.settings
-	quiet.Progress, quiet.RankTolerance = nil, max(1e-9, 100*quiet.RankTolerance) // vouch only for a clear case
+	quiet.Progress = nil
 	s.settings = &quiet
-	l := s.leastSquares(nil, 0)
-	var found [][]float64 // orthonormal
-	for {
-		y := random.Normal(make([]float64, r.system.Cols()), quiet.Seed, -1-len(found))
+	p := prober{form: s.leastSquares(nil, 0)}
+	for count := 0; ; count++ {
+		y := random.Normal(make([]float64, r.system.Cols()), quiet.Seed, -1-count)
 		r.system.ClearEmpty(y)
 		s.iterations = 0
-		outcome, err := l.leftover(y, found)
-		switch {
-		case system.IsFailure(err) && !r.limits.Trial:
-			return nil // the solve may yet succeed, or will have its own reason
-		case err != nil:
+		isNull, err := p.leftover(y)
+		if err != nil {
 			return err
-		case outcome == vanished:
-			return r.keepNullSpace(ctx, found, max(s.seenCondition, r.evidence.Condition))
-		case outcome == unclear || len(found) == most:
+		}
+		r.probedCondition = max(r.probedCondition, s.seenCondition)
+		if r.system.Ridge != nil && (isNull || s.seenCondition > largestCondition) {
+			return errNoGap
+		}
+		if !isNull {
+			return p.keep(ctx, r)
+		}
+		if err := p.add(ctx, y, max(s.seenCondition, r.evidence.Condition)); err != nil {
+			return err
+		}
+		if p.isTooLarge(r) {
 			return nil
 		}
-		vector.Normalize(y)
-		found = append(found, y)
 	}
 }
 
-type leftoverKind int
+// prober holds the null vectors found so far, by blocks of columns that share no row.
+// Each probe adds one to every block that still lacks any.
+type prober struct {
+	form      *leastSquares
+	blocks    []probedBlock
+	noise     float64 // in an entry of a null vector of norm 1
+	count     int     // of probes that found something
+	estimated float64 // the nullity of the largest block
+}
 
-const (
-	unclear leftoverKind = iota
-	vanished
-	nullVector
-)
+type probedBlock struct {
+	columns []int
+	vectors [][]float64 // orthonormal, on those columns
+}
 
-// leftover removes from y, in a few rounds, all that Ã sees and all that is known.
-func (l *leastSquares) leftover(y []float64, known [][]float64) (leftoverKind, error) {
-	const target, mostRounds, negligible = 1e-7, 5, 16 * vector.Roundoff
-	recovered := make([]float64, len(y))
+// probeTarget is the norm under which nothing is left of a random vector.
+const probeTarget = 1e-7
+
+// leftover removes from y, in a few rounds, all that Ã sees and all that is known. It reports
+// whether a null vector is left, or nothing.
+func (p *prober) leftover(y []float64) (isNull bool, err error) {
+	const mostRounds, negligible = 5, 16 * vector.Roundoff
+	l, recovered := p.form, make([]float64, len(y))
 	for range mostRounds {
-		for _, q := range known {
-			floats.AddScaled(y, -floats.Dot(q, y), q)
-		}
+		p.deflate(y)
 		norm := vector.Norm(y)
-		if norm <= target {
-			return vanished, nil
+		if norm <= probeTarget {
+			return false, nil
 		}
 		if err := l.setResidual(y); err != nil {
-			return unclear, err
+			return false, err
 		}
 		if l.residualNorm <= negligible*norm {
-			return nullVector, nil
+			return true, nil
 		}
 		// No round needs to go further than rounding in Ãy lets it.
 		residualTarget := max(negligible/4*norm, 1e-11*l.residualNorm)
@@ -113,34 +120,109 @@ func (l *leastSquares) leftover(y []float64, known [][]float64) (leftoverKind, e
 			return min(vector.Ratio(r.ResidualNorm, residualTarget), vector.Ratio(r.GradientNorm, 1e-10*r.ResidualNorm))
 		})
 		if err != nil {
-			return unclear, err
+			return false, err
 		}
 		floats.Add(y, recovered)
 	}
-	return unclear, nil
+	return false, errNoGap
 }
 
-// keepNullSpace brings orthonormal null vectors to echelon form, by pivoted QR.
-func (r *Refiner) keepNullSpace(ctx context.Context, vectors [][]float64, condition float64) error {
-	a, p := r.system, r.system.Problem
-	nullity, cols := len(vectors), a.Cols()
-	if nullity == 0 {
-		r.probed = &probedNullSpace{nullity: len(a.Empty)}
-		return nil
+// deflate takes the known null vectors out of y.
+func (p *prober) deflate(y []float64) {
+	for _, b := range p.blocks {
+		for _, q := range b.vectors {
+			part := 0.0
+			for k, j := range b.columns {
+				part += q[k] * y[j]
+			}
+			for k, j := range b.columns {
+				y[j] -= part * q[k]
+			}
+		}
 	}
-	echelon, err := qr.Factorize(ctx, p.OnKernels(kernel.Shaped(slices.Concat(vectors...), nullity, cols)), &qr.Options{Overwrite: true})
+}
+
+// add takes a new null vector, the first of which gives the blocks.
+func (p *prober) add(ctx context.Context, y []float64, condition float64) error {
+	if p.count == 0 {
+		p.noise = 256 * vector.Roundoff * max(condition, 1)
+		sets, err := p.form.system.SplitNullSpace(ctx, y, slices.Repeat([]float64{p.noise * vector.Norm(y)}, len(y)))
+		if err != nil {
+			return err
+		}
+		for _, columns := range sets {
+			p.blocks = append(p.blocks, probedBlock{columns: columns})
+		}
+	}
+	p.count++
+	isNew := false
+	for k := range p.blocks {
+		b := &p.blocks[k]
+		own := vector.Gather(make([]float64, len(b.columns)), y, b.columns)
+		if norm := vector.Normalize(own); norm > probeTarget {
+			b.vectors, isNew = append(b.vectors, own), true
+			p.estimated = max(p.estimated, norm*norm) // a χ² variable
+		}
+	}
+	if !isNew {
+		return errNoGap
+	}
+	return nil
+}
+
+// isTooLarge says that probing on would cost more than a second solve, or than a factor.
+func (p *prober) isTooLarge(r *Refiner) bool {
+	mostProbes := 32.0
+	if r.canSolveUnscaled() {
+		mostProbes = 4
+	}
+	const copies = 6 // the vectors, their QR factorization and the projector
+	mostProbes = min(mostProbes, float64(r.system.Problem.MaxMemory)/2/(8*copies*float64(r.system.Cols())))
+	// The largest of so many χ² variables with that many degrees of freedom is under this.
+	plausible := 2*mostProbes + 4*math.Log(float64(len(p.blocks))) + 8
+	return float64(p.count) > mostProbes || p.estimated > plausible
+}
+
+// keep gives the refiner the whole null space.
+func (p *prober) keep(ctx context.Context, r *Refiner) error {
+	a := r.system
+	sum := nullspace.NewDirectSum(a.Scale)
+	for _, j := range a.Empty {
+		sum.AddLine([]int{j}, []float64{1})
+	}
+	noise := slices.Repeat([]float64{p.noise}, a.Cols())
+	for _, b := range p.blocks {
+		switch len(b.vectors) {
+		case 0:
+		case 1:
+			sum.AddLine(b.columns, b.vectors[0])
+		default:
+			basis, err := echelonOf(ctx, a.Problem, b.vectors)
+			if err == nil {
+				err = sum.AddBlock(ctx, a.Problem.Kernels(), b.columns, basis, noise)
+			}
+			if errors.Is(err, nullspace.ErrInexact) {
+				return system.Failure(err.Error())
+			}
+			if err != nil {
+				return err
+			}
+		}
+	}
+	r.null = sum
+	return nil
+}
+
+// echelonOf brings orthonormal vectors to echelon form, by pivoted QR.
+func echelonOf(ctx context.Context, p *system.Problem, vectors [][]float64) (nullspace.Basis, error) {
+	nullity, cols := len(vectors), len(vectors[0])
+	factored, err := qr.Factorize(ctx, p.OnKernels(kernel.Shaped(slices.Concat(vectors...), nullity, cols)), &qr.Options{Overwrite: true})
 	if err != nil {
-		return err
+		return nullspace.Basis{}, err
 	}
-	upper, order := kernel.ViewOf(echelon.R()), echelon.Pivots()
+	upper, order := kernel.ViewOf(factored.R()), factored.Pivots()
 	basis := nullspace.Basis{Free: order[:nullity], Basic: order[nullity:], Relations: upper.ColRange(nullity, cols).Clone()}
 	triangle.New(p.Kernels(), upper.ColRange(0, nullity)).SolveColumns(kernel.AsIs, basis.Relations)
 	floats.Scale(-1, basis.Relations.Data)
-	noise := slices.Repeat([]float64{256 * vector.Roundoff * max(condition, 1)}, cols)
-	projector, err := nullspace.NewProjector(ctx, p.Kernels(), basis, a.Scale, noise)
-	if errors.Is(err, nullspace.ErrInexact) {
-		return nil
-	}
-	r.probed = &probedNullSpace{nullity: nullity + len(a.Empty), projector: projector}
-	return err
+	return basis, nil
 }

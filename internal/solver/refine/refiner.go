@@ -11,6 +11,7 @@ import (
 	"math"
 
 	"github.com/go-skills/lls/internal/kernel"
+	"github.com/go-skills/lls/internal/linalg/nullspace"
 	"github.com/go-skills/lls/internal/linalg/rows"
 	"github.com/go-skills/lls/internal/solver/precond"
 	"github.com/go-skills/lls/internal/solver/system"
@@ -23,6 +24,9 @@ type Limits struct {
 	Trial bool
 	// HasFallback says that another route is left. Without one, no answer is given up on a guess.
 	HasFallback bool
+	// SettlesForBasic returns a basic solution if that of minimum norm cannot be found, since
+	// any other route would take far longer.
+	SettlesForBasic bool
 }
 
 // LongestPass is the iteration limit where there is no good preconditioner.
@@ -34,16 +38,29 @@ type Refiner struct {
 	preconditioner precond.Preconditioner
 	evidence       *precond.Evidence
 	limits         Limits
-	probed         *probedNullSpace // nil unless a probe has found what the evidence lacks
+
+	// Without a rank in the evidence, what a probe has found.
+	null            *nullspace.DirectSum // nil if it is not known
+	probedCondition float64
+	probeFailed     bool
 }
 
 // New returns a refiner. If the preconditioner reveals no rank, it may probe for the null space.
 func New(ctx context.Context, a *system.System, n precond.Preconditioner, limits Limits) (*Refiner, error) {
 	r := &Refiner{system: a, preconditioner: n, evidence: n.Evidence(), limits: limits}
-	if r.evidence.Rank != nil {
+	if r.evidence.Rank != nil || !r.needsProbe() {
 		return r, nil
 	}
-	return r, r.probe(ctx)
+	err := r.probe(ctx)
+	if system.IsFailure(err) && !r.canFallBack() {
+		r.probeFailed, err = true, nil // the result will say so
+	}
+	return r, err
+}
+
+// canFallBack says that a failure here leads to another route.
+func (r *Refiner) canFallBack() bool {
+	return r.limits.HasFallback && r.system.Problem.MaxIterations == 0
 }
 
 // Solution is an x in the caller's units, with what was measured of it. skills.Result
@@ -131,12 +148,12 @@ func (s *solve) finish(t *Task, x []float64, c certificate) {
 	p := s.system.Problem
 	t.Solution = &Solution{
 		X: x, Kind: s.kind, ResidualNorm: math.Ldexp(c.residualNorm, t.Exponent+p.WeightExponent), BackwardError: c.backwardError,
-		Condition: s.evidence.Condition, Rank: s.Rank(), RankUncertain: s.rankInDoubt, SketchRows: s.evidence.SketchRows,
+		Condition: s.evidence.Condition, Rank: s.Rank(), RankUncertain: s.rankInDoubt || s.probeFailed, SketchRows: s.evidence.SketchRows,
 	}
 	if rank := s.evidence.Rank; rank != nil {
 		t.Solution.RankUncertain = rank.HasNoGap(p.RankTolerance) || rank.LostToWeights
 	} else if s.system.Norm > 0 {
-		t.Solution.Condition = max(s.evidence.Condition, s.seenCondition, 1)
+		t.Solution.Condition = max(s.evidence.Condition, s.seenCondition, s.probedCondition, 1)
 	}
 }
 
@@ -169,8 +186,9 @@ func (r *Refiner) Rank() int {
 	switch {
 	case r.evidence.Rank != nil:
 		nullity = len(r.evidence.Rank.Free)
-	case r.probed != nil:
-		nullity = r.probed.nullity
+	case r.null != nil:
+		nullity = r.null.Nullity()
+	case r.ridgeIsAmple():
 	default:
 		return -1
 	}
@@ -185,14 +203,14 @@ func (r *Refiner) RevealsRank() bool { return r.evidence.Rank != nil }
 
 // HoldsNullSpace says that NullSpace can give that of A.
 func (r *Refiner) HoldsNullSpace() bool {
-	return !r.system.Form.Transposed && (r.RevealsRank() || r.probed != nil && len(r.system.Empty) == 0)
+	return !r.system.Form.Transposed && (r.RevealsRank() || r.null != nil)
 }
 
 // NullSpace returns a well-conditioned basis, in columns and in the caller's units. The
 // rank must not be full.
 func (r *Refiner) NullSpace(ctx context.Context) (kernel.Dense, error) {
-	if r.probed != nil {
-		return r.probed.projector.Columns(), nil
+	if r.null != nil {
+		return r.null.Columns(), nil
 	}
 	return r.evidence.Rank.Null.Columns(ctx, r.bestNullVectors())
 }

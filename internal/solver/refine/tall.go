@@ -103,14 +103,14 @@ func (l *leastSquares) subtract(y []float64) error {
 	return err
 }
 
-// preconditionedGradient returns NᵀÃᵀr.
-func (l *leastSquares) preconditionedGradient() ([]float64, error) {
+// preconditioned returns Nᵀg.
+func (l *leastSquares) preconditioned(g []float64) ([]float64, error) {
 	if l.evidence.Identity {
-		return l.gradient, nil
+		return g, nil
 	}
 	_, kept := l.preconditioner.Dims()
 	z := make([]float64, kept)
-	return z, l.operator().MulTransVec(z, l.gradient)
+	return z, l.operator().MulTransVec(z, g)
 }
 
 func (l *leastSquares) correct(delta, y []float64, c *certificate) error {

@@ -51,7 +51,10 @@ func (s *solve) wide(b []float64) ([]float64, certificate, error) {
 	s.residualTarget = math.Ldexp(s.residualTarget, -exponent)
 
 	x := make([]float64, height)
-	c, err := refine(m, x)
+	c, err := s.refine(m, x)
+	if err == nil {
+		err = m.checkInColumnUnits(x, c)
+	}
 	x = x[:m.cols:m.cols]
 	vector.Ldexp(x, exponent)
 	c.residualNorm = math.Ldexp(c.residualNorm, exponent)
@@ -61,19 +64,46 @@ func (s *solve) wide(b []float64) ([]float64, certificate, error) {
 // projectOnRange makes the system consistent, if its null space is known. Otherwise, scaling
 // the rows of A would change the objective. The part of b in the range of A is the
 // shortest vector in b + null(Aᵀ).
-func (s *solve) projectOnRange(b []float64) (err error) {
-	rank, probed := s.evidence.Rank, s.probed != nil && s.probed.projector != nil
-	if !probed && (rank == nil || len(rank.Free) == 0) {
+func (s *solve) projectOnRange(b []float64) error {
+	rank := s.evidence.Rank
+	if rank == nil || len(rank.Free) == 0 {
 		return nil
 	}
 	floats.Div(b, s.system.Scale)
-	if probed {
-		s.probed.projector.Project(b)
-	} else {
-		err = rank.Null.Project(s.ctx, b, s.bestNullVectors())
-	}
+	err := rank.Null.Project(s.ctx, b, s.bestNullVectors())
 	floats.Mul(b, s.system.Scale)
 	return err
+}
+
+// checkInColumnUnits tests that x is a minimiser for the caller's b, with the columns of A
+// scaled. The certificate does not show that: it has the rows scaled, and takes the
+// projection of b on trust. Rows that a large column makes look alike may still differ.
+func (m *minimumNorm) checkInColumnUnits(x []float64, c certificate) error {
+	const rounding, leastAngle = 1e3 * vector.Roundoff, 1e-9
+	a, p := m.system, m.system.Problem
+	bNorm := vector.Norm(m.b)
+	ridgeCounts := a.Ridge != nil && (m.evidence.Rank == nil || len(m.evidence.Rank.Free) == 0)
+	if c.residualNorm <= max(rounding*bNorm, m.residualTarget) || ridgeCounts {
+		return nil
+	}
+	norms, err := p.ColumnNorms(m.ctx)
+	if err != nil {
+		return err
+	}
+	step := &rows.Step{V: x[:m.cols], Alpha: 1, U: slices.Clone(m.b), W: make([]float64, m.cols)}
+	if err := p.Weighted.Step(m.ctx, step); err != nil {
+		return err
+	}
+	for j, norm := range norms {
+		step.W[j] = vector.Ratio(step.W[j], norm)
+	}
+	aNorm := math.Sqrt(float64(m.cols))
+	scale := math.Hypot(bNorm, aNorm*vector.Norm(floats.MulTo(make([]float64, m.cols), x[:m.cols], norms)))
+	allowed := max(leastAngle, 30*p.RankTolerance)*c.residualNorm + max(rounding, p.Tolerance)*scale
+	if !(vector.Norm(step.W) <= aNorm*allowed) {
+		return system.ErrRankDependsOnScaling
+	}
+	return nil
 }
 
 func (*minimumNorm) project([]float64) error { return nil }

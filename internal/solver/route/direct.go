@@ -11,6 +11,9 @@ import (
 // Direct is rank-revealing Householder QR of a dense copy of Ã.
 type Direct struct{}
 
+// Name implements Route.
+func (Direct) Name() string { return "dense QR" }
+
 // Cost implements Route.
 func (Direct) Cost(p Profile, m Machine) (Cost, error) {
 	n, d := p.dims()

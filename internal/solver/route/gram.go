@@ -26,6 +26,14 @@ type Gram struct {
 	kept *unridged // from an earlier build, or nil
 }
 
+// Name implements Route.
+func (g Gram) Name() string {
+	if g.Int16 {
+		return "16-bit Gram"
+	}
+	return "dense Gram"
+}
+
 // Cost implements Route.
 func (g Gram) Cost(p Profile, m Machine) (Cost, error) {
 	n, d := p.dims()

@@ -10,6 +10,9 @@ import (
 // Iterative leaves LSQR with the column scales alone.
 type Iterative struct{}
 
+// Name implements Route.
+func (Iterative) Name() string { return "plain iteration" }
+
 // Cost implements Route. Its time is that of one iteration.
 func (Iterative) Cost(p Profile, m Machine) (Cost, error) {
 	const vectorColumn = 12 // words of work on the short vectors, for each column

@@ -30,12 +30,13 @@ type Sketch struct {
 // Factorization is a way to factor a sketch.
 type Factorization int
 
-// The factorizations. All but the last are dense.
+// The factorizations. The last two keep the sketch of a sparse A sparse.
 const (
-	CholeskyOrQR  Factorization = iota // Cholesky of its Gram matrix, and QR if that fails its checks
-	QR                                 // with pivoting only if a condition estimate asks for it
-	PivotedQR                          // with pivoting always
-	SuiteSparseQR                      // of the sketch of a sparse A, which is kept sparse
+	CholeskyOrQR   Factorization = iota // Cholesky of its Gram matrix, and QR if that fails its checks
+	QR                                  // with pivoting only if a condition estimate asks for it
+	PivotedQR                           // with pivoting always
+	MultifrontalQR                      // our own sparse QR
+	SuiteSparseQR                       // the library's
 )
 
 // SketchIterations is how many LSQR needs with γ rows a column, at a rate of 1/√γ each.
@@ -61,17 +62,29 @@ func MixesAllRows(d transform.Distribution) bool {
 	return false
 }
 
+// Name implements Route.
+func (s Sketch) Name() string {
+	if s.staysSparse() {
+		return "sparse sketch"
+	}
+	return "dense sketch"
+}
+
+func (s Sketch) staysSparse() bool {
+	return s.Factorization == MultifrontalQR || s.Factorization == SuiteSparseQR
+}
+
 // Cost implements Route.
 func (s Sketch) Cost(p Profile, m Machine) (Cost, error) {
 	if p.ByRowsOnly && MixesAllRows(s.Distribution) {
 		return Cost{}, ErrMixesAllRows
 	}
-	if s.Factorization == SuiteSparseQR {
+	if s.staysSparse() {
 		copies := 1.0
 		if hashing, ok := s.Distribution.(transform.Hashing); ok {
 			copies = 2 * float64(hashing.Nonzeros) // the sketch too is built from triplets
 		}
-		return suiteSparseCost(p, m, copies), nil
+		return copiedCost(p, m, copies), nil
 	}
 	n, d := p.dims()
 	height, nonzeros := withRidgeRows(p, float64(s.Rows)), float64(UsualNonzeros(p))
@@ -116,9 +129,8 @@ func (s Sketch) Build(ctx context.Context, a *system.System, job *Job) (precond.
 	}
 	reduced := reduction{system: a, embedding: s.embedding, matrix: system.Matrix{Data: s.kept.data, Ridge: a.Ridge}}
 	reduced.matrix.Data.Scale = s.kept.rescaling(a)
-	if s.Factorization == SuiteSparseQR {
-		job.Again = nil
-		return sketchBySuiteSparse(ctx, reduced, s.Rows, job)
+	if s.staysSparse() {
+		return s.factorizeSparse(ctx, reduced, job)
 	}
 	r, err := s.factorize(ctx, reduced, job)
 	if err != nil {
@@ -151,7 +163,7 @@ func (s *Sketch) draw(ctx context.Context, a *system.System, job *Job) (err erro
 }
 
 func (s *Sketch) apply(ctx context.Context, data rows.Matrix) (rows.Source, error) {
-	if s.Factorization != SuiteSparseQR {
+	if !s.staysSparse() {
 		sketch, err := sketchOf(ctx, s.embedding, data)
 		return rows.FromDense(sketch), err
 	}
@@ -173,12 +185,25 @@ func sketchOf(ctx context.Context, embedding *transform.Embedding, m rows.Matrix
 	})
 }
 
+func (s Sketch) factorizeSparse(ctx context.Context, reduced reduction, job *Job) (precond.Preconditioner, error) {
+	factorize := sketchBySparseQR
+	if s.Factorization == SuiteSparseQR {
+		factorize = bySuiteSparse
+	}
+	r, err := factorize(ctx, reduced, job)
+	if err != nil {
+		return nil, err
+	}
+	r.Evidence().SketchRows = s.Rows
+	return sparseStarter{r, reduced}, nil
+}
+
 // factorize takes the cheapest dense factorization that proves itself.
 func (s Sketch) factorize(ctx context.Context, reduced reduction, job *Job) (*factor.Triangular, error) {
 	a := reduced.system
 	if s.Factorization == CholeskyOrQR {
 		r, err := s.byCholesky(ctx, reduced, job.Reused)
-		if !system.IsFailure(err) || errors.Is(err, factor.ErrRankHangsOnUnits) {
+		if !system.IsFailure(err) || errors.Is(err, system.ErrRankDependsOnScaling) {
 			return r, err
 		}
 		job.Notes = append(job.Notes, err.Error()+", so QR factored the sketch")

@@ -37,17 +37,12 @@ func (r reduction) reduce(ctx context.Context, b kernel.Dense) (kernel.Dense, er
 	return b, nil
 }
 
-// startBySeminormal solves the reduced problems for the columns of b, where there is no Q.
+// startBySeminormal solves the reduced problems for the columns of b where there is no Q, by
+// y = NNᵀBᵀb. Each later round corrects that on its residual, as in Björck (1987).
 func (r reduction) startBySeminormal(ctx context.Context, n precond.Preconditioner, y, b kernel.Dense, rounds int) error {
 	height, _ := r.matrix.Dims()
 	residuals := kernel.NewDense(b.Cols, height)
 	residuals.ColRange(0, b.Rows).CopyTransposed(b)
-	return r.seminormal(ctx, n, y, residuals, rounds)
-}
-
-// seminormal adds NNᵀBᵀr to each row of y, for the row r of residuals. Each later round
-// does so again on the new residual: the corrected seminormal equations of Björck (1987).
-func (r reduction) seminormal(ctx context.Context, n precond.Preconditioner, y, residuals kernel.Dense, rounds int) error {
 	cols, kept := n.Dims()
 	gradients, z, changes := kernel.NewDense(y.Rows, cols), kernel.NewDense(y.Rows, kept), kernel.NewDense(y.Rows, cols)
 	steps := make([]*rows.Step, y.Rows)
@@ -102,12 +97,11 @@ type sparseStarter struct {
 	reduction reduction
 }
 
-const sparseRounds = 2
-
 func (s sparseStarter) Start(ctx context.Context, y, b kernel.Dense) error {
 	b, err := s.reduction.reduce(ctx, b)
-	for k := 0; k < y.Rows && err == nil; k++ { // the factor takes one vector at a time
-		err = s.reduction.startBySeminormal(ctx, s, y.RowRange(k, k+1), b.ColRange(k, k+1), sparseRounds)
+	if err != nil {
+		return err
 	}
-	return err
+	const rounds = 2
+	return s.reduction.startBySeminormal(ctx, s, y, b, rounds)
 }

@@ -4,27 +4,30 @@ import (
 	"context"
 	"errors"
 	"math"
+	"slices"
 
 	_ "github.com/go-skills/lls/cgo/spqr" // links the library, in a build that has it
-	"github.com/go-skills/lls/internal/base/random"
+	"github.com/go-skills/lls/internal/base/vector"
 	"github.com/go-skills/lls/internal/kernel"
-	"github.com/go-skills/lls/internal/linalg/rows"
 	"github.com/go-skills/lls/internal/solver/factor"
 	"github.com/go-skills/lls/internal/solver/precond"
 	"github.com/go-skills/lls/internal/solver/system"
+	"github.com/go-skills/lls/internal/sparse/sparsechol"
 	"github.com/go-skills/lls/internal/sparse/spqr"
 )
 
 // SuiteSparse is the R of SuiteSparseQR, on Ã itself.
 type SuiteSparse struct{}
 
-// Cost implements Route. Its time is the least, for a factor with no fill.
-func (SuiteSparse) Cost(p Profile, m Machine) (Cost, error) { return suiteSparseCost(p, m, 1), nil }
+// Name implements Route.
+func (SuiteSparse) Name() string { return "SuiteSparseQR" }
 
-// suiteSparseCost is for an input with so many entries for each of A's.
-func suiteSparseCost(p Profile, m Machine, copies float64) Cost {
-	const tripletBytes = 72 // the input is built from triplets
-	return Cost{Seconds: leastSparseSeconds(p, m), Bytes: iterationBytes(p, m) + tripletBytes*copies*p.Entries}
+// Cost implements Route. Its time is the least, for a factor with no fill.
+func (SuiteSparse) Cost(p Profile, m Machine) (Cost, error) { return copiedCost(p, m, 1), nil }
+
+// copiedCost is for a sparse factor whose input is built from so many triplets for each entry of A.
+func copiedCost(p Profile, m Machine, copies float64) Cost {
+	return Cost{Seconds: sparseCost(p, m).Seconds, Bytes: iterationBytes(p, m) + tripletBytes*copies*p.Entries}
 }
 
 // Build implements Route.
@@ -32,69 +35,88 @@ func (SuiteSparse) Build(ctx context.Context, a *system.System, job *Job) (preco
 	if err := job.Stopwatch.Enter(ctx, a.Problem, system.Factoring); err != nil {
 		return nil, err
 	}
-	return bySuiteSparse(ctx, a, a.Matrix, job)
+	return bySuiteSparse(ctx, reduction{system: a, matrix: a.Matrix}, job)
 }
 
-func bySuiteSparse(ctx context.Context, a *system.System, b system.Matrix, job *Job) (*operator, error) {
-	explicit, err := b.CSR(ctx)
+func bySuiteSparse(ctx context.Context, of reduction, job *Job) (*factor.Sparse, error) {
+	explicit, err := of.matrix.CSR(ctx)
 	if err != nil {
 		return nil, err
 	}
-	p := a.Problem
+	p := of.system.Problem
 	options := p.SPQR
 	options.MaxBytes = int64(job.SpareBytes)
-	r, err := spqr.Factorize(ctx, explicit, options)
-	if tooLarge, ok := errors.AsType[*spqr.MemoryError](err); ok {
-		return nil, &system.MemoryError{Need: tooLarge.Need + p.MaxMemory - options.MaxBytes, Budget: p.MaxMemory}
+	// The library takes no tolerance from us, and leaves out a column only if it is zero.
+	factorize := func(d sparsechol.Dropping) (factor.SparseTriangle, error) {
+		r, err := spqr.Factorize(ctx, withoutColumns(explicit, d.Forced), options)
+		if tooLarge, ok := errors.AsType[*spqr.MemoryError](err); ok {
+			return nil, &system.MemoryError{Need: tooLarge.Need + p.MaxMemory - options.MaxBytes, Budget: p.MaxMemory}
+		}
+		if err != nil {
+			return nil, err
+		}
+		return newLibraryTriangle(r), nil
 	}
-	if err != nil {
-		return nil, err
-	}
-	n, err := newOperator(r, p.Seed)
-	if err != nil {
-		return nil, err
-	}
-	n.evidence.HasPivots, n.evidence.SmallPivots = true, max(0, explicit.Cols-r.Rank()-len(a.Empty))
-	return n, nil
+	return factor.RevealRank(ctx, of.system, factor.SparseJob{B: of.matrix, Factorize: factorize, MostPromoted: math.MaxInt32, SpareBytes: job.SpareBytes / 2})
 }
 
-func sketchBySuiteSparse(ctx context.Context, reduced reduction, sketchRows int, job *Job) (precond.Preconditioner, error) {
-	n, err := bySuiteSparse(ctx, reduced.system, reduced.matrix, job)
-	if err != nil {
-		return nil, err
+// withoutColumns returns a with zeros in the given columns.
+func withoutColumns(a kernel.CSR, columns []int) kernel.CSR {
+	if len(columns) == 0 {
+		return a
 	}
-	n.evidence.SketchRows = sketchRows
-	if cols, kept := n.Dims(); kept < cols {
-		err = verifyWithoutBasis(ctx, n, reduced)
+	isZeroed := make([]bool, a.Cols)
+	for _, j := range columns {
+		isZeroed[j] = true
 	}
-	return sparseStarter{n, reduced}, err
+	a.Value = slices.Clone(a.Value)
+	for p, j := range a.Col {
+		if isZeroed[j] {
+			a.Value[p] = 0
+		}
+	}
+	return a
 }
 
-// verifyWithoutBasis checks the null space of a sketch against Ã. What the sketch's
-// solution does not recover of a random vector is in that null space.
-func verifyWithoutBasis(ctx context.Context, n precond.Preconditioner, reduced reduction) error {
-	a := reduced.system
-	height, cols := a.Dims()
-	sketchHeight, _ := reduced.matrix.Dims()
-	for probe := range factor.NullProbes {
-		null := random.Normal(make([]float64, cols), a.Problem.Seed, -2-probe)
-		inSketch := &rows.Step{V: null, U: make([]float64, sketchHeight)}
-		if err := reduced.matrix.Steps(ctx, inSketch); err != nil {
-			return err
-		}
-		for i, product := range inSketch.U {
-			inSketch.U[i] = -product // the residual for b = 0
-		}
-		if err := reduced.seminormal(ctx, n, kernel.Shaped(null, 1, cols), kernel.Shaped(inSketch.U, 1, sketchHeight), sparseRounds); err != nil {
-			return err
-		}
-		if err := reduced.matrix.Steps(ctx, inSketch); err != nil {
-			return err
-		}
-		inSystem := &rows.Step{V: null, U: make([]float64, height)}
-		if _, err := factor.VerifyNullVector(ctx, a, inSystem, math.Sqrt(inSketch.Squares), a.Problem.RankTolerance); err != nil {
-			return err
+// libraryTriangle is SuiteSparseQR's R₁₁ as a factor.SparseTriangle. It has no R₁₂, so it relates
+// each weak column to nothing, and leaves the rest to the refinement against A.
+type libraryTriangle struct {
+	r    *spqr.Factor
+	weak []int
+}
+
+func newLibraryTriangle(r *spqr.Factor) libraryTriangle {
+	cols, _ := r.Dims()
+	isKept := make([]bool, cols)
+	for _, j := range r.Kept() {
+		isKept[j] = true
+	}
+	return libraryTriangle{r, slices.DeleteFunc(vector.Range(cols), func(j int) bool { return isKept[j] })}
+}
+
+func (t libraryTriangle) Columns() (strong, weak []int) { return t.r.Kept(), t.weak }
+
+func (t libraryTriangle) WeakNorms() []float64 { return slices.Repeat([]float64{1}, len(t.weak)) }
+
+func (t libraryTriangle) Peaks() []int { return t.weak }
+
+func (t libraryTriangle) Apply(op kernel.Op, dst, x kernel.Dense) {
+	multiply := t.r.MulVec
+	if op == kernel.Transposed {
+		multiply = t.r.MulTransVec
+	}
+	for k := range x.Rows {
+		_ = multiply(dst.Row(k), x.Row(k)) // which fails only on a wrong length
+	}
+}
+
+func (t libraryTriangle) Relate(op kernel.Op, dst, x kernel.Dense) {
+	for k := range x.Rows {
+		if op == kernel.Transposed {
+			vector.Gather(dst.Row(k), x.Row(k), t.weak)
+		} else {
+			clear(dst.Row(k))
+			vector.Scatter(dst.Row(k), x.Row(k), t.weak)
 		}
 	}
-	return nil
 }

@@ -142,6 +142,11 @@ func (p *Problem) OnKernels(a kernel.Dense) rows.Matrix {
 // Layout is how this process's rows of A are stored.
 func (p *Problem) Layout() rows.Layout { return p.Weighted.Source.Shape().Layout }
 
+// ColumnNorms returns those of Weighted. They must not be changed.
+func (p *Problem) ColumnNorms(ctx context.Context) ([]float64, error) {
+	return p.columnNorms.Get(ctx, func() ([]float64, error) { return p.Weighted.ColumnNorms(ctx) })
+}
+
 // Survey makes the first pass over an A that comes by rows only, and fills in Counts.
 func (p *Problem) Survey(ctx context.Context) error {
 	var own rows.Counts

@@ -5,10 +5,12 @@ import (
 	"context"
 	"errors"
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/go-skills/lls/internal/base/vector"
+	"github.com/go-skills/lls/internal/linalg/nullspace"
 	"github.com/go-skills/lls/internal/linalg/rows"
 )
 
@@ -114,4 +116,17 @@ func (s *System) ClearEmpty(y []float64) {
 	for _, j := range s.Empty {
 		y[j] = 0
 	}
+}
+
+// SplitNullSpace is nullspace.Sparse.Split. Unless the rows of A are sparse and at hand,
+// all entries of v that are over their noise make one block.
+func (s *System) SplitNullSpace(ctx context.Context, v, noise []float64) ([][]int, error) {
+	if s.Problem.Layout() != rows.Sparse || s.Problem.ByRowsOnly {
+		return [][]int{slices.DeleteFunc(vector.Range(len(v)), func(j int) bool { return !(math.Abs(v[j]) > noise[j]) })}, nil
+	}
+	stored, err := s.Data.WholeCSR(ctx)
+	if err != nil {
+		return nil, err
+	}
+	return nullspace.Sparse{A: stored, Weight: s.Data.Weight, Scale: s.Data.Scale}.Split(v, noise), nil
 }

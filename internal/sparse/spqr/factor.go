@@ -26,6 +26,9 @@ type Factor struct {
 // so this can be too high; Condition then shows it.
 func (f *Factor) Rank() int { return len(f.kept) }
 
+// Kept returns those columns, in the order of R₁₁.
+func (f *Factor) Kept() []int { return f.kept }
+
 // Condition estimates, from below, the 2-norm condition number of R₁₁ before any
 // perturbation. It is 0 at rank 0, and +Inf if a back-solve overflows.
 func (f *Factor) Condition() float64 { return f.condition }

@@ -1,0 +1,21 @@
+package plan
+
+import (
+	"slices"
+
+	"github.com/go-skills/lls/internal/solver/route"
+)
+
+// forced are the routes that only a large problem gets from a method. The benchmark of
+// reliability asks for them by these names, which callers cannot.
+var forced = []method{
+	{name: "forced 16-bit Gram", policy: func(pl *planner) { pl.try(pl.denseGram(route.Gram{Int16: true})) }},
+	{name: "forced dense Gram", policy: func(pl *planner) { pl.try(pl.denseGram(route.Gram{})) }},
+	{name: "forced sparse Gram", policy: func(pl *planner) { pl.try(pl.sparseGram(0)) }, needsWhole: true},
+	{name: "forced incomplete Cholesky", policy: func(pl *planner) { pl.try(pl.incomplete()) }, needsWhole: true, picksNoColumns: true},
+}
+
+// ForcedNames lists them.
+func ForcedNames() []string { return namesOf(forced) }
+
+var allMethods = slices.Concat(methods, forced)

@@ -1,0 +1,65 @@
+package route
+
+import (
+	"context"
+	"errors"
+
+	"github.com/go-skills/lls/internal/linalg/rows"
+	"github.com/go-skills/lls/internal/solver/system"
+	"github.com/go-skills/lls/internal/sparse/sparsechol"
+)
+
+// This file has what the sparse factors share.
+
+// ErrTooCostly says that a sparse factor is past its limit on flops or on memory.
+const ErrTooCostly = system.Failure("a sparse factor would cost too much")
+
+// sparseCost is the least price, for a factor with no fill. The rest shows only in the analysis.
+func sparseCost(p Profile, m Machine) Cost {
+	const ( // in units of reading one dense entry
+		analysedTerm  = 10   // a multiply-add of the Gram matrix, in its pattern and its values
+		analysedEntry = 80   // an entry of A, transposed and permuted
+		orderedColumn = 7000 // a column, in the ordering and the factor's bookkeeping
+	)
+	cost := Cost{
+		Seconds: (analysedTerm*p.SparseGramWork+analysedEntry*p.Entries+orderedColumn*p.Short)*m.Word + gramIterations*passSeconds(p, m),
+		Bytes:   iterationBytes(p, m),
+	}
+	if p.Layout != rows.Sparse {
+		cost.Bytes += tripletBytes * p.Long * p.Short
+	}
+	return cost
+}
+
+// tripletBytes is for an entry of a sparse matrix that is built from triplets.
+const tripletBytes = 72
+
+// asSparse returns b as the sparse factors take it. That is a copy unless b is sparse.
+func asSparse(ctx context.Context, b system.Matrix) (sparsechol.System, error) {
+	if b.Data.Source.Shape().Layout != rows.Sparse {
+		explicit, err := b.CSR(ctx)
+		return sparsechol.System{A: explicit, Kernels: b.Data.Kernels}, err
+	}
+	stored, err := b.Data.WholeCSR(ctx)
+	return sparsechol.System{A: stored, Weight: b.Data.Weight, Scale: b.Data.Scale, Ridge: b.Ridge, Kernels: b.Data.Kernels}, err
+}
+
+// analyze starts the factoring phase, and sets job.Analysis unless an earlier try has.
+func analyze(ctx context.Context, a *system.System, mostFlops float64, job *Job) (sparsechol.System, error) {
+	if err := job.Stopwatch.Enter(ctx, a.Problem, system.Factoring); err != nil {
+		return sparsechol.System{}, err
+	}
+	s, err := asSparse(ctx, a.Matrix)
+	isCopy := a.Problem.Layout() != rows.Sparse // whose pattern has the ridge rows
+	if err == nil && (job.Analysis == nil || isCopy) {
+		job.Analysis, err = sparsechol.Analyze(ctx, s, sparsechol.Limits{Bytes: job.SpareBytes, Flops: mostFlops})
+	}
+	return s, asFailure(err)
+}
+
+func asFailure(err error) error {
+	if errors.Is(err, sparsechol.ErrTooCostly) {
+		return ErrTooCostly
+	}
+	return err
+}

@@ -1,0 +1,60 @@
+package route
+
+import (
+	"context"
+	"math"
+
+	"github.com/go-skills/lls/internal/solver/factor"
+	"github.com/go-skills/lls/internal/solver/precond"
+	"github.com/go-skills/lls/internal/solver/system"
+	"github.com/go-skills/lls/internal/sparse/sparsechol"
+)
+
+// SparseQR is the R of multifrontal QR. It serves at any condition.
+type SparseQR struct {
+	// MostFlops, unless 0, gives up on a factor whose analysis prices it higher.
+	MostFlops float64
+}
+
+// Name implements Route.
+func (SparseQR) Name() string { return "sparse QR" }
+
+// Cost implements Route. Its time is the least, for a factor with no fill.
+func (SparseQR) Cost(p Profile, m Machine) (Cost, error) { return sparseCost(p, m), nil }
+
+// Build implements Route.
+func (q SparseQR) Build(ctx context.Context, a *system.System, job *Job) (precond.Preconditioner, error) {
+	s, err := analyze(ctx, a, q.MostFlops, job)
+	if err != nil {
+		return nil, err
+	}
+	job.Again = q
+	return q.factorize(ctx, reduction{system: a, matrix: a.Matrix}, s, job.Analysis, job.SpareBytes)
+}
+
+func (q SparseQR) factorize(ctx context.Context, of reduction, s sparsechol.System, analysis *sparsechol.Analysis, spareBytes float64) (*factor.Sparse, error) {
+	flops, bytes := analysis.QRCost(s.Kernels.Threads)
+	if bytes > spareBytes || q.MostFlops > 0 && flops > q.MostFlops {
+		return nil, ErrTooCostly
+	}
+	return factor.RevealRank(ctx, of.system, factor.SparseJob{
+		B:            of.matrix,
+		Factorize:    func(d sparsechol.Dropping) (factor.SparseTriangle, error) { return analysis.QR(ctx, s, d) },
+		HasDenseRows: analysis.DenseRows > 0,
+		MostPromoted: math.MaxInt32,
+		SpareBytes:   spareBytes - analysis.Bytes,
+	})
+}
+
+// sketchBySparseQR factors a sparse sketch, which has a pattern of its own.
+func sketchBySparseQR(ctx context.Context, of reduction, job *Job) (*factor.Sparse, error) {
+	s, err := asSparse(ctx, of.matrix)
+	if err != nil {
+		return nil, err
+	}
+	analysis, err := sparsechol.Analyze(ctx, s, sparsechol.Limits{Bytes: job.SpareBytes})
+	if err != nil {
+		return nil, asFailure(err)
+	}
+	return SparseQR{}.factorize(ctx, of, s, analysis, job.SpareBytes)
+}
