@@ -21,6 +21,8 @@ type Analysis struct {
 	// DenseRows is how many rows go into the low-rank update instead of R.
 	DenseRows int
 
+	height   int  // of A
+	ridged   bool // whether the System had a ridge
 	split    rowSplit
 	columns  columns
 	gram     gramPattern
@@ -42,7 +44,7 @@ func Analyze(ctx context.Context, s System, limits Limits) (*Analysis, error) {
 	if !indexable(s.A) {
 		return nil, ErrTooCostly
 	}
-	a := &Analysis{split: splitRows(s.A)}
+	a := &Analysis{height: s.A.Rows, ridged: len(s.Ridge) > 0, split: limits.splitRows(s.A)}
 	a.DenseRows = len(a.split.dense)
 	a.Entries, a.Flops, a.Bytes = lowRankCost(s.A.Cols, a.DenseRows)
 	const bytesPerColumn, bytesPerColumnAndThread = 208, 16 // vectors of all the phases

@@ -30,7 +30,7 @@ func Incomplete(ctx context.Context, s System, limits Limits, fill int) (*Factor
 		fill = defaultFill
 	}
 	fill = min(fill, max(n-1, 0))
-	split := splitRows(s.A)
+	split := limits.splitRows(s.A)
 	_, flops, bytes := lowRankCost(n, len(split.dense))
 	const bytesPerColumn, bytesPerFill = 200, 2*16 + 12
 	bytes += columnsBytes(&s) + 16*float64(s.A.Entries()) + float64(n)*(bytesPerColumn+bytesPerFill*float64(fill))

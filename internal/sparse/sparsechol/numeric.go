@@ -144,7 +144,7 @@ func (w *worker) factorNode(ctx context.Context, s int) error {
 		// A product with the kernels costs a call and a pass over its result.
 		const worthKernels = 512
 		source := &w.nodes[u.source]
-		w.subtractProbes(source, u)
+		w.test.subtractUpdate(source, u, w.col, w.value)
 		if int64(source.height-1)*int64(u.to-u.from)*int64(source.length-u.from) < worthKernels {
 			w.subtractRows(panel, source, u)
 			continue
@@ -158,11 +158,11 @@ func (w *worker) factorNode(ctx context.Context, s int) error {
 	return nil
 }
 
-// subtractProbes gives the pivot test its share of an update.
-func (w *worker) subtractProbes(source *supernode, u update) {
-	probes, cols := w.test.probes, source.columns(w.col)[u.from:u.to]
+// subtractUpdate gives the pivot test its share of an update, from the columns and values of R.
+func (t *pivotTest) subtractUpdate(source *supernode, u update, col []int32, value []float64) {
+	probes, cols := t.probes, source.columns(col)[u.from:u.to]
 	for r := range int(source.height) {
-		row, known := w.value[source.valueAt+r*int(source.length)+int(u.from):], &probes[int(source.first)+r]
+		row, known := value[source.valueAt+r*int(source.length)+int(u.from):], &probes[int(source.first)+r]
 		for p, k := range cols {
 			probes[k].subtract(row[p], known)
 		}

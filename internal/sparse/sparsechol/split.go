@@ -22,19 +22,31 @@ const mostDenseRows = 512
 func splitRows(a kernel.CSR) rowSplit {
 	mean := float64(a.Entries()) / float64(max(a.Rows, 1))
 	for cut := int(min(max(4*math.Sqrt(float64(a.Cols)), 8*mean), float64(a.Cols))); ; cut += min(cut, a.Cols-cut) {
-		var split rowSplit
-		for i := range a.Rows {
-			if length := a.RowStart[i+1] - a.RowStart[i]; length > cut {
-				split.dense = append(split.dense, i)
-			} else {
-				split.longest = max(split.longest, length)
-				split.work += float64(length) * float64(length+1) / 2
-			}
-		}
+		split := splitRowsAt(a, cut)
 		if len(split.dense) <= min(mostDenseRows, a.Cols/8) {
 			return split
 		}
 	}
+}
+
+// splitRowsAt calls a row dense if it has more entries than cut.
+func splitRowsAt(a kernel.CSR, cut int) (split rowSplit) {
+	for i := range a.Rows {
+		if length := a.RowStart[i+1] - a.RowStart[i]; length > cut {
+			split.dense = append(split.dense, i)
+		} else {
+			split.longest = max(split.longest, length)
+			split.work += float64(length) * float64(length+1) / 2
+		}
+	}
+	return split
+}
+
+func (l Limits) splitRows(a kernel.CSR) rowSplit {
+	if l.KeepDenseRows {
+		return splitRowsAt(a, a.Cols)
+	}
+	return splitRows(a)
 }
 
 // GramWork returns the multiply-adds that form the Gram matrix of a, once its dense

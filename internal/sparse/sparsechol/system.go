@@ -2,7 +2,7 @@
 // right preconditioners for least squares problems.
 //
 // A complete factor takes two steps. [Analyze] looks at the pattern alone and prices
-// the factor, and [Analysis.Cholesky] computes it. [Incomplete] needs no analysis.
+// the factor, and [Analysis.Cholesky] or [Analysis.QR] computes it. [Incomplete] needs no analysis.
 // All leave a few dense rows out of R and bring them back as a low-rank update.
 //
 // Rank deficiency is no error. A complete factor leaves out the weak columns, which nearly
@@ -30,6 +30,8 @@ type System struct {
 type Limits struct {
 	Bytes float64 // the memory in use at one time, apart from the System
 	Flops float64 // a multiply-add counts as two
+	// KeepDenseRows puts every row in R, so that weak columns are judged on the whole matrix.
+	KeepDenseRows bool
 }
 
 // ErrTooCostly means that a factor would pass the limits, or outgrow 32-bit indices.

@@ -1,0 +1,170 @@
+package sparsechol
+
+import "context"
+
+// A front is a chain of supernodes whose rows of R come from one dense QR factorization. Its
+// columns are those pivots and the later columns of its last supernode. Its rows are those of Ã
+// that start at a pivot, and the contribution blocks of its children: what they left of their rows.
+type front struct {
+	firstNode, endNode         int32
+	first, pivots, cols        int32 // first is the row of R of the first pivot
+	parent, lastChild, sibling int32
+
+	// Estimates, from the pattern.
+	rows         int
+	contribution int // entries
+	flops        float64
+}
+
+// frontTree is the assembly tree, in postorder.
+type frontTree struct {
+	*Analysis
+	fronts []front
+	// The sparse rows of A, by the row of R at which they start.
+	rowStart, rows []int32
+	ridgeRows      int // for each column
+	rowless        int // the pivots at which no row is left
+}
+
+func (a *Analysis) newFrontTree(ctx context.Context, ridged bool) (*frontTree, error) {
+	t := &frontTree{Analysis: a}
+	if ridged {
+		t.ridgeRows = 1
+	}
+	for _, step := range []func(context.Context){t.sortRows, t.findFronts, t.countRows} {
+		step(ctx)
+		if err := ctx.Err(); err != nil {
+			return nil, err
+		}
+	}
+	return t, nil
+}
+
+// later returns the columns of f after its pivots.
+func (t *frontTree) later(f *front) []int32 {
+	last := &t.nodes[f.endNode-1]
+	return last.columns(t.col)[last.height:]
+}
+
+// placeColumns sets place[k] to the position in f of each of its columns k.
+func (t *frontTree) placeColumns(place []int32, f *front) {
+	for p := range f.pivots {
+		place[f.first+p] = p
+	}
+	for p, k := range t.later(f) {
+		place[k] = f.pivots + int32(p)
+	}
+}
+
+// ownRows counts the rows of Ã and of the ridge that start in the columns [from, to) of R.
+func (t *frontTree) ownRows(from, to int32) int {
+	return int(t.rowStart[to]-t.rowStart[from]) + t.ridgeRows*int(to-from)
+}
+
+func (t *frontTree) sortRows(ctx context.Context) {
+	t.rowStart, t.rows = make([]int32, len(t.order)+1), make([]int32, 0, t.height)
+	seen := make([]bool, t.height)
+	for k := range rowsUntilDone(ctx, len(t.order)) {
+		for _, e := range t.columns.of(int(t.order[k])) {
+			if !seen[e.row] {
+				seen[e.row], t.rows = true, append(t.rows, e.row)
+			}
+		}
+		t.rowStart[k+1] = int32(len(t.rows))
+	}
+}
+
+// assemblyFlops is the time to store an entry of a contribution block and assemble it, in flops.
+const assemblyFlops = 60
+
+// findFronts lets a front go on into its parent supernode, if that comes next, for as long as
+// the arithmetic on the zeros that this adds costs less than one assembly of its contribution
+// block. The zeros stay exact, so R keeps its pattern.
+func (t *frontTree) findFronts(ctx context.Context) {
+	owner := owners(t.nodes, len(t.order))
+	// The rows that each supernode gets from its children, and the most from one child.
+	type inflow struct{ all, most int }
+	inflows := make([]inflow, len(t.nodes))
+	frontOf := make([]int32, len(t.nodes))
+	t.fronts = make([]front, 0, len(t.nodes))
+	for s := 0; s < len(t.nodes) && (len(t.fronts)%pollRows != 0 || ctx.Err() == nil); {
+		f := front{firstNode: int32(s), first: t.nodes[s].first, parent: none, lastChild: none}
+		rows, most, waste := 0, 0, 0.0
+		for goesOn := true; goesOn; s++ {
+			node := &t.nodes[s]
+			frontOf[s] = int32(len(t.fronts))
+			f.endNode, f.cols, f.pivots = int32(s+1), f.pivots+node.length, f.pivots+node.height
+			rows, most = rows+inflows[s].all+t.ownRows(node.first, node.first+node.height), max(most, inflows[s].most)
+			later := t.later(&f)
+			if len(later) == 0 {
+				s++
+				break
+			}
+			parent, left := owner[later[0]], min(max(rows-int(f.pivots), 0), len(later))
+			// The tallest block is triangular already, so the reflectors are as long as the other rows are many.
+			waste += 4 * float64(int(t.nodes[parent].length)-len(later)) * float64(rows-most) * float64(min(rows, int(f.cols)))
+			goesOn = int(parent) == s+1 && waste <= assemblyFlops*float64(left)*(float64(len(later))-float64(left-1)/2)
+			if !goesOn {
+				f.parent, inflows[parent] = parent, inflow{inflows[parent].all + left, max(inflows[parent].most, left)}
+			}
+		}
+		t.fronts = append(t.fronts, f)
+	}
+	for i := range t.fronts {
+		if f := &t.fronts[i]; f.parent != none {
+			f.parent = frontOf[f.parent]
+			f.sibling, t.fronts[f.parent].lastChild = t.fronts[f.parent].lastChild, int32(i)
+		}
+	}
+}
+
+// leadsOf returns the room, in a slice as long as col, for the column at which each row of the
+// contribution block of f starts. Those are positions among its later columns.
+func (t *frontTree) leadsOf(f *front, leads []int32) []int32 {
+	last := &t.nodes[f.endNode-1]
+	return last.columns(leads)[last.height:]
+}
+
+// countRows runs the factorization on the staircases alone.
+func (t *frontTree) countRows(ctx context.Context) {
+	place, leads, left := make([]int32, len(t.order)), make([]int32, len(t.col)), make([]int32, len(t.fronts))
+	var starting []int
+	for i := range rowsUntilDone(ctx, len(t.fronts)) {
+		f := &t.fronts[i]
+		t.placeColumns(place, f)
+		starting = resized(starting, int(f.cols))
+		clear(starting)
+		for p := range f.pivots {
+			starting[p] = t.ownRows(f.first+p, f.first+p+1)
+		}
+		for c := f.lastChild; c != none; c = t.fronts[c].sibling {
+			later := t.later(&t.fronts[c])
+			for _, lead := range t.leadsOf(&t.fronts[c], leads)[:left[c]] {
+				starting[place[later[lead]]]++
+			}
+		}
+		own, active := t.leadsOf(f, leads), 0
+		for k, rows := range starting {
+			f.rows, active = f.rows+rows, active+rows
+			if active > 1 {
+				f.flops += 4 * float64(active) * float64(len(starting)-k)
+			}
+			if active == 0 && k < int(f.pivots) {
+				t.rowless++
+			} else if active > 0 && k >= int(f.pivots) {
+				own[left[i]] = int32(k) - f.pivots
+				left[i]++
+				f.contribution += len(starting) - k
+			}
+			active = max(active-1, 0)
+		}
+	}
+}
+
+// resized returns n entries of undefined value, in the storage of x if they fit.
+func resized[T any](x []T, n int) []T {
+	if n > cap(x) {
+		return make([]T, n, max(n, cap(x)+cap(x)/2))
+	}
+	return x[:n]
+}
