@@ -16,7 +16,7 @@ import (
 )
 
 // readTall returns a matrix of the SuiteSparse collection, tall and with unit columns.
-func readTall(t *testing.T, name string) System {
+func readTall(t testing.TB, name string) System {
 	root := os.Getenv("SKILLS_DATA")
 	if root == "" {
 		t.Skip("SKILLS_DATA is not set")
