@@ -1,5 +1,5 @@
-// Package reference judges solutions by the SVD. It shares no code with the solver,
-// and serves the tests and the reliability benchmark on small problems.
+// Package reference judges solutions: by the SVD if they are small, and else by bounds that need
+// no factor of A. It shares no code with the solver, and serves the tests and the reliability benchmark.
 package reference
 
 import (
