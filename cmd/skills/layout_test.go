@@ -67,7 +67,7 @@ var layers = []string{
 	"skills/rsd",
 
 	"internal/lab/chart internal/lab/collection internal/lab/reference internal/lab/testbinary internal/lab/timing",
-	"internal/lab/logistic internal/lab/peers internal/lab/testmat internal/lab/testproblem",
+	"internal/lab/logistic internal/lab/peers internal/lab/singular internal/lab/testmat internal/lab/testproblem",
 	"bench internal/solver/precond/precondtest",
 	"internal/lab/experiment internal/lab/fingerprint internal/lab/florida",
 	"cmd/skills",
