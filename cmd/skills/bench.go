@@ -49,12 +49,18 @@ func benchCommand() *cobra.Command {
 
 // print writes the results as JSON, or else the table under a line on the build.
 func (f *benchFlags) print(cmd *cobra.Command, results any, t *table) error {
+	return f.printKeys(cmd, map[string]any{"results": results}, t)
+}
+
+// printKeys is print for a report with more keys than the results.
+func (f *benchFlags) printKeys(cmd *cobra.Command, report map[string]any, t *table) error {
 	b := thisBuild()
 	if f.threads > 0 {
 		b.Threads = f.threads
 	}
 	if f.asJSON {
-		return printJSON(cmd.OutOrStdout(), map[string]any{"build": b, "results": results})
+		report["build"] = b
+		return printJSON(cmd.OutOrStdout(), report)
 	}
 	t.add("\n%s backend, SIMD %s, BLAS %s, %d threads, %s", b.Backend, b.SIMD, b.BLAS, b.Threads, b.Platform)
 	return t.print(cmd.OutOrStdout())
@@ -89,41 +95,5 @@ func kernelsCommand(shared *benchFlags) *cobra.Command {
 		},
 	}
 	cmd.Flags().StringVar(&size, "size", "50000x2000", "`ROWSxCOLS` of the matrix")
-	return cmd
-}
-
-func reliabilityCommand(shared *benchFlags) *cobra.Command {
-	var count int
-	cmd := &cobra.Command{
-		Use: "reliability", Short: "Solve many hard problems, and judge each answer by the SVD", Args: arguments(0, 0),
-		RunE: func(cmd *cobra.Command, _ []string) error {
-			if count < 1 {
-				return fmt.Errorf("--count is %d, and must be at least 1", count)
-			}
-			progress := newProgressBar(cmd.ErrOrStderr())
-			tallies, err := experiment.Reliability(cmd.Context(), count, shared.seed, func(done int) {
-				progress.show(fmt.Sprintf("problem %d", done), float64(done)/float64(count))
-			})
-			progress.close()
-			if err != nil {
-				return err
-			}
-			t, wrong, refused := new(table), []string{}, []string{}
-			t.add("kind\tproblems\twrong\terrors\tescalated\trank uncertain\tworst backward error")
-			for _, k := range tallies {
-				t.add("%s\t%d\t%d\t%d\t%d\t%d\t%.1e", k.Kind, k.Problems, len(k.Wrong), len(k.Errors), k.Escalated, k.Uncertain, k.WorstBackwardError)
-				wrong, refused = append(wrong, k.Wrong...), append(refused, k.Errors...)
-			}
-			t.add("\n%d problems: %d wrong answers without an error, %d errors", count, len(wrong), len(refused))
-			for _, line := range append(wrong, refused...) {
-				t.add("  %s", line)
-			}
-			if err := shared.print(cmd, tallies, t); err != nil || len(wrong) == 0 {
-				return err
-			}
-			return errWrongAnswers
-		},
-	}
-	cmd.Flags().IntVar(&count, "count", 10000, "the number of problems")
 	return cmd
 }

@@ -141,7 +141,7 @@ func TestReleaseJSONKeysRemain(t *testing.T) {
 		"bench sparse":      {"sparse-incoherent-2000x40 --repeats 1 --solvers sketch"},
 		"bench sweep":       {"incoherent-400x10 --repeats 1 --oversampling 3 --nonzeros 4"},
 		"bench kernels":     {"--size 100x10 --repeats 1"},
-		"bench reliability": {"--count 5"},
+		"bench reliability": {"--count 5", "--index 5"},
 		"bench florida":     {strings.TrimPrefix(resumeRelease, "bench florida ")},
 		"bench rsd":         {"curvature"},
 		"bench subspace": {

@@ -1,155 +1,154 @@
 package experiment
 
 import (
+	"cmp"
 	"context"
 	"fmt"
-	"math"
-	"math/big"
-	"math/rand/v2"
-
-	"gonum.org/v1/gonum/floats"
-	"gonum.org/v1/gonum/mat"
-
-	"github.com/go-skills/lls/csr"
-	"github.com/go-skills/lls/internal/base/random"
-	"github.com/go-skills/lls/internal/lab/reference"
-	"github.com/go-skills/lls/skills"
+	"runtime"
+	"slices"
+	"sync"
+	"sync/atomic"
 )
 
 // Tally counts the outcomes on one kind of hard problem.
 type Tally struct {
 	Kind      string `json:"kind"`
 	Problems  int    `json:"problems"`
+	Large     int    `json:"large"`
 	Escalated int    `json:"escalated"`
 	Uncertain int    `json:"rank_uncertain"`
 	// Errors are solves that returned an error, and Wrong those that should have.
-	// Each entry describes one.
+	// Each entry of these and of Stalls describes one.
 	Errors []string `json:"errors"`
 	Wrong  []string `json:"wrong"`
-	// WorstBackwardError is by the SVD, among the answers whose rank was certain.
+	Stalls []string `json:"stalls"`
+	// WorstBackwardError is the judge's, among the answers whose rank was certain.
 	WorstBackwardError float64 `json:"worst_backward_error"`
 }
 
-// Reliability solves count seeded hard problems, with every route and both kinds of
-// storage in turn, and judges each answer by the SVD. It calls progress, unless that
-// is nil, with the number done.
-func Reliability(ctx context.Context, count int, seed uint64, progress func(done int)) ([]Tally, error) {
-	tallies := make([]Tally, len(hardKinds))
-	for kind := range tallies {
-		tallies[kind] = Tally{Kind: hardKinds[kind].name, Errors: []string{}, Wrong: []string{}}
+// RouteTally counts the outcomes on one route.
+type RouteTally struct {
+	Route string `json:"route"`
+	// Answers are those that the route gave, whatever was asked for. The next four are among them.
+	Answers   int `json:"answers"`
+	Large     int `json:"large"`
+	Wrong     int `json:"wrong"`
+	Uncertain int `json:"rank_uncertain"`
+	OnlyBasic int `json:"basic_for_min_norm"`
+	// Asked counts the problems that forced the route, and Refusals those that another answered.
+	Asked    int `json:"asked"`
+	Refusals int `json:"refusals"`
+	// Errors and Stalls go to the route that was forced, or else to the one that gave the last x.
+	Errors int `json:"errors"`
+	Stalls int `json:"stalls"`
+}
+
+// Report is the outcomes by kind of problem and by route.
+type Report struct {
+	Kinds  []Tally
+	Routes []RouteTally
+}
+
+// Reliability solves count seeded hard problems, by every route, and judges each answer. Each
+// solve has one thread, so the report does not depend on how many share the problems; 0 means
+// all processors. It calls progress, unless that is nil, with the number done, one call at a time.
+func Reliability(ctx context.Context, count int, seed uint64, threads int, progress func(done int)) (*Report, error) {
+	ctx, cancel := context.WithCancelCause(ctx)
+	defer cancel(nil)
+	var next atomic.Int64
+	var workers sync.WaitGroup
+	finished := make(chan Outcome)
+	for range min(count, cmp.Or(threads, runtime.GOMAXPROCS(0))) {
+		workers.Go(func() {
+			for index := int(next.Add(1)) - 1; index < count; index = int(next.Add(1)) - 1 {
+				o, err := Problem(ctx, seed, index)
+				if err != nil {
+					cancel(err)
+					return
+				}
+				finished <- o
+			}
+		})
 	}
-	for index := range count {
-		kind, rng := index%len(hardKinds), random.Rand(seed, index)
-		p, tally := newHardProblem(rng, kind), &tallies[kind]
-		a, options, err := p.drawStorageAndOptions(rng)
-		if err != nil {
-			return nil, err
-		}
-		result, err := skills.Solve(ctx, a, p.b, options)
-		if ctx.Err() != nil {
-			return nil, ctx.Err()
-		}
-		rows, cols := a.Dims()
-		name := fmt.Sprintf("problem %d (%d×%d, %T, %v)", index, rows, cols, a, options.Method)
-		tally.Problems++
-		if err != nil {
-			tally.Errors = append(tally.Errors, name+": "+err.Error())
-		} else if fault := p.judge(result, tally); fault != "" {
-			tally.Wrong = append(tally.Wrong, fmt.Sprintf("%s by %v: %s", name, result.Method, fault))
+	go func() {
+		workers.Wait()
+		close(finished)
+	}()
+	report, early, counted := newReport(), map[int]Outcome{}, 0
+	for o := range finished {
+		early[o.Index] = o
+		for early[counted].Problem != "" { // in order, so that the lists are
+			report.add(early[counted])
+			delete(early, counted)
+			counted++
 		}
 		if progress != nil {
-			progress(index + 1)
+			progress(counted + len(early))
 		}
 	}
-	return tallies, nil
+	if ctx.Err() != nil {
+		return nil, context.Cause(ctx)
+	}
+	return report, nil
 }
 
-// drawStorageAndOptions picks dense or sparse storage and a method at random, at full accuracy.
-func (p hardProblem) drawStorageAndOptions(rng *rand.Rand) (a mat.Matrix, options *skills.Options, err error) {
-	methods := []skills.Method{skills.Auto, skills.Sketch, skills.Sketch, skills.SkiLLS, skills.SkiLLS, skills.Gram, skills.Iterative}
-	options = &skills.Options{Method: methods[rng.IntN(len(methods))], Seed: rng.Uint64(), Tolerance: 1e-20}
-	a = p.a
-	if rng.IntN(2) == 0 {
-		a, err = csr.From(p.a)
+// newReport has an empty row for each kind and each route.
+func newReport() *Report {
+	r := &Report{}
+	for _, name := range kindNames() {
+		r.Kinds = append(r.Kinds, Tally{Kind: name, Errors: []string{}, Wrong: []string{}, Stalls: []string{}})
 	}
-	return a, options, err
+	for _, request := range requests {
+		if request.route != "" {
+			r.route(request.route)
+		}
+	}
+	return r
 }
 
-// judge says what is wrong with a result, if anything.
-func (p hardProblem) judge(result *skills.Result, tally *Tally) string {
-	const rankTolerance, stable = 1e-12, 2e-14
-	if len(result.Escalations) > 0 {
-		tally.Escalated++
+// route adds the row if it is missing.
+func (r *Report) route(name string) *RouteTally {
+	k := slices.IndexFunc(r.Routes, func(t RouteTally) bool { return t.Route == name })
+	if k < 0 {
+		k, r.Routes = len(r.Routes), append(r.Routes, RouteTally{Route: name})
 	}
-	scaled, norms := reference.Equilibrate(p.a)
-	svd := reference.Decompose(scaled)
-	y := floats.MulTo(make([]float64, len(norms)), result.X, norms)
-	backward, allowed := svd.BackwardError(y, p.b), stable
-	// Sketching, and column scales rounded to powers of two, change the singular values by a
-	// small factor. So any rank within a factor of 30 of the tolerance passes, if flagged as uncertain.
-	if least, most := svd.Rank(rankTolerance*30), svd.Rank(rankTolerance/30); result.Rank >= 0 {
-		exact := svd.Rank(rankTolerance)
-		if result.Rank < least || result.Rank > most || result.Rank != exact && !result.RankUncertain {
-			return fmt.Sprintf("rank %d, and the SVD gives %d", result.Rank, exact)
-		}
-		if result.Rank < len(svd.Values) {
-			allowed += 10 * svd.Values[result.Rank] // dropping a singular value changes A by as much
-		}
-	}
-	if result.RankUncertain {
-		tally.Uncertain++
-	} else {
-		tally.WorstBackwardError = max(tally.WorstBackwardError, backward)
-	}
-	residual := floats.Norm(reference.Residual(p.a, result.X, p.b), 2)
-	switch {
-	case !(backward <= allowed):
-		return fmt.Sprintf("backward error %.1e, reported as %.1e", backward, result.BackwardError)
-	case !(residual <= floats.Norm(p.b, 2)*(1+1e-3)):
-		return "x fits worse than zero does"
-	case !(math.Abs(residual-result.ResidualNorm) <= stable*(floats.Norm(p.b, 2)+floats.Norm(y, 1))):
-		return fmt.Sprintf("residual norm %g, reported as %g", residual, result.ResidualNorm)
-	}
-	if fraction := nullSpaceFraction(p.null, result.X); !(fraction <= 1e-6) {
-		return fmt.Sprintf("%.1e of x is in the null space", fraction)
-	}
-	return ""
+	return &r.Routes[k]
 }
 
-// nullSpaceFraction returns the length of x's projection on the span of the null vectors,
-// over that of x. It works in 1024 bits, so badly scaled null vectors lose no accuracy.
-func nullSpaceFraction(null [][]float64, x []float64) float64 {
-	number := func(v float64) *big.Float { return new(big.Float).SetPrec(1024).SetFloat64(v) }
-	widen := func(v []float64) (wide []*big.Float) {
-		for _, entry := range v {
-			wide = append(wide, number(entry))
+// add counts one outcome.
+func (r *Report) add(o Outcome) {
+	count := func(counter *int, happened bool) {
+		if happened {
+			*counter++
 		}
-		return wide
 	}
-	dot := func(u, v []*big.Float) *big.Float {
-		sum, term := number(0), number(0)
-		for j := range u {
-			sum.Add(sum, term.Mul(u[j], v[j]))
+	list := func(lines *[]string, failing string) {
+		if failing != "" {
+			*lines = append(*lines, fmt.Sprintf("problem %d (%s) by %s: %s", o.Index, o.Problem, cmp.Or(o.Route, "no route"), failing))
 		}
-		return sum
 	}
-	wideX, projected, term := widen(x), number(0), number(0)
-	var orthogonal [][]*big.Float
-	for _, v := range null { // Gram-Schmidt
-		q := widen(v)
-		for _, earlier := range orthogonal {
-			multiple := number(0).Quo(dot(q, earlier), dot(earlier, earlier))
-			for j := range q {
-				q[j].Sub(q[j], term.Mul(multiple, earlier[j]))
-			}
-		}
-		along := dot(q, wideX)
-		projected.Add(projected, term.Quo(term.Mul(along, along), dot(q, q)))
-		orthogonal = append(orthogonal, q)
+	kind := &r.Kinds[o.kind]
+	kind.Problems++
+	count(&kind.Large, o.large)
+	count(&kind.Escalated, o.answered && len(o.Escalations) > 0)
+	count(&kind.Uncertain, o.uncertain)
+	list(&kind.Errors, o.Error)
+	list(&kind.Wrong, o.Wrong)
+	list(&kind.Stalls, o.Stall)
+	if !o.uncertain && isFinite([]float64{o.backwardError}) {
+		kind.WorstBackwardError = max(kind.WorstBackwardError, o.backwardError)
 	}
-	if projected.Sign() == 0 {
-		return 0
+	if o.answered {
+		gave := r.route(o.Route)
+		gave.Answers++
+		count(&gave.Large, o.large)
+		count(&gave.Wrong, o.Wrong != "")
+		count(&gave.Uncertain, o.uncertain)
+		count(&gave.OnlyBasic, o.onlyBasic)
 	}
-	fraction, _ := projected.Quo(projected, dot(wideX, wideX)).Float64()
-	return math.Sqrt(fraction)
+	charged := r.route(cmp.Or(o.Asked, o.Route, "no route"))
+	count(&charged.Asked, o.Asked != "")
+	count(&charged.Refusals, o.Asked != "" && o.answered && o.Route != o.Asked)
+	count(&charged.Errors, o.Error != "")
+	count(&charged.Stalls, o.Stall != "")
 }
