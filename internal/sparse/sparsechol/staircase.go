@@ -3,6 +3,7 @@ package sparsechol
 import (
 	"context"
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -103,10 +104,9 @@ type reflector struct {
 	pivot            int
 }
 
-// newReflector pivots on the largest entry unless the first is of about the usual size. A small
-// pivot would spread the heavy rows over the light one that holds it, and their rounding errors
-// would swamp it: Powell and Reid, "On applying Householder transformations to linear least
-// squares problems" (1969).
+// newReflector pivots on an entry that is not far under the root mean square. A small pivot would
+// spread the heavy rows over the light one that holds it, and their rounding errors would swamp it:
+// Powell and Reid, "On applying Householder transformations to linear least squares problems" (1969).
 func newReflector(x []float64) (h reflector) {
 	switch len(x) {
 	case 0:
@@ -129,13 +129,8 @@ func newReflector(x []float64) (h reflector) {
 	if norm < 0x1p-1000 { // too small to divide by, and to matter
 		return reflector{beta: x[0]}
 	}
-	if share := x[0] / norm; 16*float64(len(x))*share*share < 1 {
-		largest := 0.0
-		for i, entry := range x {
-			if math.Abs(entry) > largest {
-				h.pivot, largest = i, math.Abs(entry)
-			}
-		}
+	if usual := norm / math.Sqrt(float64(len(x))); math.Abs(x[0]) < usual/4 {
+		h.pivot = max(0, slices.IndexFunc(x, func(entry float64) bool { return math.Abs(entry) > 0.9*usual }))
 	}
 	head := x[h.pivot]
 	h.beta = -math.Copysign(norm, head)
