@@ -112,7 +112,15 @@ func (w *frontWorker) factorFront(ctx context.Context, i int) error {
 	if err := w.reduce(ctx, &w.assembly, 0, 1, w.test.slice(int(f.first), int(f.first+f.pivots))); err != nil {
 		return err
 	}
-	w.storeContribution(i, w.storeRows(f))
+	strong := 0
+	for s := f.firstNode; s < f.endNode; s++ {
+		node := &w.nodes[s]
+		strong = w.storeRows(f, node, strong)
+		if err := w.matrix.poll(ctx, int(node.height)*int(node.length)); err != nil {
+			return err
+		}
+	}
+	w.storeContribution(i, strong)
 	return nil
 }
 
@@ -155,29 +163,26 @@ func (w *frontWorker) reduce(ctx context.Context, from *assembly, first, step in
 	}
 }
 
-// storeRows copies the rows of the pivots to R, and returns how many of them are strong.
-func (w *frontWorker) storeRows(f *front) (strong int) {
-	for s := f.firstNode; s < f.endNode; s++ {
-		node := &w.nodes[s]
-		cols := node.columns(w.col)
-		for i, k := range cols[:node.height] {
-			out := w.value[node.valueAt+i*len(cols):][i:len(cols)]
-			if w.test.weak[k] {
-				out[0] = 1
-				continue
-			}
-			row := w.matrix.a.Row(strong)
-			strong++
-			if rest := row[k-f.first:]; len(rest) == len(out) {
-				copy(out, rest)
-				continue
-			}
-			for p, j := range cols[i:] {
-				out[p] = row[w.place[j]]
-			}
+// storeRows copies a supernode of f to R, from row `next` of the front on. It returns the row that follows.
+func (w *frontWorker) storeRows(f *front, node *supernode, next int) int {
+	cols := node.columns(w.col)
+	for i, k := range cols[:node.height] {
+		out := w.value[node.valueAt+i*len(cols):][i:len(cols)]
+		if w.test.weak[k] {
+			out[0] = 1
+			continue
+		}
+		row := w.matrix.a.Row(next)
+		next++
+		if rest := row[k-f.first:]; len(rest) == len(out) {
+			copy(out, rest)
+			continue
+		}
+		for p, j := range cols[i:] {
+			out[p] = row[w.place[j]]
 		}
 	}
-	return strong
+	return next
 }
 
 // storeContribution keeps the rows of front i that follow its strong ones, in place of its children's.

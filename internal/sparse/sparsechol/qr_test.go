@@ -161,6 +161,28 @@ func TestQRLeavesOutForcedColumns(t *testing.T) {
 	}
 }
 
+// Each row has a column to itself, so the pattern promises an empty root. Forcing those columns fills it.
+func TestQROutgrowsItsSchedule(t *testing.T) {
+	const rows, shared = 4000, 60
+	rng := rand.New(rand.NewPCG(31, 0))
+	inner, s, forced := newSystem(shared), newSystem(shared+rows), make([]int, rows)
+	inner.addRandomRows(rng, rows, 3, 3)
+	for i := range rows {
+		cols, values := inner.A.Row(i)
+		forced[i] = shared + i
+		s.addRow(append(slices.Clone(cols), forced[i]), append(slices.Clone(values), 1)...)
+	}
+	for _, threads := range []int{1, 2} {
+		s.Kernels = cgo.Kernels(threads)
+		var product mat.Dense
+		n := columnsOf(byQR(t, s, Dropping{Tolerance: 1e-12, Forced: forced}))
+		product.Mul(explicit(inner), n.Slice(0, shared, 0, shared))
+		if sigma := singularValues(t, &product); !(max(sigma[0]-1, 1-sigma[shared-1]) < 1e-13) {
+			t.Errorf("%d threads: Ã N has the singular values %v", threads, sigma)
+		}
+	}
+}
+
 // columnsOf returns N from back solves. Its rows, from forward solves, would leave errors of
 // the order of the squared condition in Ã N.
 func columnsOf(f *Factor) *mat.Dense {
@@ -245,7 +267,7 @@ func exactPivots(s System, order []int32) []float64 {
 	return pivots
 }
 
-// Without row pivoting, the light pivots would keep only six digits.
+// Without row pivoting, the light pivots would keep only seven digits.
 func TestQRKeepsTheLightRowsOfAStiffProblem(t *testing.T) {
 	rng := rand.New(rand.NewPCG(25, 0))
 	for _, c := range []struct{ rows, longest int }{{100, 3}, {300, 12}, {4000, 40}} {

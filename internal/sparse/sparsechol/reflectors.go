@@ -42,7 +42,7 @@ func panelEntries(rows, cols int) int {
 
 // panelWidth returns the width of the next panel, or 0 if plain loops are faster.
 func (s *staircase) panelWidth() int {
-	const fewRows, fewEntries = 6, 512
+	const fewRows, fewEntries = 6, 2048
 	cols := s.a.Cols - s.next
 	if cols == 0 {
 		return 0

@@ -46,7 +46,8 @@ func newStaircase(k kernel.Set, threads int, r room) staircase {
 
 // reset makes s empty, with room for as many rows as a has.
 func (s *staircase) reset(a kernel.Dense) {
-	s.a, s.done, s.lead, s.stair = a, 0, resized(s.lead, a.Rows), s.stair[:a.Cols]
+	s.a, s.done = a, 0
+	s.lead, s.stair, s.sums = resized(s.lead, a.Rows), resized(s.stair, a.Cols), resized(s.sums, a.Cols)
 }
 
 // openRows moves the rows that are done down, under so many new ones. The caller sets those
