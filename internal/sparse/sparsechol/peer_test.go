@@ -8,6 +8,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/go-skills/lls/cgo"
 	"github.com/go-skills/lls/internal/sparse/spqr"
 )
 
@@ -25,7 +26,7 @@ var largeMatrices = []string{
 //
 //	go test -tags spqr -run '^$' -bench SuiteSparseQR -benchtime 3x ./internal/sparse/sparsechol
 func BenchmarkAgainstSuiteSparseQR(b *testing.B) {
-	const mostFlops = 1.5e11 // about ten seconds
+	const mostFlops = 3e11 // about ten seconds
 	if !spqr.Available() {
 		b.Skip(spqr.ErrUnavailable)
 	}
@@ -33,6 +34,7 @@ func BenchmarkAgainstSuiteSparseQR(b *testing.B) {
 	for _, name := range largeMatrices {
 		b.Run(name, func(b *testing.B) {
 			s, limits := readTall(b, name), Limits{Flops: mostFlops, KeepDenseRows: true}
+			s.Kernels = cgo.Kernels(runtime.GOMAXPROCS(0))
 			a, err := Analyze(b.Context(), s, limits)
 			if err != nil {
 				b.Skip(err)
