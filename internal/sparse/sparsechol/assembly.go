@@ -55,14 +55,16 @@ func (w *frontWorker) listRows(f *front) {
 	w.cols, w.next = int(f.cols), w.next[:f.cols]
 	clear(w.next)
 	weight, ridge := w.system.Weight, w.system.Ridge
-	for p := range f.pivots {
-		k := f.first + p
-		for _, i := range w.rows[w.rowStart[k]:w.rowStart[k+1]] {
+	if f.pivots == 0 {
+		ridge = nil
+	}
+	for p := range max(f.pivots, 1) {
+		for _, i := range w.matrixRows(f, p) {
 			if factorAt(weight, int(i)) != 0 {
 				w.next[p]++
 			}
 		}
-		if len(ridge) > 0 && ridge[w.order[k]] != 0 {
+		if len(ridge) > 0 && ridge[w.order[f.first+p]] != 0 {
 			w.next[p]++
 		}
 	}
@@ -83,15 +85,14 @@ func (w *frontWorker) listRows(f *front) {
 			w.blocks = append(w.blocks, rowBlock{w.contributions[c].values, later})
 		}
 	}
-	for p := range f.pivots {
-		k := f.first + p
-		for _, i := range w.rows[w.rowStart[k]:w.rowStart[k+1]] {
+	for p := range max(f.pivots, 1) {
+		for _, i := range w.matrixRows(f, p) {
 			if factorAt(weight, int(i)) != 0 {
 				w.add(frontRow{lead: p, source: fromMatrix, index: i})
 			}
 		}
-		if len(ridge) > 0 && ridge[w.order[k]] != 0 {
-			w.add(frontRow{lead: p, source: fromRidge, index: w.order[k]})
+		if len(ridge) > 0 && ridge[w.order[f.first+p]] != 0 {
+			w.add(frontRow{lead: p, source: fromRidge, index: w.order[f.first+p]})
 		}
 	}
 }

@@ -1,13 +1,18 @@
 package sparsechol
 
-import "context"
+import (
+	"cmp"
+	"context"
+)
 
 // A front is a chain of supernodes whose rows of R come from one dense QR factorization. Its
 // columns are those pivots and the later columns of its last supernode. Its rows are those of Ã
 // that start at a pivot, and the contribution blocks of its children: what they left of their rows.
+// The front of a bundle has no supernodes and no pivots.
 type front struct {
 	firstNode, endNode         int32
-	first, pivots, cols        int32 // first is the row of R of the first pivot
+	first, pivots, cols        int32 // first is the row of R of the first column
+	laterAt                    int   // in col, or in bundleCol
 	parent, lastChild, sibling int32
 
 	// Estimates, from the pattern.
@@ -20,10 +25,9 @@ type front struct {
 type frontTree struct {
 	*Analysis
 	fronts []front
-	// The sparse rows of A, by the row of R at which they start.
-	rowStart, rows []int32
-	ridgeRows      int // for each column
-	rowless        int // the pivots at which no row is left
+	sortedRows
+	ridgeRows int // for each column
+	rowless   int // the pivots at which no row is left
 }
 
 func (a *Analysis) newFrontTree(ctx context.Context, ridged bool) (*frontTree, error) {
@@ -42,8 +46,10 @@ func (a *Analysis) newFrontTree(ctx context.Context, ridged bool) (*frontTree, e
 
 // later returns the columns of f after its pivots.
 func (t *frontTree) later(f *front) []int32 {
-	last := &t.nodes[f.endNode-1]
-	return last.columns(t.col)[last.height:]
+	if f.pivots == 0 {
+		return t.bundleCol[f.laterAt:][:f.cols]
+	}
+	return t.col[f.laterAt:][:f.cols-f.pivots]
 }
 
 // placeColumns sets place[k] to the position in f of each of its columns k.
@@ -56,26 +62,30 @@ func (t *frontTree) placeColumns(place []int32, f *front) {
 	}
 }
 
-// ownRows counts the rows of Ã and of the ridge that start in the columns [from, to) of R.
-func (t *frontTree) ownRows(from, to int32) int {
-	return int(t.rowStart[to]-t.rowStart[from]) + t.ridgeRows*int(to-from)
-}
-
-func (t *frontTree) sortRows(ctx context.Context) {
-	t.rowStart, t.rows = make([]int32, len(t.order)+1), make([]int32, 0, t.height)
-	seen := make([]bool, t.height)
-	for k := range rowsUntilDone(ctx, len(t.order)) {
-		for _, e := range t.columns.of(int(t.order[k])) {
-			if !seen[e.row] {
-				seen[e.row], t.rows = true, append(t.rows, e.row)
-			}
-		}
-		t.rowStart[k+1] = int32(len(t.rows))
+// matrixRows returns the rows of A that start at column p of f, and enter it directly.
+func (t *frontTree) matrixRows(f *front, p int32) []int32 {
+	if f.pivots > 0 && t.bundleWidth(f.first+p) > 0 {
+		return nil
 	}
+	return t.startingAt(f.first + p)
 }
 
-// assemblyFlops is the time to store an entry of a contribution block and assemble it, in flops.
-const assemblyFlops = 60
+// ownRows counts the rows of f that come from no child, and sets how many start at each column
+// unless starting is nil.
+func (t *frontTree) ownRows(f *front, starting []int) (rows int) {
+	for p := range max(f.pivots, 1) {
+		count := len(t.matrixRows(f, p)) + t.ridgeRows*int(min(f.pivots, 1))
+		rows += count
+		if starting != nil {
+			starting[p] = count
+		}
+	}
+	return rows
+}
+
+// Times, in flops: of a front, of an entry of a front, and of an entry of a contribution
+// block that is stored and assembled.
+const frontFlops, entryFlops, assemblyFlops = 5000, 30, 60
 
 // findFronts lets a front go on into its parent supernode, if that comes next, for as long as
 // the arithmetic on the zeros that this adds costs less than one assembly of its contribution
@@ -86,15 +96,22 @@ func (t *frontTree) findFronts(ctx context.Context) {
 	type inflow struct{ all, most int }
 	inflows := make([]inflow, len(t.nodes))
 	frontOf := make([]int32, len(t.nodes))
-	t.fronts = make([]front, 0, len(t.nodes))
+	t.fronts = make([]front, 0, len(t.nodes)+t.bundles)
 	for s := 0; s < len(t.nodes) && (len(t.fronts)%pollRows != 0 || ctx.Err() == nil); {
 		f := front{firstNode: int32(s), first: t.nodes[s].first, parent: none, lastChild: none}
 		rows, most, waste := 0, 0, 0.0
 		for goesOn := true; goesOn; s++ {
 			node := &t.nodes[s]
-			frontOf[s] = int32(len(t.fronts))
 			f.endNode, f.cols, f.pivots = int32(s+1), f.pivots+node.length, f.pivots+node.height
-			rows, most = rows+inflows[s].all+t.ownRows(node.first, node.first+node.height), max(most, inflows[s].most)
+			f.laterAt = node.colAt + int(node.height)
+			rows, most = rows+inflows[s].all+t.ridgeRows*int(node.height), max(most, inflows[s].most)
+			for k := node.first; k < node.first+node.height; k++ {
+				width := t.bundleWidth(k)
+				rows += cmp.Or(int(width), len(t.startingAt(k)))
+				if width > 0 {
+					t.fronts = append(t.fronts, front{first: k, cols: width, laterAt: int(t.bundleStart[k]), parent: int32(s), lastChild: none})
+				}
+			}
 			later := t.later(&f)
 			if len(later) == 0 {
 				s++
@@ -108,6 +125,9 @@ func (t *frontTree) findFronts(ctx context.Context) {
 				f.parent, inflows[parent] = parent, inflow{inflows[parent].all + left, max(inflows[parent].most, left)}
 			}
 		}
+		for node := f.firstNode; node < f.endNode; node++ {
+			frontOf[node] = int32(len(t.fronts))
+		}
 		t.fronts = append(t.fronts, f)
 	}
 	for i := range t.fronts {
@@ -118,25 +138,27 @@ func (t *frontTree) findFronts(ctx context.Context) {
 	}
 }
 
-// leadsOf returns the room, in a slice as long as col, for the column at which each row of the
+func (t *frontTree) newLeads() []int32 { return make([]int32, len(t.col)+len(t.bundleCol)) }
+
+// leadsOf returns the room, in a slice from newLeads, for the column at which each row of the
 // contribution block of f starts. Those are positions among its later columns.
 func (t *frontTree) leadsOf(f *front, leads []int32) []int32 {
-	last := &t.nodes[f.endNode-1]
-	return last.columns(leads)[last.height:]
+	if f.pivots == 0 {
+		leads = leads[len(t.col):]
+	}
+	return leads[f.laterAt:][:f.cols-f.pivots]
 }
 
 // countRows runs the factorization on the staircases alone.
 func (t *frontTree) countRows(ctx context.Context) {
-	place, leads, left := make([]int32, len(t.order)), make([]int32, len(t.col)), make([]int32, len(t.fronts))
+	place, leads, left := make([]int32, len(t.order)), t.newLeads(), make([]int32, len(t.fronts))
 	var starting []int
 	for i := range rowsUntilDone(ctx, len(t.fronts)) {
 		f := &t.fronts[i]
 		t.placeColumns(place, f)
 		starting = resized(starting, int(f.cols))
 		clear(starting)
-		for p := range f.pivots {
-			starting[p] = t.ownRows(f.first+p, f.first+p+1)
-		}
+		t.ownRows(f, starting)
 		for c := f.lastChild; c != none; c = t.fronts[c].sibling {
 			later := t.later(&t.fronts[c])
 			for _, lead := range t.leadsOf(&t.fronts[c], leads)[:left[c]] {

@@ -24,7 +24,7 @@ func (a *Analysis) QR(ctx context.Context, s System, d Dropping) (*Factor, error
 	job := multifrontal{
 		schedule: plan, system: &s, position: inverse(a.order), value: f.value,
 		test:          newPivotTest(d, a.order, make([]float64, len(a.order))),
-		contributions: make([]contribution, len(plan.fronts)), leads: make([]int32, len(a.col)),
+		contributions: make([]contribution, len(plan.fronts)), leads: plan.newLeads(),
 		handedOver: kernel.NewFloats(plan.handed),
 	}
 	if err := job.run(ctx); err != nil {

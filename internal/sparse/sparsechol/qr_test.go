@@ -161,6 +161,28 @@ func TestQRLeavesOutForcedColumns(t *testing.T) {
 	}
 }
 
+// Two dense rows fill R, though each other row touches one group of three columns.
+func TestQRBundlesTheRowsOfAGroup(t *testing.T) {
+	const groups, rowsEach, cols = 40, 30, 3 * 40
+	rng := rand.New(rand.NewPCG(32, 0))
+	s := newSystem(cols)
+	for i := range groups * rowsEach {
+		j, values := 3*(i%groups), normal(rng, 3)
+		s.addRow([]int{j, j + 1, j + 2}, values[0], values[1], values[2]*float64(j%2)) // half the groups lack a column
+	}
+	s.addRandomRows(rng, 2, cols, cols)
+	a := must(Analyze(t.Context(), s, Limits{KeepDenseRows: true}))
+	if flops, _ := a.QRCost(1); flops > cols*cols*cols { // a seventh of the cost without bundles
+		t.Errorf("%v flops", flops)
+	}
+	checkRank(t, s, must(a.QR(t.Context(), s, usual)))
+	s.Weight, s.Ridge = normal(rng, s.A.Rows), normal(rng, cols)
+	for i := 0; i < s.A.Rows; i += groups {
+		s.Weight[i] = 0
+	}
+	checkRank(t, s, must(a.QR(t.Context(), s, usual)))
+}
+
 // Each row has a column to itself, so the pattern promises an empty root. Forcing those columns fills it.
 func TestQROutgrowsItsSchedule(t *testing.T) {
 	const rows, shared = 4000, 60

@@ -36,8 +36,8 @@ type room struct {
 
 // work is the time that f takes on one thread, in flops.
 func (f *front) work() float64 {
-	const perFront, perRow, perEntry = 5000, 500, 30
-	return f.flops + perFront + float64(f.rows)*(perRow+perEntry*float64(f.cols)) + assemblyFlops*float64(f.contribution)
+	const perRow = 500
+	return f.flops + frontFlops + float64(f.rows)*(perRow+entryFlops*float64(f.cols)) + assemblyFlops*float64(f.contribution)
 }
 
 // heldRows returns how many of its rows a front holds at once. Past a triangle, a block of a
@@ -108,7 +108,7 @@ func (s *schedule) allowForWeakColumns() {
 	inflow := make([]int, len(s.fronts))
 	for i := range s.fronts {
 		f := &s.fronts[i]
-		rows, later := inflow[i]+s.ownRows(f.first, f.first+f.pivots), int(f.cols-f.pivots)
+		rows, later := inflow[i]+s.ownRows(f, nil), int(f.cols-f.pivots)
 		left := min(rows, later)
 		if f.parent != none {
 			inflow[f.parent] += left
@@ -178,11 +178,11 @@ func (a *Analysis) QRCost(threads int) (flops, bytes float64) {
 	for i := range a.nodes {
 		flops += 2 * a.nodes[i].entries() * float64(a.DenseRows)
 	}
-	// For each column, 97 bytes are in the pivot test and the factor, and 12 in the tree.
-	const perRow, perColumn, perNode = 5, 97 + 12, float64(unsafe.Sizeof(front{})) + 20
+	// For each column, 97 bytes are in the pivot test and the factor, and 24 in the tree.
+	const perRow, perColumn, perNode = 8, 97 + 24, float64(unsafe.Sizeof(front{})) + 20
 	const perFront = float64(unsafe.Sizeof(contribution{})) + 21
-	bytes += a.heldBytes() + 8*float64(a.values+s.handed) + 8*float64(len(a.col))
-	bytes += perRow*float64(a.height) + perColumn*float64(n) + perNode*float64(len(a.nodes)) + perFront*float64(len(s.fronts))
+	bytes += a.heldBytes() + 8*float64(a.values+s.handed) + 8*float64(len(a.col)) + 12*float64(len(s.bundleCol))
+	bytes += perRow*float64(a.height) + perColumn*float64(n) + perNode*float64(len(a.nodes)+s.bundles) + perFront*float64(len(s.fronts))
 	bytes += s.top.bytes(n, min(s.threads, 2)) + float64(s.threads)*max(s.top.pooledBytes(), s.below.pooledBytes())
 	if s.threads > 1 {
 		bytes += float64(s.threads) * s.below.bytes(n, 1)
