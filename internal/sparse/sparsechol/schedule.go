@@ -161,7 +161,7 @@ func (r *room) bytes(n, panels int) float64 {
 // the weights of a panel, in each power of two up to their size.
 func (r *room) pooledBytes() float64 {
 	const depth, width, small = 256, 192, 1 << 15
-	return 8 * float64(small+3*(min(r.held, depth)*min(r.cols, width)+2*widthFor(r.held, r.cols)*min(r.cols, widestChunk)))
+	return 8 * float64(small+4*(min(r.held, depth)*min(r.cols, width)+2*widthFor(r.held, r.cols)*min(r.cols, widestChunk)))
 }
 
 // QRCost returns the arithmetic of QR and the most memory in use during it, with the analysis and R.
