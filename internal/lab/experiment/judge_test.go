@@ -76,7 +76,7 @@ func TestJudgeCatchesWrongAnswersInEachFamilyAndForm(t *testing.T) {
 							r.X[e.Index] += fraction * floats.Norm(p.X, 2) * e.Value
 						}
 					}
-					faults["null space"] = func(r *refine.Solution) { move(r, max(1e-10, 1e-13*p.Condition)) }
+					faults["null space"] = func(r *refine.Solution) { move(r, max(1e-10, 1e-13*p.OwnCondition)) }
 					faults["nonzeros"] = func(r *refine.Solution) { move(r, 1); r.Kind = system.Basic }
 					// Rounding so long an x ruins the fit, at a tiny backward error.
 					faults["the least is"] = func(r *refine.Solution) { move(r, math.Pi*1e16); r.Kind = system.Any }

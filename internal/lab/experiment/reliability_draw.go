@@ -14,8 +14,9 @@ import (
 	"github.com/go-skills/lls/internal/solver/system"
 )
 
-// largeEvery is the period of the large problems among those of the singular families.
-const largeEvery = 199
+// largeEvery is the period of the large problems among those of the singular families. It is
+// prime, so that each family has its turn.
+const largeEvery = 101
 
 // The routes that other code names.
 const (
@@ -159,13 +160,18 @@ func (e *exercise) drawLarge(rng *rand.Rand, family singular.Family, form *singu
 	suits := e.request.staysSparse
 	form.Size = int(logUniform(rng, 1000, 20000))
 	if family.Dense {
-		suits, form.Size = e.request.storage != sparseStorage, int(logUniform(rng, 200, 700))
+		suits, form.Size = e.request.storage != sparseStorage, int(logUniform(rng, 300, 1200))
+	} else if form.Wide {
+		form.Size /= 2 // it gains columns
 	}
-	if !suits {
+	if !suits || rng.IntN(2) == 0 {
 		e.request = requests[0]
 	}
 	if rng.IntN(4) == 0 { // long enough for a sketch to pay
 		form.Size, form.Aspect = form.Size/3, logUniform(rng, 4, 12)
+		if family.Dense && !form.Wide {
+			form.Aspect *= 5
+		}
 	}
 }
 

@@ -102,17 +102,18 @@ func (p knownProblem) judge(result *refine.Solution) (backward float64, fault st
 	// A huge x has a small backward error whatever its fit, so the fit is held to the true size.
 	// The margin is for a basic solution, which is longer.
 	trueSize := floats.Norm(b, 2) + math.Sqrt(float64(a.Cols))*min(scaledNorm(result.X), 1e3*scaledNorm(p.X))
+	tilt := allowed * p.Condition // of the range, which adds to the residual at second order
 	nonzeros := floats.Count(func(v float64) bool { return v != 0 }, result.X)
-	// A change of η in A turns the null space by ηκ, and mixed units magnify that. The shortest x
-	// is promised in any units, so they excuse no more than mostNullFraction.
-	turn := stable * p.Condition
+	// A change of η in A turns the null space by ηκ, for the κ of the unscaled A. The shortest x
+	// is promised in any units, so mixing them excuses no more than mostNullFraction.
+	turn := stable * p.OwnCondition
 	mostInside := max(turn, min(math.Ldexp(turn, 2*p.unitBits), mostNullFraction))
 	switch {
 	case result.Rank >= 0 && result.Rank != p.Rank() && !result.RankUncertain:
 		fault = fmt.Sprintf("rank %d, and it is %d", result.Rank, p.Rank())
 	case !(backward <= allowed):
 		fault = fmt.Sprintf("backward error %.1e, reported as %.1e", backward, result.BackwardError)
-	case !(floats.Norm(r, 2) <= best+allowed*trueSize+best*math.Pow(allowed*p.Condition, 2)):
+	case !(floats.Norm(r, 2) <= best+allowed*trueSize+best*tilt*tilt):
 		fault = fmt.Sprintf("residual %g, and the least is %g", floats.Norm(r, 2), best)
 	case !(math.Abs(residual-result.ResidualNorm) <= stable*(floats.Norm(b, 2)+math.Sqrt(float64(a.Cols))*scaledNorm(result.X))):
 		fault = fmt.Sprintf("residual norm %g, reported as %g", residual, result.ResidualNorm)

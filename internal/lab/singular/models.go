@@ -99,6 +99,7 @@ func fixedEffects(rng *rand.Rand, cols int) *pattern {
 	}
 	p.null = append(p.null, absorption)
 	p.condition = 10 * math.Sqrt(float64(len(p.Rows)))
+	p.imbalance = 10 // the size of a covariate
 	return p
 }
 
@@ -134,7 +135,8 @@ func gradedChains(rng *rand.Rand, cols int) *pattern {
 	return p
 }
 
-// lowRank is the dense product L·[I C]. One in three has no C, and so full rank.
+// lowRank is the dense product L·[I C]. One in three has no C, and so full rank. In half of
+// them two columns of L are nearly parallel, which may defeat a Gram matrix.
 func lowRank(rng *rand.Rand, cols int) *pattern {
 	nullity := min(rng.IntN(3), 1) * rng.IntN(min(cols, 48))
 	p, rank := &pattern{}, cols-nullity
@@ -146,10 +148,14 @@ func lowRank(rng *rand.Rand, cols int) *pattern {
 		}
 		p.null = append(p.null, append(v, entry(rank+k, -1)))
 	}
+	shear := math.Ldexp(float64(rng.IntN(2)), rng.IntN(25))
 	for range 8 + int(float64(rank)*logUniform(rng, 1.5, 12)) {
 		row := constant(0, cols, 0)
 		for j := range rank {
 			row[j].Value = nonzero(rng, 50)
+		}
+		if rank > 1 {
+			row[1].Value += shear * row[0].Value
 		}
 		for k, v := range p.null {
 			for j := range rank {
@@ -158,6 +164,7 @@ func lowRank(rng *rand.Rand, cols int) *pattern {
 		}
 		p.addRow(row...)
 	}
-	p.condition = 20 * math.Sqrt(float64(1+nullity))
+	p.condition = 20 * math.Sqrt(float64(1+nullity)) * (1 + shear)
+	p.imbalance = 1 + shear
 	return p
 }

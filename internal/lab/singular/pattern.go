@@ -21,6 +21,8 @@ type pattern struct {
 	leftNull []vector
 	// condition bounds σ₁/σᵣ with unit columns, from the geometry.
 	condition float64
+	// imbalance, where it exceeds 1, is the factor by which that bound grows with the columns unscaled.
+	imbalance float64
 }
 
 func (p *pattern) rank() int { return p.Cols - len(p.null) }

@@ -56,6 +56,8 @@ type Problem struct {
 	Null []reference.Vector
 	// Condition bounds σ₁/σᵣ of the stacked matrix with unit columns.
 	Condition float64
+	// OwnCondition bounds it in the family's own units, as if UnitBits were 0.
+	OwnCondition float64
 
 	span *reference.Span
 }
@@ -113,6 +115,7 @@ func (f Family) New(rng *rand.Rand, form Form) *Problem {
 	} else {
 		p.planSolution(rng, m.null, units)
 	}
+	p.OwnCondition = p.Condition * max(1, m.imbalance)
 	p.addResidual(rng, m.leftNull, roots)
 	if form.Weighted {
 		p.addVoidRows(rng, units)

@@ -32,6 +32,12 @@ func TestTheSVDConfirmsWhatEachProblemClaims(t *testing.T) {
 			if svd.Rank(1e-13) != p.Rank() || condition > p.Condition || p.Condition > mostCondition {
 				fail("rank %d and condition %.1e, claimed as %d and %.1e", svd.Rank(1e-13), condition, p.Rank(), p.Condition)
 			}
+			if form.UnitBits == 0 {
+				values := reference.Decompose(Dense(a)).Values
+				if values[0]/values[p.Rank()-1] > p.OwnCondition {
+					fail("condition %.1e unscaled, claimed as %.1e", values[0]/values[p.Rank()-1], p.OwnCondition)
+				}
+			}
 			backward := svd.BackwardError(floats.MulTo(norms, norms, p.X), b)
 			if !(backward < 2e-15) {
 				fail("X has the backward error %.1e", backward)
