@@ -8,30 +8,37 @@ import (
 
 	"github.com/go-skills/lls/internal/base/vector"
 	"github.com/go-skills/lls/internal/kernel"
-	"github.com/go-skills/lls/internal/linalg/rows"
+	"github.com/go-skills/lls/internal/linalg/householder"
+	"github.com/go-skills/lls/internal/linalg/triangle"
 	"github.com/go-skills/lls/internal/solver/system"
 )
 
 const errProjection = system.Failure("the null space is too large, in these units, to find the solution of minimum norm")
 
-// implicitProjector finds the minimum norm on some blocks without a basis. It solves
+// implicitProjector finds the minimum norm on some blocks without an exact basis. It solves
 // min ‖D(y + Vz)‖ by conjugate gradients, within iterative refinement. The iteration multiplies
-// by the triangle's own relations, and the refinement by vectors that are corrected against B.
+// by a rough V, and the refinement by one that is corrected against B to rounding level.
 type implicitProjector struct {
 	factor  *Sparse
 	columns []int     // of the blocks
-	free    []int     // their places in factor.weak
+	free    []int     // their places in factor.weak, block by block
 	scale   []float64 // D on those columns and 0 elsewhere, over its largest entry
-	norms   []float64 // estimates for the columns of DV, by place in free
 
-	// The rounds of correction that V needs: in the iteration, and to be exact.
+	// The preconditioner: estimates of the column norms of DV, by place in free. If those are
+	// not enough, and memory allows, the R of each block of a rough DV takes their place.
+	norms     []float64
+	triangles []triangle.Upper
+
+	// The rounds of correction that V needs: to be rough, and to be exact.
 	roughRounds, exactRounds int
 }
 
 func newImplicitProjector(ctx context.Context, f *Sparse, blocks []nullBlock) (*implicitProjector, error) {
 	p := &implicitProjector{factor: f, scale: make([]float64, f.system.Cols())}
+	bytes := 0.0
 	for _, b := range blocks {
 		p.columns, p.free = append(p.columns, b.columns...), append(p.free, b.free...)
+		bytes += 3 * 8 * float64(len(b.columns)) * float64(len(b.free))
 	}
 	for _, j := range p.columns {
 		p.scale[j] = f.system.Scale[j]
@@ -40,32 +47,25 @@ func newImplicitProjector(ctx context.Context, f *Sparse, blocks []nullBlock) (*
 	if err := p.countRounds(ctx); err != nil {
 		return nil, err
 	}
-	const samples = 8
-	w, z := kernel.NewDense(samples, len(p.scale)), kernel.NewDense(samples, len(f.weak))
-	for k := range samples {
-		floats.Mul(randomSigns(w.Row(k), f.system.Problem.Seed, -7-k), p.scale)
+	if err := p.estimateNorms(ctx); err != nil || bytes > f.job.SpareBytes/2 {
+		return p, err
 	}
-	err := f.vectorsTransposed(ctx, z, w, p.roughRounds)
-	const meanSquare = 7.0 / 3 // of randomSigns
-	for _, place := range p.free {
-		norm := 0.0
-		for k := range samples {
-			norm = math.Hypot(norm, z.At(k, place))
-		}
-		p.norms = append(p.norms, max(norm/math.Sqrt(samples*meanSquare), p.scale[f.weak[place]]))
+	isQuick, err := p.convergesQuickly(ctx)
+	if err != nil || isQuick {
+		return p, err
 	}
-	return p, err
+	return p, p.factorBlocks(ctx, blocks)
 }
 
 // countRounds watches a random vector converge.
 func (p *implicitProjector) countRounds(ctx context.Context) error {
-	const rough, mostRounds = 1e-7, 20
+	const rough, mostRounds = 1e-6, 20
 	f := p.factor
 	y, before := make([]float64, len(p.scale)), make([]float64, len(p.scale))
 	f.triangle.Relate(kernel.AsIs, asRow(y), f.randomCombinations(1, -5))
 	for previous := math.Inf(1); p.exactRounds < mostRounds; p.exactRounds++ {
 		copy(before, y)
-		if err := p.correct(ctx, y); err != nil {
+		if err := f.correct(ctx, asRow(y), 1); err != nil {
 			return err
 		}
 		change := floats.Distance(y, before, 2) / vector.Norm(y)
@@ -80,48 +80,92 @@ func (p *implicitProjector) countRounds(ctx context.Context) error {
 	return nil
 }
 
-// correct is one round of Sparse.removeFit.
-func (p *implicitProjector) correct(ctx context.Context, y []float64) error {
+func (p *implicitProjector) estimateNorms(ctx context.Context) error {
+	const samples, meanSquare = 8, 7.0 / 3 // of randomSigns
 	f := p.factor
-	_, kept := f.Dims()
-	step, z := &rows.Step{V: y, W: make([]float64, len(y))}, make([]float64, kept)
-	if err := f.job.B.Steps(ctx, step); err != nil {
+	w, z := kernel.NewDense(samples, len(p.scale)), kernel.NewDense(samples, len(f.weak))
+	for k := range samples {
+		floats.Mul(randomSigns(w.Row(k), f.system.Problem.Seed, -7-k), p.scale)
+	}
+	err := f.vectorsTransposed(ctx, z, w, p.roughRounds)
+	for _, place := range p.free {
+		norm := 0.0
+		for k := range samples {
+			norm = math.Hypot(norm, z.At(k, place))
+		}
+		p.norms = append(p.norms, max(norm/math.Sqrt(samples*meanSquare), p.scale[f.weak[place]]))
+	}
+	return err
+}
+
+// convergesQuickly tries a few iterations on a random problem. The triangle's own relations
+// are near enough for that.
+func (p *implicitProjector) convergesQuickly(ctx context.Context) (bool, error) {
+	const gain = 1e-2
+	iterations, z := 12, make([]float64, len(p.free))
+	g := randomSigns(make([]float64, len(p.free)), p.factor.system.Problem.Seed, -4)
+	err := p.conjugateGradients(ctx, z, g, 0, func(g []float64) bool { return vector.Norm(g) <= gain }, &iterations)
+	return iterations > 0, err
+}
+
+// factorBlocks forms the rough DV, many vectors at a time, and keeps its triangular factors.
+func (p *implicitProjector) factorBlocks(ctx context.Context, blocks []nullBlock) error {
+	f, k := p.factor, p.factor.system.Problem.Kernels()
+	vectors, err := f.vectorsOf(blocks, func(y, z kernel.Dense) error { return f.roughVectors(ctx, y, z, p.roughRounds) })
+	if err != nil {
 		return err
 	}
-	f.apply(kernel.Transposed, asRow(z), asRow(step.W))
-	f.apply(kernel.AsIs, asRow(step.W), asRow(z))
-	floats.Sub(y, step.W)
-	return nil
-}
-
-// multiply sets y to Vz, for a z in units of the norms.
-func (p *implicitProjector) multiply(ctx context.Context, y, z []float64, rounds int) error {
-	all := make([]float64, len(p.factor.weak))
-	for i, place := range p.free {
-		all[place] = z[i] / p.norms[i]
-	}
-	p.factor.triangle.Relate(kernel.AsIs, asRow(y), asRow(all))
-	for range rounds {
-		if err := p.correct(ctx, y); err != nil {
+	for at, b := range blocks {
+		columns := vectors[at].Transpose()
+		vectors[at] = kernel.Dense{}
+		for i, j := range b.columns {
+			floats.Scale(p.scale[j], columns.Row(i))
+		}
+		factored, err := householder.Factor(ctx, k.Algebra, columns, householder.Options{})
+		if err != nil {
 			return err
 		}
+		p.triangles = append(p.triangles, triangle.New(k, factored.R()))
 	}
 	return nil
 }
 
-// gradient sets g to VᵀD²y, in units of the norms. It overwrites y.
+// precondition sets z to op(R)⁻¹z.
+func (p *implicitProjector) precondition(op kernel.Op, z []float64) {
+	if p.triangles == nil {
+		floats.Div(z, p.norms)
+	}
+	for _, r := range p.triangles {
+		r.Solve(op, z[:r.Order()])
+		z = z[r.Order():]
+	}
+}
+
+// multiply sets y to VR⁻¹z.
+func (p *implicitProjector) multiply(ctx context.Context, y, z []float64, rounds int) error {
+	own, all := append([]float64(nil), z...), make([]float64, len(p.factor.weak))
+	p.precondition(kernel.AsIs, own)
+	vector.Scatter(all, own, p.free)
+	return p.factor.roughVectors(ctx, asRow(y), asRow(all), rounds)
+}
+
+// gradient sets g to R⁻ᵀVᵀD²y. It overwrites y.
 func (p *implicitProjector) gradient(ctx context.Context, g, y []float64, rounds int) error {
 	floats.Mul(y, p.scale)
 	floats.Mul(y, p.scale)
 	all := make([]float64, len(p.factor.weak))
 	err := p.factor.vectorsTransposed(ctx, asRow(all), asRow(y), rounds)
-	floats.Div(vector.Gather(g, all, p.free), p.norms)
+	p.precondition(kernel.Transposed, vector.Gather(g, all, p.free))
 	return err
 }
 
-// errorBound bounds the distance from x to the minimum norm. In the free entries of x, the
-// Hessian is the identity plus a semidefinite matrix, so the norm of the gradient there does.
-func (p *implicitProjector) errorBound(g []float64) (bound float64) {
+// errorOf gives the distance from x to the minimum norm. With triangles, that is about the
+// norm of the gradient. Without, the gradient in the free entries of x bounds it, since the
+// Hessian there is the identity plus a semidefinite matrix.
+func (p *implicitProjector) errorOf(g []float64) float64 {
+	if p.triangles != nil {
+		return vector.Norm(g)
+	}
 	unscaled := make([]float64, len(g))
 	for i, place := range p.free {
 		unscaled[i] = vector.Ratio(g[i]*p.norms[i], p.scale[p.factor.weak[place]])
@@ -134,30 +178,42 @@ func (p *implicitProjector) project(ctx context.Context, y []float64) error {
 	const (
 		mostRounds = 12
 		// Errors in x, relative to its norm.
-		target, largestError = 1e-12, 1e-8
+		target, largestError = 1e-14, 1e-8
 	)
 	g, z, work := make([]float64, len(p.free)), make([]float64, len(p.free)), make([]float64, len(y))
-	// Conjugate gradients would end at the nullity, if it were not for rounding.
+	// Conjugate gradients would end at the nullity or the rank, if it were not for rounding.
 	iterationsLeft := 100 + 3*min(len(p.free), len(p.columns)-len(p.free))
+	if p.triangles != nil {
+		iterationsLeft = 100
+	}
+	// The null vectors themselves are no more exact than this.
+	reachable := min(largestError, max(target, vector.Roundoff*p.factor.rank.Condition()/16))
 	for round, previous := 0, math.Inf(1); ; round++ {
 		norm := vector.Norm(floats.MulTo(work, y, p.scale))
 		copy(work, y)
 		if err := p.gradient(ctx, g, work, p.exactRounds); err != nil {
 			return err
 		}
-		bound := p.errorBound(g)
-		stalled := !(bound < previous/2) || round == mostRounds || iterationsLeft == 0
+		distance := p.errorOf(g)
+		stalled := !(distance < previous/2) || round == mostRounds || iterationsLeft == 0
 		switch {
-		case bound <= target*norm, stalled && bound <= largestError*norm:
+		case distance <= reachable*norm, stalled && distance <= largestError*norm:
 			return nil
 		case stalled:
 			return errProjection
 		}
-		previous = bound
-		if err := p.conjugateGradients(ctx, z, g, max(target*norm/2, 1e-13*bound), &iterationsLeft); err != nil {
-			return err
+		previous = distance
+		// A restart costs little with triangles, and the rough V allows no more than this gain.
+		gain, size := 1e-13, vector.Norm(g)
+		if p.triangles != nil {
+			gain = 1e-5
 		}
-		if err := p.multiply(ctx, work, z, p.exactRounds); err != nil {
+		tolerance := max(reachable*norm/2, gain*distance)
+		err := p.conjugateGradients(ctx, z, g, p.roughRounds, func(g []float64) bool { return size*p.errorOf(g) <= tolerance }, &iterationsLeft)
+		if err == nil {
+			err = p.multiply(ctx, work, z, p.exactRounds)
+		}
+		if err != nil {
 			return err
 		}
 		for _, j := range p.columns {
@@ -166,22 +222,22 @@ func (p *implicitProjector) project(ctx context.Context, y []float64) error {
 	}
 }
 
-// conjugateGradients solves VᵀD²Vz = g until the error bound of its residual is within the
-// tolerance. It overwrites g with that residual.
-func (p *implicitProjector) conjugateGradients(ctx context.Context, z, g []float64, tolerance float64, iterationsLeft *int) error {
+// conjugateGradients solves R⁻ᵀVᵀD²VR⁻¹z = g. It overwrites g with the residual, which it scales
+// to start at norm 1, so that no square leaves the range.
+func (p *implicitProjector) conjugateGradients(ctx context.Context, z, g []float64, rounds int, isDone func(residual []float64) bool, iterationsLeft *int) error {
 	clear(z)
-	size := vector.Normalize(g) // so that no square leaves the range
-	defer floats.Scale(size, z)
+	defer floats.Scale(vector.Normalize(g), z)
 	direction, product, y := append([]float64(nil), g...), make([]float64, len(g)), make([]float64, len(p.scale))
-	for squares := floats.Dot(g, g); *iterationsLeft > 0 && size*p.errorBound(g) > tolerance; *iterationsLeft-- {
-		if err := p.multiply(ctx, y, direction, p.roughRounds); err != nil {
+	for squares := floats.Dot(g, g); *iterationsLeft > 0 && !isDone(g); *iterationsLeft-- {
+		if err := p.multiply(ctx, y, direction, rounds); err != nil {
 			return err
 		}
-		if err := p.gradient(ctx, product, y, p.roughRounds); err != nil {
+		if err := p.gradient(ctx, product, y, rounds); err != nil {
 			return err
 		}
 		step := squares / floats.Dot(direction, product)
 		if !(step > 0 && step <= math.MaxFloat64) {
+			*iterationsLeft = 0
 			return nil
 		}
 		floats.AddScaled(z, step, direction)

@@ -239,6 +239,9 @@ func (f *Sparse) conclude(ctx context.Context) error {
 		f.rank.Free = append(f.rank.Free, f.weak[w])
 	}
 	f.evidence = precond.Evidence{Rank: &f.rank, Condition: f.rank.Condition()}
+	if len(f.rank.Basic) == 0 {
+		f.rank.Smallest = math.Inf(1) // so that a zero matrix has a clear gap
+	}
 	if len(f.free) == 0 {
 		return nil
 	}

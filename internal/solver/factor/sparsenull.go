@@ -50,7 +50,7 @@ type split struct {
 }
 
 // mostExplicit is the nullity of a block at which its basis costs about as much as the iteration.
-const mostExplicit = 32
+const mostExplicit = 64
 
 func (n *sparseNull) Vector(ctx context.Context, y, free []float64) error {
 	z := make([]float64, len(n.factor.weak))
@@ -202,6 +202,7 @@ func (n *sparseNull) findBlocks(ctx context.Context, v, noise []float64) (blocks
 		if b.free == nil {
 			continue // it is all noise
 		}
+		slices.Sort(b.free)
 		for _, j := range columns {
 			denoised[j] = v[j]
 		}
@@ -232,7 +233,7 @@ func (n *sparseNull) explicitly(ctx context.Context, blocks []nullBlock, noise, 
 			solved = append(solved, b)
 		}
 	}
-	vectors, err := n.vectorsOf(ctx, solved)
+	vectors, err := f.vectorsOf(solved, func(y, z kernel.Dense) error { return f.vectors(ctx, y, z) })
 	for k := 0; k < len(solved) && err == nil; k++ {
 		if b := solved[k]; len(b.free) == 1 {
 			sum.AddLine(b.columns, vectors[k].Row(0))
@@ -246,10 +247,12 @@ func (n *sparseNull) explicitly(ctx context.Context, blocks []nullBlock, noise, 
 	return sum, err
 }
 
-// vectorsOf returns each block's null vectors in rows, on its own columns.
-func (n *sparseNull) vectorsOf(ctx context.Context, blocks []nullBlock) ([]kernel.Dense, error) {
-	const batch = 8
-	f, vectors, most := n.factor, make([]kernel.Dense, len(blocks)), 0
+// vectorsOf returns each block's null vectors in rows, on its own columns. multiply sets the
+// rows of y to V times those of z.
+func (f *Sparse) vectorsOf(blocks []nullBlock, multiply func(y, z kernel.Dense) error) ([]kernel.Dense, error) {
+	const mostBatch, vectorsInUse = 128, 8
+	batch := int(max(1, min(mostBatch, min(f.job.SpareBytes/4, 1<<28)/(8*vectorsInUse*float64(f.system.Cols())))))
+	vectors, most := make([]kernel.Dense, len(blocks)), 0
 	for k, b := range blocks {
 		vectors[k], most = kernel.NewDense(len(b.free), len(b.columns)), max(most, len(b.free))
 	}
@@ -261,7 +264,7 @@ func (n *sparseNull) vectorsOf(ctx context.Context, blocks []nullBlock) ([]kerne
 				z.Set(i-from, b.free[i], 1/f.weakNorms[b.free[i]])
 			}
 		}
-		if err := f.vectors(ctx, y, z); err != nil {
+		if err := multiply(y, z); err != nil {
 			return nil, err
 		}
 		for k, b := range blocks {

@@ -19,43 +19,91 @@ import (
 // vectors sets each row of y to V times that row of z, which has an entry for each weak column.
 func (f *Sparse) vectors(ctx context.Context, y, z kernel.Dense) error {
 	f.triangle.Relate(kernel.AsIs, y, z)
-	_, err := f.removeFit(ctx, y, false)
+	_, err := f.removeFit(ctx, y, f.newProducts(y, false), 0)
 	return err
 }
 
-// removeFit takes from each row of y the basic solution that fits By, by iterative refinement
-// against B. It returns the last steps, whose W is BᵀBy. They have U = By if that is wanted.
-func (f *Sparse) removeFit(ctx context.Context, y kernel.Dense, wantProducts bool) ([]*rows.Step, error) {
-	const mostRounds = 40
+// newProducts returns steps that multiply the rows of y by BᵀB. They keep By if that is wanted.
+func (f *Sparse) newProducts(y kernel.Dense, wantImages bool) []*rows.Step {
 	height, cols := f.job.B.Dims()
-	_, kept := f.Dims()
-	gradients, z := kernel.NewDense(y.Rows, cols), kernel.NewDense(y.Rows, kept)
 	steps := make([]*rows.Step, y.Rows)
 	for k := range steps {
-		steps[k] = &rows.Step{V: y.Row(k), W: gradients.Row(k)}
-		if wantProducts || y.Rows == 1 {
+		steps[k] = &rows.Step{V: y.Row(k), W: kernel.NewFloats(cols)}
+		if wantImages || y.Rows == 1 {
 			steps[k].U = kernel.NewFloats(height)
 		}
 	}
+	return steps
+}
+
+// fitCoordinates does the steps, and sets the rows of z to NᵀBᵀBy. Their norms are those of the
+// parts of By that the basic columns can fit.
+func (f *Sparse) fitCoordinates(ctx context.Context, z, scratch kernel.Dense, steps []*rows.Step) error {
+	if err := f.job.B.Steps(ctx, steps...); err != nil {
+		return err
+	}
+	for k, step := range steps {
+		copy(scratch.Row(k), step.W)
+	}
+	f.apply(kernel.Transposed, z, scratch)
+	return nil
+}
+
+// subtractFit takes Nz from y.
+func (f *Sparse) subtractFit(y, z, scratch kernel.Dense) {
+	f.apply(kernel.AsIs, scratch, z)
+	for k := range y.Rows {
+		floats.Sub(y.Row(k), scratch.Row(k))
+	}
+}
+
+// removeFit takes from each row of y the basic solution that fits By, by iterative refinement
+// against B. It stops at rounding level, or once what is left to fit is the given part of By.
+// It returns the norms of what is left, and leaves the steps of y done.
+func (f *Sparse) removeFit(ctx context.Context, y kernel.Dense, steps []*rows.Step, tolerance float64) ([]float64, error) {
+	const mostRounds = 40
+	cols, kept := f.Dims()
+	scratch, z, left := kernel.NewDense(y.Rows, cols), kernel.NewDense(y.Rows, kept), make([]float64, y.Rows)
 	for round, previous := 0, math.Inf(1); ; round++ {
-		if err := f.job.B.Steps(ctx, steps...); err != nil {
+		if err := f.fitCoordinates(ctx, z, scratch, steps); err != nil {
 			return nil, err
 		}
-		f.apply(kernel.Transposed, z, gradients)
-		fitError := 0.0
-		for k := range steps {
-			fitError = max(fitError, vector.Ratio(vector.Norm(z.Row(k)), vector.Norm(y.Row(k))))
+		worst, done := 0.0, true
+		for k, step := range steps {
+			left[k] = vector.Norm(z.Row(k))
+			norm := vector.Norm(step.V)
+			if !(left[k] <= max(vector.Roundoff*f.rank.Largest*norm, tolerance*math.Sqrt(step.Squares))) {
+				worst, done = max(worst, left[k]/norm), false
+			}
 		}
-		atRoundingLevel, stalled := fitError <= vector.Roundoff*f.rank.Largest, !(fitError < previous/2)
-		if atRoundingLevel || stalled || round == mostRounds {
-			return steps, nil
+		if stalled := !(worst < previous/2); done || stalled || round == mostRounds {
+			return left, nil
 		}
-		previous = fitError
-		f.apply(kernel.AsIs, gradients, z)
-		for k := range steps {
-			floats.Sub(y.Row(k), gradients.Row(k))
-		}
+		previous = worst
+		f.subtractFit(y, z, scratch)
 	}
+}
+
+// roughVectors is vectors with a set number of rounds, so that it is a linear map.
+func (f *Sparse) roughVectors(ctx context.Context, y, z kernel.Dense, rounds int) error {
+	f.triangle.Relate(kernel.AsIs, y, z)
+	return f.correct(ctx, y, rounds)
+}
+
+// correct does so many rounds of removeFit.
+func (f *Sparse) correct(ctx context.Context, y kernel.Dense, rounds int) error {
+	if rounds == 0 {
+		return ctx.Err()
+	}
+	cols, kept := f.Dims()
+	steps, scratch, z := f.newProducts(y, false), kernel.NewDense(y.Rows, cols), kernel.NewDense(y.Rows, kept)
+	for range rounds {
+		if err := f.fitCoordinates(ctx, z, scratch, steps); err != nil {
+			return err
+		}
+		f.subtractFit(y, z, scratch)
+	}
+	return nil
 }
 
 // vectorsTransposed sets each row of z to Vᵀ times that row of w, and overwrites w. Since
@@ -97,11 +145,11 @@ func (f *Sparse) randomCombinations(count, index int) kernel.Dense {
 
 // promoteIndependent promotes weak columns until Z has no singular value over the threshold.
 func (f *Sparse) promoteIndependent(ctx context.Context, threshold float64) error {
-	const firstBatch, largestBatch = 2, 32
+	const firstBatch, largestBatch = 2, 64
 	height, cols := f.job.B.Dims()
 	mostBatch := int(max(1, min(largestBatch, f.job.SpareBytes/2/(8*float64(2*height+6*cols)))))
 	mostPromoted := int(min(float64(f.job.MostPromoted), f.job.SpareBytes/4/(8*float64(cols))))
-	for batch := min(firstBatch, mostBatch); len(f.free) > 0; batch = min(2*batch, mostBatch) {
+	for batch := min(firstBatch, mostBatch); len(f.free) > 0; batch = min(4*batch, mostBatch) {
 		candidates, err := f.candidates(ctx, batch, threshold)
 		if err != nil || len(candidates) == 0 {
 			return err
@@ -125,8 +173,9 @@ func (f *Sparse) candidates(ctx context.Context, count int, threshold float64) (
 	}
 	y := kernel.NewDense(count, f.system.Cols())
 	f.triangle.Relate(kernel.AsIs, y, f.randomCombinations(count, len(f.promoted)))
-	steps, err := f.removeFit(ctx, y, false)
-	if err != nil {
+	const roughly = 1e-2
+	steps := f.newProducts(y, false)
+	if _, err := f.removeFit(ctx, y, steps, roughly); err != nil {
 		return nil, err
 	}
 	// One independent column has about this share in a random vector.
@@ -138,7 +187,7 @@ func (f *Sparse) candidates(ctx context.Context, count int, threshold float64) (
 	for k, step := range steps {
 		copy(y.Row(k), step.W)
 	}
-	const rounds = 2
+	const rounds = 1
 	all, sketch := kernel.NewDense(count, len(f.weak)), kernel.NewDense(count, len(f.free))
 	if err := f.vectorsTransposed(ctx, all, y, rounds); err != nil {
 		return nil, err
@@ -165,33 +214,45 @@ func (f *Sparse) promote(ctx context.Context, candidates []int, threshold float6
 		z.Set(k, w, 1)
 	}
 	f.triangle.Relate(kernel.AsIs, v, z)
-	steps, err := f.removeFit(ctx, v, true)
+	const nearlyOrthogonal, clearOfError = 1e-5, 30
+	steps := f.newProducts(v, true)
+	fitErrors, err := f.removeFit(ctx, v, steps, nearlyOrthogonal)
 	if err != nil {
 		return err
 	}
-	// A vector's rounding errors stay with it, though it may shrink.
-	sizes := make([]float64, len(steps))
-	for len(steps) > 0 {
-		best, largest := -1, threshold
-		for k, step := range steps {
-			sizes[k] = max(sizes[k], vector.Norm(step.V))
-			if quotient := vector.Norm(step.U) / sizes[k]; quotient > largest {
-				best, largest = k, quotient
+	// A vector's errors stay with it, though it may shrink.
+	type candidate struct {
+		*rows.Step
+		place          int
+		size, fitError float64
+	}
+	left := make([]*candidate, len(steps))
+	for k, step := range steps {
+		left[k] = &candidate{Step: step, place: candidates[k], fitError: fitErrors[k]}
+	}
+	for {
+		var pivot *candidate
+		largest := threshold
+		for _, c := range left {
+			c.size = max(c.size, vector.Norm(c.V))
+			if image := vector.Norm(c.U); image/c.size > largest && image > clearOfError*c.fitError {
+				pivot, largest = c, image/c.size
 			}
 		}
-		if best < 0 {
-			break
+		if pivot == nil {
+			return ctx.Err()
 		}
-		pivot, w := steps[best], candidates[best]
-		steps, candidates, sizes = slices.Delete(steps, best, best+1), slices.Delete(candidates, best, best+1), slices.Delete(sizes, best, best+1)
-		floats.Scale(1/vector.Normalize(pivot.U), pivot.V)
-		for _, step := range steps {
-			part := floats.Dot(step.U, pivot.U)
-			floats.AddScaled(step.U, -part, pivot.U)
-			floats.AddScaled(step.V, -part, pivot.V)
+		left = slices.DeleteFunc(left, func(c *candidate) bool { return c == pivot })
+		norm := vector.Normalize(pivot.U)
+		floats.Scale(1/norm, pivot.V)
+		for _, c := range left {
+			part := floats.Dot(c.U, pivot.U)
+			floats.AddScaled(c.U, -part, pivot.U)
+			floats.AddScaled(c.V, -part, pivot.V)
+			c.fitError += math.Abs(part) * pivot.fitError / norm
 		}
 		f.u = kernel.Shaped(append(f.u.Data, pivot.V...), f.u.Rows+1, f.u.Cols)
-		f.promoted, f.free = append(f.promoted, f.weak[w]), slices.DeleteFunc(f.free, func(other int) bool { return other == w })
+		f.promoted = append(f.promoted, f.weak[pivot.place])
+		f.free = slices.DeleteFunc(f.free, func(w int) bool { return w == pivot.place })
 	}
-	return ctx.Err()
 }

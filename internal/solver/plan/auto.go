@@ -21,14 +21,14 @@ func (pl *planner) auto() {
 	dense := pl.chooseDense(direct)
 	if pl.profile.Layout == rows.Sparse {
 		why := pl.trySparse(min(pl.price(dense.exact...), direct))
-		if rulesOutCholesky(why) {
+		if wasBuilt(why) {
 			pl.try(pl.sparseQR(min(pl.price(dense.byQR...), direct)))
 			pl.tryEach(dense.byQR)
 			return
 		}
 	}
 	for _, t := range dense.int16 {
-		if why := pl.try(t); rulesOutCholesky(why) && !errors.Is(why, factor.ErrInt16) {
+		if why := pl.try(t); wasBuilt(why) && !errors.Is(why, factor.ErrInt16) {
 			pl.tryEach(dense.byQR)
 			return
 		}
@@ -36,8 +36,9 @@ func (pl *planner) auto() {
 	pl.tryEach(dense.exact)
 }
 
-// rulesOutCholesky says that a Cholesky factor was built, and failed a check.
-func rulesOutCholesky(why error) bool {
+// wasBuilt says that a try got as far as its checks, and failed one. If a Cholesky factor
+// does, so would any other.
+func wasBuilt(why error) bool {
 	return !errors.Is(why, errUntried) && !errors.Is(why, route.ErrTooCostly)
 }
 
@@ -58,7 +59,12 @@ func (pl *planner) lastResorts() {
 		}
 		pl.try(direct)
 	}
-	if method == Auto && pl.problem.Solution != system.Basic && !pl.fits(direct) {
+	if method != Auto || pl.problem.Solution == system.Basic || pl.fits(direct) {
+		return
+	}
+	if pl.profile.ByRowsOnly && pl.problem.MaxIterations == 0 {
+		pl.iterateOrRefuse()
+	} else {
 		pl.iterative()
 	}
 }
@@ -130,7 +136,7 @@ func (pl *planner) trySparse(dense float64) error {
 		pl.try(asTrial(plain, 3*optimism*slow.Iterations))
 		why = pl.try(pl.sparseGram(mostFlops))
 	}
-	if !rulesOutCholesky(why) && !math.IsInf(dense, 1) {
+	if !wasBuilt(why) && !math.IsInf(dense, 1) {
 		const building = 8 // an incomplete factor, in units of the least complete one
 		pl.trial(pl.incomplete(), guessShare*dense-building*least)
 	}

@@ -1,6 +1,7 @@
 package plan
 
 import (
+	"errors"
 	"math"
 
 	"github.com/go-skills/lls/internal/solver/refine"
@@ -21,7 +22,7 @@ func (pl *planner) gram() {
 		pl.tryEach(append(pl.int16Gram(), dense))
 		return
 	}
-	if rulesOutCholesky(pl.try(pl.sparseGram(pl.worthSparsity(pl.price(dense))))) {
+	if wasBuilt(pl.try(pl.sparseGram(pl.worthSparsity(pl.price(dense))))) {
 		return
 	}
 	if pl.fits(dense) {
@@ -70,14 +71,35 @@ func (pl *planner) sparseFactor(method string, r route.Route) Try {
 }
 
 // iterative gives a sparse A an incomplete factor, unless a short trial shows that it needs none.
+// A failure that is not for slowness would only recur, so it leads to the next form, or to QR.
 func (pl *planner) iterative() {
-	const shortTrial = 200
-	plain := pl.plainIteration()
+	const shortTrial = 500
+	tries := pl.plainIteration()
 	if pl.profile.IsSparseInMemory() && pl.problem.MaxIterations == 0 {
-		pl.try(asTrial(plain[0], shortTrial))
-		pl.try(pl.incomplete())
+		tries = append([]Try{asTrial(tries[0], shortTrial), pl.incomplete()}, tries...)
 	}
-	pl.tryEach(plain)
+	var failedForm *system.Form
+	for _, t := range tries {
+		if failedForm != nil && *failedForm == t.Form && (t.Form.Transposed || pl.fits(pl.direct())) {
+			continue
+		}
+		why := pl.try(t)
+		_, isSlow := errors.AsType[refine.TooSlow](why)
+		if wasBuilt(why) && !isSlow && !errors.Is(why, refine.ErrSlow) {
+			failedForm = &t.Form
+		}
+	}
+}
+
+// iterateOrRefuse is for an A that comes by rows, when no factor fits. Passes over it are slow,
+// so unless a trial of iteration does well, the caller is told what a factor needs.
+func (pl *planner) iterateOrRefuse() {
+	const leastIterations, seconds = 300, 20
+	plain := pl.plainIteration()[0]
+	pl.try(asTrial(plain, max(leastIterations, seconds/pl.price(plain))))
+	if _, err := pl.admit(pl.denseGram(route.Gram{})); err != nil && pl.fits(plain) {
+		pl.try(pl.newTry(Gram, route.Refusal{Err: err}, 0))
+	}
 }
 
 // plainIteration first takes a wide system to be consistent, which saves a projection.

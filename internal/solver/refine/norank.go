@@ -104,6 +104,8 @@ func (r *Refiner) scalesWithin(ratio float64) bool {
 	return slices.Max(r.system.Scale) <= ratio*slices.Min(r.system.Scale)
 }
 
+const errScalesDiffer = system.Failure("the columns differ too much in scale for LSQR to find the solution of minimum norm")
+
 // canSolveUnscaled says that a second solve is accurate enough. It cannot scale columns, and
 // errs by the roundoff times the spread of their norms.
 func (r *Refiner) canSolveUnscaled() bool { return r.scalesWithin(harmlessError / vector.Roundoff) }
@@ -114,7 +116,7 @@ func (r *Refiner) canSolveUnscaled() bool { return r.scalesWithin(harmlessError 
 func (l *leastSquares) projectBySecondSolve(y []float64, old certificate) (certificate, error) {
 	a := l.system
 	if !l.canSolveUnscaled() {
-		return old, system.Failure("the columns differ too much in scale for LSQR to find the shortest solution")
+		return old, errScalesDiffer
 	}
 	fitted := &rows.Step{V: y, U: make([]float64, a.Problem.OwnRows)}
 	if err := a.Data.Step(l.ctx, fitted); err != nil {
@@ -124,8 +126,10 @@ func (l *leastSquares) projectBySecondSolve(y []float64, old certificate) (certi
 	if err != nil {
 		return old, err
 	}
+	// Refinement leaves the row space, so it must be small. A preconditioner would magnify that part.
+	defer func(own *Refiner) { l.Refiner = own }(l.Refiner)
+	l.Refiner = withoutPreconditioner(a, Limits{PassIterations: l.limits.PassIterations, HasFallback: l.limits.HasFallback})
 	c, err := l.refine(l, floats.DivTo(y, x, a.Scale))
-	// That refinement may leave the row space, so it must be small.
 	const negligible = 1e-8
 	refined := floats.MulTo(make([]float64, len(y)), y, a.Scale)
 	if err == nil && floats.Distance(refined, x, 2) > negligible*vector.Norm(x) {
@@ -149,11 +153,11 @@ func (s *solve) minNormWithFit(fit []float64, norm float64) (x []float64, err er
 	if err != nil {
 		return nil, err
 	}
-	n := precond.Identity(unscaled.Cols())
-	plain := &Refiner{system: unscaled, preconditioner: n, evidence: n.Evidence(), limits: Limits{PassIterations: LongestPass(&p), HasFallback: s.limits.HasFallback}}
-	if s.limits.Trial && s.limits.HasFallback {
-		plain.limits = Limits{PassIterations: 4 * s.limits.PassIterations, Trial: true, HasFallback: true}
+	limits := s.limits
+	if !limits.Trial {
+		limits.PassIterations = LongestPass(&p)
 	}
+	plain := withoutPreconditioner(unscaled, limits)
 	second := plain.newSolve(s.ctx, plain.alone(s.ctx), s.iterations)
 	if p.ByRowsOnly {
 		x = make([]float64, p.Cols)
@@ -164,4 +168,9 @@ func (s *solve) minNormWithFit(fit []float64, norm float64) (x []float64, err er
 	}
 	s.iterations = second.iterations
 	return x, err
+}
+
+func withoutPreconditioner(a *system.System, limits Limits) *Refiner {
+	n := precond.Identity(a.Cols())
+	return &Refiner{system: a, preconditioner: n, evidence: n.Evidence(), limits: limits}
 }

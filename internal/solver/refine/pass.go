@@ -15,12 +15,15 @@ import (
 // ends when that is at most 1.
 type stoppingRule func(lsqr.Result) float64
 
+// ErrSlow says that an LSQR pass has reached its limit on iterations.
+const ErrSlow = system.Failure("LSQR converged too slowly")
+
 var errReached = errors.New("the pass reached its target")
 
 // pass runs LSQR once, on min ‖a·delta − b‖. n is a right preconditioner or nil, and
 // start describes the iterate 0.
 func (s *solve) pass(delta []float64, a lsqr.Operator, b []float64, n lsqr.Operator, start lsqr.Result, rule stoppingRule) error {
-	allowed, exhausted := s.limits.PassIterations, system.Failure("LSQR converged too slowly")
+	allowed, exhausted := s.limits.PassIterations, ErrSlow
 	if limit := s.settings.MaxIterations; limit > 0 {
 		allowed, exhausted = limit-s.iterations, "the iteration limit was reached"
 	}

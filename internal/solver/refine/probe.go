@@ -49,16 +49,18 @@ func (r *Refiner) ridgeIsAmple() bool {
 // probe sets r.null, unless the null space has so many dimensions that a second solve is the
 // better way. It fails if it finds a singular value that is neither clear nor negligible.
 func (r *Refiner) probe(ctx context.Context) error {
-	s := r.newSolve(ctx, r.alone(ctx), 0)
-	quiet := *s.settings
-	quiet.Progress = nil
-	s.settings = &quiet
+	s, err := r.newProbeSolve(ctx)
+	if err != nil {
+		return err
+	}
 	p := prober{form: s.leastSquares(nil, 0)}
 	for count := 0; ; count++ {
-		y := random.Normal(make([]float64, r.system.Cols()), quiet.Seed, -1-count)
-		r.system.ClearEmpty(y)
+		y := random.Normal(make([]float64, r.system.Cols()), s.settings.Seed, -1-count)
 		s.iterations = 0
 		isNull, err := p.leftover(y)
+		if slow, ok := errors.AsType[TooSlow](err); ok {
+			return TooSlow{solvesWithProbes * slow.Iterations}
+		}
 		if err != nil {
 			return err
 		}
@@ -76,6 +78,33 @@ func (r *Refiner) probe(ctx context.Context) error {
 			return nil
 		}
 	}
+}
+
+// solvesWithProbes is what an answer costs, in solves, with a probe that finds null vectors and
+// one that finds no more. A trial of iteration is judged by that whole.
+const solvesWithProbes = 2.5
+
+// newProbeSolve returns a solve that reports no progress, on the columns that singleton rows
+// have not settled. Those are often few, or none.
+func (r *Refiner) newProbeSolve(ctx context.Context) (*solve, error) {
+	own := *r
+	if r.system.Ridge == nil {
+		rest, err := r.system.WithoutPinned(ctx, largestCondition)
+		if err != nil {
+			return nil, err
+		}
+		if r.evidence.Identity || len(rest.Empty) == rest.Cols() { // a preconditioner is for the whole
+			own.system = rest
+		}
+	}
+	if own.limits.Trial {
+		own.limits.PassIterations = int(float64(own.limits.PassIterations) / solvesWithProbes)
+	}
+	s := own.newSolve(ctx, own.alone(ctx), 0)
+	quiet := *s.settings
+	quiet.Progress = nil
+	s.settings = &quiet
+	return s, nil
 }
 
 // prober holds the null vectors found so far, by blocks of columns that share no row.
@@ -100,8 +129,9 @@ const probeTarget = 1e-7
 // whether a null vector is left, or nothing.
 func (p *prober) leftover(y []float64) (isNull bool, err error) {
 	const mostRounds, negligible = 5, 16 * vector.Roundoff
-	l, recovered := p.form, make([]float64, len(y))
+	l, recovered, left := p.form, make([]float64, len(y)), make([]float64, len(y))
 	for range mostRounds {
+		l.system.ClearEmpty(y)
 		p.deflate(y)
 		norm := vector.Norm(y)
 		if norm <= probeTarget {
@@ -113,11 +143,15 @@ func (p *prober) leftover(y []float64) (isNull bool, err error) {
 		if l.residualNorm <= negligible*norm {
 			return true, nil
 		}
-		// No round needs to go further than rounding in Ãy lets it.
-		residualTarget := max(negligible/4*norm, 1e-11*l.residualNorm)
+		// No round can go further than rounding in Ãy lets it, and none need go on once y has vanished.
+		residualTarget := vector.Roundoff * norm
 		start := lsqr.Result{ResidualNorm: l.residualNorm, GradientNorm: math.Inf(1)}
 		err := l.passOnResidual(recovered, start, func(r lsqr.Result) float64 {
-			return min(vector.Ratio(r.ResidualNorm, residualTarget), vector.Ratio(r.GradientNorm, 1e-10*r.ResidualNorm))
+			excess := min(vector.Ratio(r.ResidualNorm, residualTarget), vector.Ratio(r.GradientNorm, 1e-10*r.ResidualNorm))
+			if r.Iterations > 0 && r.ResidualNorm < probeTarget {
+				excess = min(excess, 2*vector.Norm(floats.AddTo(left, y, recovered))/probeTarget)
+			}
+			return excess
 		})
 		if err != nil {
 			return false, err

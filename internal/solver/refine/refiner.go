@@ -53,7 +53,11 @@ func New(ctx context.Context, a *system.System, n precond.Preconditioner, limits
 	}
 	err := r.probe(ctx)
 	if system.IsFailure(err) && !r.canFallBack() {
-		r.probeFailed, err = true, nil // the result will say so
+		r.probeFailed = true // the result will say so
+		return r, nil
+	}
+	if err == nil && r.null == nil && !r.canSolveUnscaled() && r.canFallBack() {
+		return nil, errScalesDiffer
 	}
 	return r, err
 }

@@ -90,12 +90,17 @@ func (m *minimumNorm) checkInColumnUnits(x []float64, c certificate) error {
 	if err != nil {
 		return err
 	}
-	step := &rows.Step{V: x[:m.cols], Alpha: 1, U: slices.Clone(m.b), W: make([]float64, m.cols)}
+	step := &rows.Step{V: x[:m.cols], Alpha: 1, U: slices.Clone(m.b)}
+	if err := p.Weighted.Step(m.ctx, step); err != nil {
+		return err
+	}
+	vector.Normalize(step.U) // so that its products with A stay in range
+	step.V, step.W = nil, make([]float64, m.cols)
 	if err := p.Weighted.Step(m.ctx, step); err != nil {
 		return err
 	}
 	for j, norm := range norms {
-		step.W[j] = vector.Ratio(step.W[j], norm)
+		step.W[j] = vector.Ratio(step.W[j], norm) * c.residualNorm
 	}
 	aNorm := math.Sqrt(float64(m.cols))
 	scale := math.Hypot(bNorm, aNorm*vector.Norm(floats.MulTo(make([]float64, m.cols), x[:m.cols], norms)))
@@ -122,8 +127,8 @@ func (m *minimumNorm) scaleOf(x []float64) float64 {
 	return math.Hypot(vector.Norm(m.c), min(scaled, m.system.Norm*vector.Norm(x)))
 }
 
-// certify gives the backward error of a linear system (Rigal and Gaches, 1967), on the
-// rows of A that were kept.
+// certify gives the backward error of a linear system (Rigal and Gaches, 1967), on the part
+// of the residual that some x could remove.
 func (m *minimumNorm) certify(x []float64) (c certificate, err error) {
 	a, fitted := m.system, m.residual
 	if err := m.ask(request{step: &rows.Step{U: x, W: fitted}}); err != nil {
@@ -138,15 +143,15 @@ func (m *minimumNorm) certify(x []float64) (c certificate, err error) {
 	c.residualNorm = vector.Norm(m.short)
 	c.meetsTolerance = c.residualNorm <= m.residualTarget && a.Ridge == nil
 	floats.SubTo(m.residual, m.c, fitted)
+	if err := m.projectResidual(); err != nil {
+		return c, err
+	}
 	if m.left != nil {
 		if err := m.left.MulTransVec(m.preconditioned, m.residual); err != nil {
 			return c, err
 		}
 	}
-	if rank := m.evidence.Rank; rank != nil {
-		for _, i := range rank.Free {
-			m.residual[i] = 0
-		}
+	if m.evidence.Rank != nil {
 		xIsClose := vector.Norm(m.preconditioned) <= m.settings.Tolerance*vector.Norm(x[:m.cols])
 		fitIsClose := vector.Norm(m.residual) <= m.settings.Tolerance*vector.Norm(m.c)
 		c.meetsTolerance = c.meetsTolerance || xIsClose && fitIsClose
@@ -156,6 +161,19 @@ func (m *minimumNorm) certify(x []float64) (c certificate, err error) {
 	}
 	c.backwardError = vector.Ratio(vector.Norm(m.residual), m.scaleOf(x))
 	return c, nil
+}
+
+// projectResidual keeps the residual in the range of Ãᵀ. To look only at the basic rows would
+// hide their rounding errors, which the relations magnify in the free ones.
+func (m *minimumNorm) projectResidual() error {
+	rank := m.evidence.Rank
+	if rank == nil || len(rank.Free) == 0 {
+		return nil
+	}
+	floats.Div(m.residual, m.system.Scale)
+	err := m.projectOnRange(m.residual)
+	floats.Mul(m.residual, m.system.Scale)
+	return err
 }
 
 func (m *minimumNorm) correct(delta, x []float64, _ *certificate) error {

@@ -29,10 +29,11 @@ func (g SparseGram) Build(ctx context.Context, a *system.System, job *Job) (prec
 	}
 	job.Again = g
 	analysis := job.Analysis
-	// To promote a weak column takes some twenty products with the factor and with A, which
-	// are ten times slower than the factorization. Past the price of that, QR is the better route.
-	const slowProducts, few = 2 * 20 * 10, 16
-	worthPromoting := analysis.Flops / (slowProducts * (analysis.Entries + float64(s.A.Entries()) + 1))
+	// To promote a weak column takes some twenty products with the factor and with A, at a
+	// third of the speed of a factorization. Past half the price of QR, that is the better route.
+	const flopsPerEntry, few = 20 * 2 * 3, 16
+	flopsOfQR, _ := analysis.QRCost(s.Kernels.Threads)
+	worthPromoting := flopsOfQR / 2 / (flopsPerEntry * (analysis.Entries + float64(s.A.Entries()) + 1))
 	return factor.RevealRank(ctx, a, factor.SparseJob{
 		B:            a.Matrix,
 		Factorize:    func(d sparsechol.Dropping) (factor.SparseTriangle, error) { return analysis.Cholesky(ctx, s, d) },

@@ -118,15 +118,38 @@ func (s *System) ClearEmpty(y []float64) {
 	}
 }
 
-// SplitNullSpace is nullspace.Sparse.Split. Unless the rows of A are sparse and at hand,
-// all entries of v that are over their noise make one block.
-func (s *System) SplitNullSpace(ctx context.Context, v, noise []float64) ([][]int, error) {
+// sparseData returns the data, if its rows are sparse and at hand, and otherwise nil.
+func (s *System) sparseData(ctx context.Context) (*nullspace.Sparse, error) {
 	if s.Problem.Layout() != rows.Sparse || s.Problem.ByRowsOnly {
-		return [][]int{slices.DeleteFunc(vector.Range(len(v)), func(j int) bool { return !(math.Abs(v[j]) > noise[j]) })}, nil
+		return nil, nil //nolint:nilnil // there is no pattern to look at
 	}
 	stored, err := s.Data.WholeCSR(ctx)
-	if err != nil {
-		return nil, err
+	return &nullspace.Sparse{A: stored, Weight: s.Data.Weight, Scale: s.Data.Scale}, err
+}
+
+// SplitNullSpace is nullspace.Sparse.Split. Without a pattern, all entries of v that are over
+// their noise make one block.
+func (s *System) SplitNullSpace(ctx context.Context, v, noise []float64) ([][]int, error) {
+	data, err := s.sparseData(ctx)
+	if err != nil || data == nil {
+		return [][]int{slices.DeleteFunc(vector.Range(len(v)), func(j int) bool { return !(math.Abs(v[j]) > noise[j]) })}, err
 	}
-	return nullspace.Sparse{A: stored, Weight: s.Data.Weight, Scale: s.Data.Scale}.Split(v, noise), nil
+	return data.Split(v, noise), nil
+}
+
+// WithoutPinned returns the system with zeros in the columns that nullspace.Sparse.Pinned
+// marks, which count as empty. On the other columns it has the same null space.
+func (s *System) WithoutPinned(ctx context.Context, limit float64) (*System, error) {
+	data, err := s.sparseData(ctx)
+	if err != nil || data == nil {
+		return s, err
+	}
+	rest := *s
+	rest.Data.Scale, rest.Empty = slices.Clone(s.Data.Scale), slices.Clone(s.Empty)
+	for j, isPinned := range data.Pinned(limit) {
+		if isPinned {
+			rest.Data.Scale[j], rest.Empty = 0, append(rest.Empty, j)
+		}
+	}
+	return &rest, nil
 }

@@ -50,7 +50,7 @@ func (f *Factor) finish(ctx context.Context, test pivotTest, dense kernel.Dense)
 	if dense.Cols == 0 || len(f.strong) == 0 {
 		return ctx.Err()
 	}
-	if err := f.solveTransposedColumns(ctx, dense); err != nil {
+	if err := f.solveTransposedColumns(ctx, f.kernels.Algebra, dense); err != nil {
 		return err
 	}
 	for to, from := range f.strong {
@@ -98,43 +98,67 @@ func (f *Factor) Relate(op kernel.Op, dst, x kernel.Dense) { f.applyEach(op, dst
 // applyEach multiplies by op(P R⁻¹ E C), where E has the given columns of the identity.
 // Threads share out the vectors.
 func (f *Factor) applyEach(op kernel.Op, dst, x kernel.Dense, rows []int32, c *lowRank) {
+	const leastBatch = 4
 	workers := min(x.Rows, kernel.Workers(f.kernels.Threads, len(f.value)*x.Rows))
 	kernel.Parallel(workers, func(worker int) {
-		n := len(f.order)
-		workspace := kernel.GetWorkspace(2 * n)
-		defer workspace.Release()
-		both := workspace.Take(2, n)
 		from, to := kernel.Partition(x.Rows, worker, workers)
-		for k := from; k < to; k++ {
-			if op == kernel.AsIs {
-				f.apply(dst.Row(k), x.Row(k), rows, c, both.Row(0), both.Row(1))
-			} else {
-				f.applyTransposed(dst.Row(k), x.Row(k), rows, c, both.Row(0), both.Row(1))
-			}
+		batch := to - from
+		if batch < leastBatch {
+			batch = 1
+		}
+		for ; from < to; from += batch {
+			f.applyBatch(op, dst.RowRange(from, from+batch), x.RowRange(from, from+batch), rows, c)
 		}
 	})
 }
 
-func (f *Factor) apply(dst, x []float64, rows []int32, c *lowRank, permuted, scratch []float64) {
-	if c != nil {
-		x = scratch[:copy(scratch, x)]
-		c.apply(kernel.AsIs, x)
+func (f *Factor) applyBatch(op kernel.Op, dst, x kernel.Dense, rows []int32, c *lowRank) {
+	n := len(f.order)
+	workspace := kernel.GetWorkspace(2 * n * x.Rows)
+	defer workspace.Release()
+	permuted, scratch := workspace.Take(x.Rows, n), workspace.Take(n, x.Rows)
+	if op == kernel.Transposed {
+		for v := range x.Rows {
+			gather(permuted.Row(v), x.Row(v), f.order)
+		}
+		f.solveRows(op, permuted, scratch)
+		for v := range x.Rows {
+			c.apply(op, gather(dst.Row(v), permuted.Row(v), rows))
+		}
+		return
 	}
-	clear(permuted)
-	for i, k := range rows {
-		permuted[k] = x[i]
+	permuted.Clear()
+	for v := range x.Rows {
+		own := scratch.Data[:copy(scratch.Data, x.Row(v))]
+		c.apply(op, own)
+		scatter(permuted.Row(v), own, rows)
 	}
-	f.solve(permuted, scratch)
-	for k, j := range f.order {
-		dst[j] = permuted[k]
+	f.solveRows(op, permuted, scratch)
+	for v := range x.Rows {
+		scatter(dst.Row(v), permuted.Row(v), f.order)
 	}
 }
 
-func (f *Factor) applyTransposed(dst, x []float64, rows []int32, c *lowRank, permuted, scratch []float64) {
-	gather(permuted, x, f.order)
-	f.solveTransposed(permuted, scratch)
-	gather(dst, permuted, rows)
-	if c != nil {
-		c.apply(kernel.Transposed, dst)
+// solveRows overwrites each row of x with op(R)⁻¹ times it. scratch has the shape of xᵀ.
+func (f *Factor) solveRows(op kernel.Op, x, scratch kernel.Dense) {
+	switch {
+	case x.Rows == 1 && op == kernel.AsIs:
+		f.solve(x.Row(0), scratch.Data)
+	case x.Rows == 1:
+		f.solveTransposed(x.Row(0), scratch.Data)
+	default:
+		scratch.CopyTransposed(x)
+		if algebra := f.kernels.Backend.Algebra(1); op == kernel.AsIs {
+			f.solveColumns(algebra, scratch)
+		} else {
+			_ = f.solveTransposedColumns(context.Background(), algebra, scratch) // which only a context can fail
+		}
+		x.CopyTransposed(scratch)
+	}
+}
+
+func scatter(dst, x []float64, places []int32) {
+	for i, at := range places {
+		dst[at] = x[i]
 	}
 }

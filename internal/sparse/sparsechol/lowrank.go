@@ -68,8 +68,11 @@ func newLowRank(ctx context.Context, k kernel.Set, bt kernel.Dense) (*lowRank, e
 	return &lowRank{basis: z.Transpose(), u: triangle.New(k, core.R()), loops: k.Loops}, nil
 }
 
-// apply sets x to op(C)·x.
+// apply sets x to op(C)·x. A nil C is the identity.
 func (c *lowRank) apply(op kernel.Op, x []float64) {
+	if c == nil {
+		return
+	}
 	workspace := kernel.GetWorkspace(2 * c.u.Order())
 	defer workspace.Release()
 	both := workspace.Take(2, c.u.Order())

@@ -1,10 +1,7 @@
 package sparsechol
 
 import (
-	"context"
 	"slices"
-
-	"gonum.org/v1/gonum/floats"
 
 	"github.com/go-skills/lls/internal/kernel"
 )
@@ -106,35 +103,4 @@ func gather(scratch, x []float64, cols []int32) []float64 {
 		scratch[p] = x[k]
 	}
 	return scratch
-}
-
-// solveTransposedColumns sets x to R⁻ᵀx.
-func (f *Factor) solveTransposedColumns(ctx context.Context, x kernel.Dense) error {
-	var scratch []float64
-	for s := range f.nodes {
-		node := &f.nodes[s]
-		if err := ctx.Err(); err != nil {
-			return err
-		}
-		panel, cols, first := node.panel(f.value), node.columns(f.col), int(node.first)
-		own := x.RowRange(first, first+panel.Rows)
-		if !node.worthGathering() {
-			for i := range panel.Rows {
-				floats.Scale(f.reciprocal[first+i], own.Row(i))
-				for p := i + 1; p < len(cols); p++ {
-					floats.AddScaled(x.Row(int(cols[p])), -panel.At(i, p), own.Row(i))
-				}
-			}
-			continue
-		}
-		f.kernels.Trsm(kernel.Transposed, panel.ColRange(0, panel.Rows), own)
-		later := cols[panel.Rows:]
-		scratch = slices.Grow(scratch, len(later)*x.Cols)
-		product := kernel.Shaped(scratch, len(later), x.Cols)
-		f.kernels.Gemm(kernel.Transposed, kernel.AsIs, 1, panel.ColRange(panel.Rows, panel.Cols), own, 0, product)
-		for p, k := range later {
-			floats.Sub(x.Row(int(k)), product.Row(p))
-		}
-	}
-	return nil
 }

@@ -74,12 +74,17 @@ func Check(t *testing.T, r route.Route, a *system.System, cost route.Cost, mayFa
 		t.Errorf("the cost is %+v", cost)
 	}
 	before := liveBytes()
-	n, err := r.Build(t.Context(), a, newJob())
+	job := newJob()
+	n, err := r.Build(t.Context(), a, job)
 	if mayFail && system.IsFailure(err) {
 		return
 	}
 	if err != nil {
 		t.Fatal(err)
+	}
+	if job.Analysis != nil { // a sparse factor is priced by its analysis
+		_, bytes := job.Analysis.QRCost(a.Problem.Kernels().Threads)
+		cost.Bytes += max(bytes, job.Analysis.Bytes)
 	}
 	if held := liveBytes() - before; held > cost.Bytes {
 		t.Errorf("it holds %.0f bytes, and its cost is %.0f", held, cost.Bytes)
