@@ -29,8 +29,8 @@ type implicitProjector struct {
 	norms     []float64
 	triangles []triangle.Upper
 
-	// The rounds of correction that V needs: to be rough, and to be exact.
-	roughRounds, exactRounds int
+	// The rounds of correction that V needs: to precondition, to be rough, and to be exact.
+	leastRounds, roughRounds, exactRounds int
 }
 
 func newImplicitProjector(ctx context.Context, f *Sparse, blocks []nullBlock) (*implicitProjector, error) {
@@ -59,10 +59,10 @@ func newImplicitProjector(ctx context.Context, f *Sparse, blocks []nullBlock) (*
 
 // countRounds watches a random vector converge.
 func (p *implicitProjector) countRounds(ctx context.Context) error {
-	const rough, mostRounds = 1e-6, 20
+	const gross, rough, mostRounds = 0.1, 1e-6, 20
 	f := p.factor
 	y, before := make([]float64, len(p.scale)), make([]float64, len(p.scale))
-	f.triangle.Relate(kernel.AsIs, asRow(y), f.randomCombinations(1, -5))
+	f.relate(asRow(y), f.randomCombinations(1, -5))
 	for previous := math.Inf(1); p.exactRounds < mostRounds; p.exactRounds++ {
 		copy(before, y)
 		if err := f.correct(ctx, asRow(y), 1); err != nil {
@@ -71,6 +71,9 @@ func (p *implicitProjector) countRounds(ctx context.Context) error {
 		change := floats.Distance(y, before, 2) / vector.Norm(y)
 		if change <= 16*vector.Roundoff || !(change < previous/2) {
 			break
+		}
+		if change > gross {
+			p.leastRounds++
 		}
 		if change > rough {
 			p.roughRounds++
@@ -87,7 +90,7 @@ func (p *implicitProjector) estimateNorms(ctx context.Context) error {
 	for k := range samples {
 		floats.Mul(randomSigns(w.Row(k), f.system.Problem.Seed, -7-k), p.scale)
 	}
-	err := f.vectorsTransposed(ctx, z, w, p.roughRounds)
+	err := f.vectorsTransposed(ctx, z, w, p.leastRounds)
 	for _, place := range p.free {
 		norm := 0.0
 		for k := range samples {
@@ -98,20 +101,19 @@ func (p *implicitProjector) estimateNorms(ctx context.Context) error {
 	return err
 }
 
-// convergesQuickly tries a few iterations on a random problem. The triangle's own relations
-// are near enough for that.
+// convergesQuickly tries a few iterations on a random problem.
 func (p *implicitProjector) convergesQuickly(ctx context.Context) (bool, error) {
 	const gain = 1e-2
 	iterations, z := 12, make([]float64, len(p.free))
 	g := randomSigns(make([]float64, len(p.free)), p.factor.system.Problem.Seed, -4)
-	err := p.conjugateGradients(ctx, z, g, 0, func(g []float64) bool { return vector.Norm(g) <= gain }, &iterations)
+	err := p.conjugateGradients(ctx, z, g, p.leastRounds, func(g []float64) bool { return vector.Norm(g) <= gain }, &iterations)
 	return iterations > 0, err
 }
 
 // factorBlocks forms the rough DV, many vectors at a time, and keeps its triangular factors.
 func (p *implicitProjector) factorBlocks(ctx context.Context, blocks []nullBlock) error {
 	f, k := p.factor, p.factor.system.Problem.Kernels()
-	vectors, err := f.vectorsOf(blocks, func(y, z kernel.Dense) error { return f.roughVectors(ctx, y, z, p.roughRounds) })
+	vectors, err := f.vectorsOf(blocks, func(y, z kernel.Dense) error { return f.roughVectors(ctx, y, z, p.leastRounds) })
 	if err != nil {
 		return err
 	}

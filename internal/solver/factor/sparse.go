@@ -30,8 +30,8 @@ type SparseTriangle interface {
 type SparseJob struct {
 	B         system.Matrix
 	Factorize func(sparsechol.Dropping) (SparseTriangle, error)
-	// HasDenseRows says that the triangle leaves some rows to a low-rank update.
-	HasDenseRows bool
+	// DenseRows is how many rows the triangle leaves to a low-rank update.
+	DenseRows int
 	// MostPromoted is the number of independent weak columns at which to give up.
 	MostPromoted int
 	// SpareBytes is the memory for those, and for null vectors.
@@ -59,6 +59,7 @@ type Sparse struct {
 	free         []int        // places in weak
 	promoted     []int        // columns
 	u            kernel.Dense // Uᵀ
+	uFits        kernel.Dense // (BU)ᵀB times the triangle's vectors: the part of them that U fits
 
 	rank     precond.Rank
 	evidence precond.Evidence
@@ -177,7 +178,7 @@ func (f *Sparse) check(ctx context.Context) (weakest []float64, err error) {
 		f.rank.Smallest = 1 / vector.Normalize(weakest)
 	}
 	condition := f.rank.Largest / f.rank.Smallest
-	if condition < safeCondition && !f.job.HasDenseRows {
+	if condition < safeCondition && f.job.DenseRows == 0 {
 		return weakest, nil
 	}
 	if !(condition < 1/vector.Roundoff) {

@@ -16,9 +16,19 @@ import (
 // for each weak column. If Z = BV vanishes, V spans the null space. Otherwise the columns that
 // span Z are promoted, until it does. Neither V nor Z is ever formed whole.
 
+// relate sets each row of y to V times that row of z, as far as the factor alone can tell.
+func (f *Sparse) relate(y, z kernel.Dense) {
+	f.triangle.Relate(kernel.AsIs, y, z)
+	if len(f.promoted) > 0 {
+		k, parts := f.system.Problem.Kernels(), kernel.NewDense(z.Rows, len(f.promoted))
+		k.Gemm(kernel.AsIs, kernel.Transposed, 1, z, f.uFits, 0, parts)
+		k.Gemm(kernel.AsIs, kernel.AsIs, -1, parts, f.u, 1, y)
+	}
+}
+
 // vectors sets each row of y to V times that row of z, which has an entry for each weak column.
 func (f *Sparse) vectors(ctx context.Context, y, z kernel.Dense) error {
-	f.triangle.Relate(kernel.AsIs, y, z)
+	f.relate(y, z)
 	_, err := f.removeFit(ctx, y, f.newProducts(y, false), 0)
 	return err
 }
@@ -64,29 +74,28 @@ func (f *Sparse) removeFit(ctx context.Context, y kernel.Dense, steps []*rows.St
 	const mostRounds = 40
 	cols, kept := f.Dims()
 	scratch, z, left := kernel.NewDense(y.Rows, cols), kernel.NewDense(y.Rows, kept), make([]float64, y.Rows)
-	for round, previous := 0, math.Inf(1); ; round++ {
+	floats.AddConst(math.Inf(1), left)
+	for round := 0; ; round++ {
 		if err := f.fitCoordinates(ctx, z, scratch, steps); err != nil {
 			return nil, err
 		}
-		worst, done := 0.0, true
+		done := true
 		for k, step := range steps {
+			previous := left[k]
 			left[k] = vector.Norm(z.Row(k))
-			norm := vector.Norm(step.V)
-			if !(left[k] <= max(vector.Roundoff*f.rank.Largest*norm, tolerance*math.Sqrt(step.Squares))) {
-				worst, done = max(worst, left[k]/norm), false
-			}
+			target := max(vector.Roundoff*f.rank.Largest*vector.Norm(step.V), tolerance*math.Sqrt(step.Squares))
+			done = done && !(left[k] > target && left[k] < previous/2)
 		}
-		if stalled := !(worst < previous/2); done || stalled || round == mostRounds {
+		if done || round == mostRounds {
 			return left, nil
 		}
-		previous = worst
 		f.subtractFit(y, z, scratch)
 	}
 }
 
 // roughVectors is vectors with a set number of rounds, so that it is a linear map.
 func (f *Sparse) roughVectors(ctx context.Context, y, z kernel.Dense, rounds int) error {
-	f.triangle.Relate(kernel.AsIs, y, z)
+	f.relate(y, z)
 	return f.correct(ctx, y, rounds)
 }
 
@@ -127,6 +136,11 @@ func (f *Sparse) vectorsTransposed(ctx context.Context, z, w kernel.Dense, round
 		}
 	}
 	f.triangle.Relate(kernel.Transposed, z, w)
+	if len(f.promoted) > 0 {
+		k, parts := f.system.Problem.Kernels(), kernel.NewDense(w.Rows, len(f.promoted))
+		k.Gemm(kernel.AsIs, kernel.Transposed, 1, w, f.u, 0, parts)
+		k.Gemm(kernel.AsIs, kernel.AsIs, -1, parts, f.uFits, 1, z)
+	}
 	return ctx.Err()
 }
 
@@ -145,11 +159,11 @@ func (f *Sparse) randomCombinations(count, index int) kernel.Dense {
 
 // promoteIndependent promotes weak columns until Z has no singular value over the threshold.
 func (f *Sparse) promoteIndependent(ctx context.Context, threshold float64) error {
-	const firstBatch, largestBatch = 2, 64
+	const firstBatch, largestBatch = 2, 128
 	height, cols := f.job.B.Dims()
 	mostBatch := int(max(1, min(largestBatch, f.job.SpareBytes/2/(8*float64(2*height+6*cols)))))
 	mostPromoted := int(min(float64(f.job.MostPromoted), f.job.SpareBytes/4/(8*float64(cols))))
-	for batch := min(firstBatch, mostBatch); len(f.free) > 0; batch = min(4*batch, mostBatch) {
+	for batch := min(firstBatch, mostBatch); len(f.free) > 0; {
 		candidates, err := f.candidates(ctx, batch, threshold)
 		if err != nil || len(candidates) == 0 {
 			return err
@@ -161,6 +175,13 @@ func (f *Sparse) promoteIndependent(ctx context.Context, threshold float64) erro
 		if len(f.promoted) > mostPromoted {
 			return ErrTooManyWeak
 		}
+		// A batch that was mostly independent suggests many more, and each dense row may make one.
+		if gained := len(f.promoted) - before; 4*gained > 3*batch {
+			batch = max(4*batch, f.job.DenseRows-len(f.promoted)+8)
+		} else {
+			batch = max(firstBatch, gained/4)
+		}
+		batch = min(batch, mostBatch, max(firstBatch, mostPromoted+1-len(f.promoted)))
 	}
 	return nil
 }
@@ -172,7 +193,7 @@ func (f *Sparse) candidates(ctx context.Context, count int, threshold float64) (
 		return slices.Clone(f.free), nil
 	}
 	y := kernel.NewDense(count, f.system.Cols())
-	f.triangle.Relate(kernel.AsIs, y, f.randomCombinations(count, len(f.promoted)))
+	f.relate(y, f.randomCombinations(count, len(f.promoted)))
 	const roughly = 1e-2
 	steps := f.newProducts(y, false)
 	if _, err := f.removeFit(ctx, y, steps, roughly); err != nil {
@@ -213,7 +234,7 @@ func (f *Sparse) promote(ctx context.Context, candidates []int, threshold float6
 	for k, w := range candidates {
 		z.Set(k, w, 1)
 	}
-	f.triangle.Relate(kernel.AsIs, v, z)
+	f.relate(v, z)
 	const nearlyOrthogonal, clearOfError = 1e-5, 30
 	steps := f.newProducts(v, true)
 	fitErrors, err := f.removeFit(ctx, v, steps, nearlyOrthogonal)
@@ -226,6 +247,8 @@ func (f *Sparse) promote(ctx context.Context, candidates []int, threshold float6
 		place          int
 		size, fitError float64
 	}
+	var columns []int
+	var chosen []*rows.Step
 	left := make([]*candidate, len(steps))
 	for k, step := range steps {
 		left[k] = &candidate{Step: step, place: candidates[k], fitError: fitErrors[k]}
@@ -240,7 +263,7 @@ func (f *Sparse) promote(ctx context.Context, candidates []int, threshold float6
 			}
 		}
 		if pivot == nil {
-			return ctx.Err()
+			return f.addPromoted(ctx, columns, chosen)
 		}
 		left = slices.DeleteFunc(left, func(c *candidate) bool { return c == pivot })
 		norm := vector.Normalize(pivot.U)
@@ -251,8 +274,31 @@ func (f *Sparse) promote(ctx context.Context, candidates []int, threshold float6
 			floats.AddScaled(c.V, -part, pivot.V)
 			c.fitError += math.Abs(part) * pivot.fitError / norm
 		}
-		f.u = kernel.Shaped(append(f.u.Data, pivot.V...), f.u.Rows+1, f.u.Cols)
-		f.promoted = append(f.promoted, f.weak[pivot.place])
+		chosen = append(chosen, pivot.Step)
+		columns = append(columns, f.weak[pivot.place])
 		f.free = slices.DeleteFunc(f.free, func(w int) bool { return w == pivot.place })
 	}
+}
+
+// addPromoted takes new columns of U, with their orthonormal images, as the V and U of steps.
+func (f *Sparse) addPromoted(ctx context.Context, columns []int, steps []*rows.Step) error {
+	if len(steps) == 0 {
+		return ctx.Err()
+	}
+	gradients, fits := kernel.NewDense(len(steps), f.system.Cols()), kernel.NewDense(len(steps), len(f.weak))
+	u := f.u.Data
+	for k, step := range steps {
+		u = append(u, step.V...)
+		step.V, step.W = nil, gradients.Row(k)
+	}
+	if err := f.job.B.Steps(ctx, steps...); err != nil {
+		return err
+	}
+	const rounds = 1
+	if err := f.vectorsTransposed(ctx, fits, gradients, rounds); err != nil {
+		return err
+	}
+	f.promoted = append(f.promoted, columns...)
+	f.u, f.uFits = kernel.Shaped(u, len(f.promoted), f.u.Cols), kernel.Shaped(append(f.uFits.Data, fits.Data...), len(f.promoted), len(f.weak))
+	return nil
 }

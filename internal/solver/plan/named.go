@@ -50,7 +50,7 @@ func (pl *planner) int16Gram() []Try {
 }
 
 func (pl *planner) sparseGram(mostFlops float64) Try {
-	return pl.sparseFactor(Gram, route.SparseGram{MostFlops: mostFlops})
+	return pl.newTry(Gram, route.SparseGram{MostFlops: mostFlops}, factorIterations)
 }
 
 // sparseQR gives up if a dense route of the given price is cheaper.
@@ -59,15 +59,7 @@ func (pl *planner) sparseQR(dense float64) Try {
 	if !math.IsInf(dense, 1) {
 		r.MostFlops = dense / pl.machine.Flop
 	}
-	return pl.sparseFactor(SparseQR, r)
-}
-
-// sparseFactor keeps a certified minimiser, if dense QR would take long to find a shorter one.
-func (pl *planner) sparseFactor(method string, r route.Route) Try {
-	const longSeconds = 10
-	t := pl.newTry(method, r, factorIterations)
-	t.Limits.SettlesForBasic = pl.price(pl.direct()) > longSeconds
-	return t
+	return pl.newTry(SparseQR, r, factorIterations)
 }
 
 // iterative gives a sparse A an incomplete factor, unless a short trial shows that it needs none.

@@ -98,6 +98,9 @@ func (pl *planner) try(t Try) error {
 	}
 	if len(pl.record) == 0 {
 		t.spareBytes = max(1, float64(pl.problem.MaxMemory)-cost.Bytes)
+		// A tall dense problem has cheaper fallbacks than QR of A.
+		const longSeconds = 5
+		t.Limits.FallbackIsSlow = (pl.profile.Wide || pl.profile.IsSparseInMemory()) && pl.price(untransposed(pl.direct())) > longSeconds
 		pl.pending = append(pl.pending, t)
 		return errUntried
 	}

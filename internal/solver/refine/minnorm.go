@@ -52,7 +52,7 @@ func (l *leastSquares) solveWithRank(y []float64) (certificate, error) {
 		l.nullVectors = precond.AsComputed
 		copy(y, start)
 		c, err = l.refine(l, y)
-		if !system.IsFailure(err) || l.isOutOfIterations() || !l.limits.SettlesForBasic {
+		if !system.IsFailure(err) || l.isOutOfIterations() || !l.limits.FallbackIsSlow {
 			return c, err
 		}
 	}

@@ -24,9 +24,9 @@ type Limits struct {
 	Trial bool
 	// HasFallback says that another route is left. Without one, no answer is given up on a guess.
 	HasFallback bool
-	// SettlesForBasic returns a basic solution if that of minimum norm cannot be found, since
-	// any other route would take far longer.
-	SettlesForBasic bool
+	// FallbackIsSlow says that dense QR would take very long. A good answer is then kept, and
+	// the result shows what it lacks: it is basic, or has a larger backward error.
+	FallbackIsSlow bool
 }
 
 // LongestPass is the iteration limit where there is no good preconditioner.

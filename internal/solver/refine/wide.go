@@ -52,10 +52,10 @@ func (s *solve) wide(b []float64) ([]float64, certificate, error) {
 
 	x := make([]float64, height)
 	c, err := s.refine(m, x)
-	if err == nil {
-		err = m.checkInColumnUnits(x, c)
-	}
 	x = x[:m.cols:m.cols]
+	if err == nil {
+		err = m.checkInColumnUnits(x, &c)
+	}
 	vector.Ldexp(x, exponent)
 	c.residualNorm = math.Ldexp(c.residualNorm, exponent)
 	return x, c, err
@@ -78,34 +78,46 @@ func (s *solve) projectOnRange(b []float64) error {
 // checkInColumnUnits tests that x is a minimiser for the caller's b, with the columns of A
 // scaled. The certificate does not show that: it has the rows scaled, and takes the
 // projection of b on trust. Rows that a large column makes look alike may still differ.
-func (m *minimumNorm) checkInColumnUnits(x []float64, c certificate) error {
-	const rounding, leastAngle = 1e3 * vector.Roundoff, 1e-9
-	a, p := m.system, m.system.Problem
-	bNorm := vector.Norm(m.b)
-	ridgeCounts := a.Ridge != nil && (m.evidence.Rank == nil || len(m.evidence.Rank.Free) == 0)
-	if c.residualNorm <= max(rounding*bNorm, m.residualTarget) || ridgeCounts {
+//
+// A backward error η leaves a gradient of at most η·‖Ã‖·(‖r‖ + scale), so the gradient bounds
+// η from below.
+func (m *minimumNorm) checkInColumnUnits(x []float64, c *certificate) error {
+	p, bNorm := m.system.Problem, vector.Norm(m.b)
+	root := math.Ldexp(math.Sqrt(p.Ridge), -p.WeightExponent)
+	if root == 0 && c.residualNorm <= max(largestBackwardError*bNorm, m.residualTarget) {
 		return nil
 	}
 	norms, err := p.ColumnNorms(m.ctx)
 	if err != nil {
 		return err
 	}
-	step := &rows.Step{V: x[:m.cols], Alpha: 1, U: slices.Clone(m.b)}
+	step := &rows.Step{V: x, Alpha: 1, U: slices.Clone(m.b)}
 	if err := p.Weighted.Step(m.ctx, step); err != nil {
 		return err
 	}
-	vector.Normalize(step.U) // so that its products with A stay in range
-	step.V, step.W = nil, make([]float64, m.cols)
+	residualNorm := vector.Normalize(step.U) // so that its products with A stay in range
+	step.V, step.W = nil, make([]float64, len(x))
 	if err := p.Weighted.Step(m.ctx, step); err != nil {
 		return err
 	}
+	gradient, y := step.W, make([]float64, len(x))
 	for j, norm := range norms {
-		step.W[j] = vector.Ratio(step.W[j], norm) * c.residualNorm
+		norm = math.Hypot(norm, root)
+		gradient[j], y[j] = vector.Ratio(gradient[j], norm)*residualNorm+vector.Ratio(root, norm)*(root*x[j]), x[j]*norm
 	}
-	aNorm := math.Sqrt(float64(m.cols))
-	scale := math.Hypot(bNorm, aNorm*vector.Norm(floats.MulTo(make([]float64, m.cols), x[:m.cols], norms)))
-	allowed := max(leastAngle, 30*p.RankTolerance)*c.residualNorm + max(rounding, p.Tolerance)*scale
-	if !(vector.Norm(step.W) <= aNorm*allowed) {
+	aNorm := math.Sqrt(float64(len(x)))
+	scale := math.Hypot(bNorm, aNorm*vector.Norm(y))
+	least := vector.Ratio(vector.Norm(gradient), aNorm*(scale+residualNorm))
+
+	allowed := max(largestBackwardError/8, p.Tolerance)
+	if rank := m.evidence.Rank; rank != nil && rank.HasNoGap(p.RankTolerance) {
+		allowed = max(allowed, 30*p.RankTolerance)
+	}
+	if m.limits.FallbackIsSlow || !m.canFallBack() {
+		allowed = max(allowed, 1e-9) // whose effect on the residual is far under rounding
+	}
+	c.backwardError = max(c.backwardError, least)
+	if !(least <= allowed) {
 		return system.ErrRankDependsOnScaling
 	}
 	return nil

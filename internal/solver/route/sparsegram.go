@@ -37,7 +37,7 @@ func (g SparseGram) Build(ctx context.Context, a *system.System, job *Job) (prec
 	return factor.RevealRank(ctx, a, factor.SparseJob{
 		B:            a.Matrix,
 		Factorize:    func(d sparsechol.Dropping) (factor.SparseTriangle, error) { return analysis.Cholesky(ctx, s, d) },
-		HasDenseRows: analysis.DenseRows > 0,
+		DenseRows:    analysis.DenseRows,
 		MostPromoted: analysis.DenseRows + few + int(worthPromoting),
 		SpareBytes:   job.SpareBytes - analysis.Bytes,
 	})

@@ -40,7 +40,7 @@ func (q SparseQR) factorize(ctx context.Context, of reduction, s sparsechol.Syst
 	return factor.RevealRank(ctx, of.system, factor.SparseJob{
 		B:            of.matrix,
 		Factorize:    func(d sparsechol.Dropping) (factor.SparseTriangle, error) { return analysis.QR(ctx, s, d) },
-		HasDenseRows: analysis.DenseRows > 0,
+		DenseRows:    analysis.DenseRows,
 		MostPromoted: math.MaxInt32,
 		SpareBytes:   spareBytes - analysis.Bytes,
 	})

@@ -61,6 +61,6 @@ func IsFailure(err error) bool {
 // ErrOverflow says that a preconditioner or an iterate has left the range of a float64.
 const ErrOverflow = Failure("the iteration overflowed")
 
-// ErrRankDependsOnScaling says that Aᵀ, with the rows of A scaled, has a lower rank than A
-// with its columns scaled. No factor of Aᵀ will then do.
+// ErrRankDependsOnScaling says that Aᵀ, with the rows of A scaled, has lost what A has with its
+// columns scaled. No factor of Aᵀ will then do.
 const ErrRankDependsOnScaling = Failure("rows of A differ only in columns of tiny scale")

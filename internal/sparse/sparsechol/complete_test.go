@@ -146,7 +146,18 @@ func TestDenseRowsComeBackExactly(t *testing.T) {
 			if a.DenseRows != dense || GramWork(s.A) != 3*float64(s.A.Rows-dense) {
 				t.Fatalf("%d dense rows, want %d; work %v", a.DenseRows, dense, GramWork(s.A))
 			}
-			checkExact(t, s, must(a.Cholesky(t.Context(), s, usual)), rank)
+			f := must(a.Cholesky(t.Context(), s, usual))
+			checkExact(t, s, f, rank)
+			if ridge {
+				continue
+			}
+			// What the weak columns' vectors leave is orthogonal to the strong columns.
+			var left, cosines mat.Dense
+			left.Mul(explicit(s), explicitOf(t, f.Relate, cols, grids))
+			cosines.Mul(preconditioned(t, s, f).T(), &left)
+			if size := mat.Norm(&cosines, 2); !(size < 1e-10*mat.Norm(&left, 2)) {
+				t.Errorf("%d dense rows: the strong columns could still fit %v", dense, size)
+			}
 		}
 	}
 	// More dense rows than one panel of reflectors.

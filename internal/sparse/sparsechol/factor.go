@@ -53,10 +53,14 @@ func (f *Factor) finish(ctx context.Context, test pivotTest, dense kernel.Dense)
 	if err := f.solveTransposedColumns(ctx, f.kernels.Algebra, dense); err != nil {
 		return err
 	}
+	ofWeak := kernel.NewDense(len(f.weak), dense.Cols)
+	for to, from := range f.weak {
+		copy(ofWeak.Row(to), dense.Row(int(from)))
+	}
 	for to, from := range f.strong {
 		copy(dense.Row(to), dense.Row(int(from)))
 	}
-	f.correction, err = newLowRank(ctx, f.kernels, dense.RowRange(0, len(f.strong)))
+	f.correction, err = newLowRank(ctx, f.kernels, dense.RowRange(0, len(f.strong)), ofWeak)
 	return err
 }
 
@@ -86,18 +90,15 @@ func (f *Factor) Entries() (entries float64) {
 func (f *Factor) Dims() (cols, kept int) { return len(f.order), len(f.strong) }
 
 // Apply sets each row of dst to op(N) times that row of x.
-func (f *Factor) Apply(op kernel.Op, dst, x kernel.Dense) {
-	f.applyEach(op, dst, x, f.strong, f.correction)
-}
+func (f *Factor) Apply(op kernel.Op, dst, x kernel.Dense) { f.applyEach(op, dst, x, false) }
 
-// Relate sets each row of dst to op(V) times that row of x, where V = P [−R₁₁⁻¹R₁₂; I] has a
-// vector for each weak column. They are null vectors if the weak columns depend on the
-// strong ones, in the dense rows too.
-func (f *Factor) Relate(op kernel.Op, dst, x kernel.Dense) { f.applyEach(op, dst, x, f.weak, nil) }
+// Relate sets each row of dst to op(V) times that row of x, where V = P [−A₁⁺A₂; I] has a vector
+// for each weak column. They are null vectors if the weak columns depend on the strong ones.
+// R₁₂ has only the rows before a column, so a forced one is fitted by those alone.
+func (f *Factor) Relate(op kernel.Op, dst, x kernel.Dense) { f.applyEach(op, dst, x, true) }
 
-// applyEach multiplies by op(P R⁻¹ E C), where E has the given columns of the identity.
-// Threads share out the vectors.
-func (f *Factor) applyEach(op kernel.Op, dst, x kernel.Dense, rows []int32, c *lowRank) {
+// applyEach multiplies by op(V) if it relates, and otherwise by op(N). Threads share out the vectors.
+func (f *Factor) applyEach(op kernel.Op, dst, x kernel.Dense, relates bool) {
 	const leastBatch = 4
 	workers := min(x.Rows, kernel.Workers(f.kernels.Threads, len(f.value)*x.Rows))
 	kernel.Parallel(workers, func(worker int) {
@@ -107,12 +108,12 @@ func (f *Factor) applyEach(op kernel.Op, dst, x kernel.Dense, rows []int32, c *l
 			batch = 1
 		}
 		for ; from < to; from += batch {
-			f.applyBatch(op, dst.RowRange(from, from+batch), x.RowRange(from, from+batch), rows, c)
+			f.applyBatch(op, dst.RowRange(from, from+batch), x.RowRange(from, from+batch), relates)
 		}
 	})
 }
 
-func (f *Factor) applyBatch(op kernel.Op, dst, x kernel.Dense, rows []int32, c *lowRank) {
+func (f *Factor) applyBatch(op kernel.Op, dst, x kernel.Dense, relates bool) {
 	n := len(f.order)
 	workspace := kernel.GetWorkspace(2 * n * x.Rows)
 	defer workspace.Release()
@@ -123,19 +124,40 @@ func (f *Factor) applyBatch(op kernel.Op, dst, x kernel.Dense, rows []int32, c *
 		}
 		f.solveRows(op, permuted, scratch)
 		for v := range x.Rows {
-			c.apply(op, gather(dst.Row(v), permuted.Row(v), rows))
+			f.collect(dst.Row(v), permuted.Row(v), scratch.Data, relates)
 		}
 		return
 	}
 	permuted.Clear()
 	for v := range x.Rows {
-		own := scratch.Data[:copy(scratch.Data, x.Row(v))]
-		c.apply(op, own)
-		scatter(permuted.Row(v), own, rows)
+		f.place(permuted.Row(v), x.Row(v), scratch.Data, relates)
 	}
 	f.solveRows(op, permuted, scratch)
 	for v := range x.Rows {
 		scatter(dst.Row(v), permuted.Row(v), f.order)
+	}
+}
+
+// place makes the right-hand side of a back solve from x. permuted is zero on entry.
+func (f *Factor) place(permuted, x, scratch []float64, relates bool) {
+	strong := scratch[:len(f.strong)]
+	if relates {
+		scatter(permuted, x, f.weak)
+		clear(strong)
+		f.correction.relate(kernel.AsIs, strong, x)
+	} else {
+		copy(strong, x)
+		f.correction.apply(kernel.AsIs, strong)
+	}
+	scatter(permuted, strong, f.strong)
+}
+
+// collect is the transpose of place.
+func (f *Factor) collect(dst, permuted, scratch []float64, relates bool) {
+	if relates {
+		f.correction.relate(kernel.Transposed, gather(scratch, permuted, f.strong), gather(dst, permuted, f.weak))
+	} else {
+		f.correction.apply(kernel.Transposed, gather(dst, permuted, f.strong))
 	}
 }
 

@@ -17,9 +17,13 @@ import (
 // small triangular U. So the correction is
 //
 //	C = I + Z (U⁻¹ − I) Zᵀ.
+//
+// The vectors V that the sparse rows give the weak columns leave DV in the dense rows. The strong
+// columns fit that by R⁻¹CCᵀBᵀ·DV = R⁻¹Z·F, where F = (UᵀU)⁻¹ZᵀBᵀ·DV.
 type lowRank struct {
 	basis kernel.Dense // Zᵀ
 	u     triangle.Upper
+	fits  kernel.Dense // −F
 	loops kernel.Loops
 }
 
@@ -45,8 +49,8 @@ func gatherDenseRows(s *System, rows []int, order []int32) kernel.Dense {
 	return dense
 }
 
-// newLowRank overwrites Bᵀ.
-func newLowRank(ctx context.Context, k kernel.Set, bt kernel.Dense) (*lowRank, error) {
+// newLowRank takes Bᵀ, which it overwrites, and (DV)ᵀ.
+func newLowRank(ctx context.Context, k kernel.Set, bt, ofWeak kernel.Dense) (*lowRank, error) {
 	span, err := householder.Factor(ctx, k.Algebra, bt, householder.Options{})
 	if err != nil {
 		return nil, err
@@ -65,7 +69,27 @@ func newLowRank(ctx context.Context, k kernel.Set, bt kernel.Dense) (*lowRank, e
 	if err != nil {
 		return nil, err
 	}
-	return &lowRank{basis: z.Transpose(), u: triangle.New(k, core.R()), loops: k.Loops}, nil
+	c := &lowRank{basis: z.Transpose(), u: triangle.New(k, core.R()), fits: kernel.NewDense(z.Cols, ofWeak.Rows), loops: k.Loops}
+	small := span.R()
+	c.u.SolveColumns(kernel.Transposed, small)
+	c.u.SolveColumns(kernel.AsIs, small)
+	k.Gemm(kernel.AsIs, kernel.Transposed, -1, small, ofWeak, 0, c.fits)
+	return c, nil
+}
+
+// relate adds −ZF·weak to strong, or if it is transposed, (−ZF)ᵀ·strong to weak.
+func (c *lowRank) relate(op kernel.Op, strong, weak []float64) {
+	if c == nil || len(weak) == 0 {
+		return
+	}
+	small := make([]float64, c.u.Order())
+	if op == kernel.AsIs {
+		c.loops.StepDense(c.fits, kernel.Step{V: weak, U: small})
+		c.loops.StepDense(c.basis, kernel.Step{U: small, W: strong})
+	} else {
+		c.loops.StepDense(c.basis, kernel.Step{V: strong, U: small})
+		c.loops.StepDense(c.fits, kernel.Step{U: small, W: weak})
+	}
 }
 
 // apply sets x to op(C)·x. A nil C is the identity.
