@@ -37,13 +37,11 @@ var layers = []string{
 	"internal/linalg/nullspace",
 	"qr transform",
 
-	"internal/sparse/order",
+	"internal/sparse/indices internal/sparse/order",
 	"internal/sparse/normal",
+	"internal/sparse/rfactor",
 	"internal/sparse/symbolic",
-	"internal/sparse/cholesky",
-	"internal/sparse/incomplete",
-	"internal/sparse/qr",
-	"internal/sparse/sparsechol internal/sparse/spqr",
+	"internal/sparse/cholesky internal/sparse/incomplete internal/sparse/qr internal/sparse/sparsetest internal/sparse/spqr",
 	"cgo/spqr",
 
 	"internal/solver/system",

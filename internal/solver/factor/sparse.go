@@ -13,11 +13,11 @@ import (
 	"github.com/go-skills/lls/internal/linalg/rows"
 	"github.com/go-skills/lls/internal/solver/precond"
 	"github.com/go-skills/lls/internal/solver/system"
-	"github.com/go-skills/lls/internal/sparse/sparsechol"
+	"github.com/go-skills/lls/internal/sparse/rfactor"
 )
 
 // A SparseTriangle is a factor of the strong columns of B, which has left the weak ones out.
-// sparsechol.Factor documents the methods.
+// rfactor.Factor documents the methods.
 type SparseTriangle interface {
 	Columns() (strong, weak []int)
 	Apply(op kernel.Op, dst, x kernel.Dense)
@@ -29,7 +29,7 @@ type SparseTriangle interface {
 // SparseJob describes a sparse factorization of B.
 type SparseJob struct {
 	B         system.Matrix
-	Factorize func(sparsechol.Dropping) (SparseTriangle, error)
+	Factorize func(rfactor.Dropping) (SparseTriangle, error)
 	// DenseRows is how many rows the triangle leaves to a low-rank update.
 	DenseRows int
 	// MostPromoted is the number of independent weak columns at which to give up.
@@ -77,7 +77,7 @@ func RevealRank(ctx context.Context, a *system.System, job SparseJob) (*Sparse, 
 		return nil, err
 	}
 	const roundingFloor = 64 * vector.Roundoff
-	dropping := sparsechol.Dropping{Tolerance: max(a.Problem.RankTolerance, roundingFloor) * largest, Seed: a.Problem.Seed}
+	dropping := rfactor.Dropping{Tolerance: max(a.Problem.RankTolerance, roundingFloor) * largest, Seed: a.Problem.Seed}
 	for count := 1; ; count++ {
 		triangle, err := job.Factorize(dropping)
 		if err != nil {

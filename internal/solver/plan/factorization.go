@@ -18,7 +18,7 @@ import (
 	"github.com/go-skills/lls/internal/solver/refine"
 	"github.com/go-skills/lls/internal/solver/route"
 	"github.com/go-skills/lls/internal/solver/system"
-	"github.com/go-skills/lls/internal/sparse/sparsechol"
+	"github.com/go-skills/lls/internal/sparse/symbolic"
 )
 
 // A Factorization is a try that has been built and has passed its checks. Any number of
@@ -42,7 +42,7 @@ type history struct {
 	stopwatch   system.Stopwatch
 	// Of the last try, for the next to share.
 	system   *system.System
-	analysis *sparsechol.Analysis
+	analysis *symbolic.Analysis
 }
 
 // Escalation is a step that failed a check.

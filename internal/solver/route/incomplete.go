@@ -9,7 +9,9 @@ import (
 	"github.com/go-skills/lls/internal/kernel"
 	"github.com/go-skills/lls/internal/solver/precond"
 	"github.com/go-skills/lls/internal/solver/system"
-	"github.com/go-skills/lls/internal/sparse/sparsechol"
+	"github.com/go-skills/lls/internal/sparse/incomplete"
+	"github.com/go-skills/lls/internal/sparse/normal"
+	"github.com/go-skills/lls/internal/sparse/rfactor"
 )
 
 // Incomplete is an incomplete Cholesky factor of a sparse ÃᵀÃ. It reveals no rank.
@@ -33,7 +35,7 @@ func (Incomplete) Build(ctx context.Context, a *system.System, job *Job) (precon
 	if err != nil {
 		return nil, err
 	}
-	r, err := sparsechol.Incomplete(ctx, s, sparsechol.Limits{Bytes: job.SpareBytes}, 0)
+	r, err := incomplete.Factorize(ctx, s, normal.Limits{Bytes: job.SpareBytes}, 0)
 	if err != nil {
 		return nil, asFailure(err)
 	}
@@ -51,7 +53,7 @@ func (Incomplete) Build(ctx context.Context, a *system.System, job *Job) (precon
 }
 
 type incompleteFactor struct {
-	r        *sparsechol.Factor
+	r        *rfactor.Factor
 	evidence precond.Evidence
 }
 

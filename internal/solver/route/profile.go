@@ -8,7 +8,7 @@ import (
 	"github.com/go-skills/lls/internal/base/vector"
 	"github.com/go-skills/lls/internal/linalg/rows"
 	"github.com/go-skills/lls/internal/solver/system"
-	"github.com/go-skills/lls/internal/sparse/sparsechol"
+	"github.com/go-skills/lls/internal/sparse/normal"
 )
 
 // Profile is what prices depend on in a problem. It is alike on every process.
@@ -78,8 +78,8 @@ func Describe(ctx context.Context, problem *system.Problem, wide, reused bool) (
 	}
 	var counts rows.Counts
 	counts.AddCSR(a)
-	p.GramWork, p.SparseGramWork = counts.GramWork, sparsechol.GramWork(a)
-	p.GramIsFull = sync.OnceValue(func() bool { return sparsechol.GramIsFull(a) })
+	p.GramWork, p.SparseGramWork = counts.GramWork, normal.GramWork(a)
+	p.GramIsFull = sync.OnceValue(func() bool { return normal.GramIsFull(a) })
 	return p, m, nil
 }
 

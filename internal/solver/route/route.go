@@ -8,7 +8,7 @@ import (
 
 	"github.com/go-skills/lls/internal/solver/precond"
 	"github.com/go-skills/lls/internal/solver/system"
-	"github.com/go-skills/lls/internal/sparse/sparsechol"
+	"github.com/go-skills/lls/internal/sparse/symbolic"
 )
 
 // A Route is a way to build a preconditioner.
@@ -46,7 +46,7 @@ type Job struct {
 	Stopwatch  *system.Stopwatch
 
 	// Analysis is that of the pattern of Ã, once a try has made it. Later tries share it.
-	Analysis *sparsechol.Analysis
+	Analysis *symbolic.Analysis
 	// Notes lists the steps that failed within the route, and were mended there.
 	Notes []string
 	// Again, unless nil, builds the same for another ridge, from what this build has kept.

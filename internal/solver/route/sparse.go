@@ -6,7 +6,8 @@ import (
 
 	"github.com/go-skills/lls/internal/linalg/rows"
 	"github.com/go-skills/lls/internal/solver/system"
-	"github.com/go-skills/lls/internal/sparse/sparsechol"
+	"github.com/go-skills/lls/internal/sparse/normal"
+	"github.com/go-skills/lls/internal/sparse/symbolic"
 )
 
 // This file has what the sparse factors share.
@@ -35,30 +36,30 @@ func sparseCost(p Profile, m Machine) Cost {
 const tripletBytes = 72
 
 // asSparse returns b as the sparse factors take it. That is a copy unless b is sparse.
-func asSparse(ctx context.Context, b system.Matrix) (sparsechol.System, error) {
+func asSparse(ctx context.Context, b system.Matrix) (normal.System, error) {
 	if b.Data.Source.Shape().Layout != rows.Sparse {
 		explicit, err := b.CSR(ctx)
-		return sparsechol.System{A: explicit, Kernels: b.Data.Kernels}, err
+		return normal.System{A: explicit, Kernels: b.Data.Kernels}, err
 	}
 	stored, err := b.Data.WholeCSR(ctx)
-	return sparsechol.System{A: stored, Weight: b.Data.Weight, Scale: b.Data.Scale, Ridge: b.Ridge, Kernels: b.Data.Kernels}, err
+	return normal.System{A: stored, Weight: b.Data.Weight, Scale: b.Data.Scale, Ridge: b.Ridge, Kernels: b.Data.Kernels}, err
 }
 
 // analyze starts the factoring phase, and sets job.Analysis unless an earlier try has.
-func analyze(ctx context.Context, a *system.System, mostFlops float64, job *Job) (sparsechol.System, error) {
+func analyze(ctx context.Context, a *system.System, mostFlops float64, job *Job) (normal.System, error) {
 	if err := job.Stopwatch.Enter(ctx, a.Problem, system.Factoring); err != nil {
-		return sparsechol.System{}, err
+		return normal.System{}, err
 	}
 	s, err := asSparse(ctx, a.Matrix)
 	isCopy := a.Problem.Layout() != rows.Sparse // whose pattern has the ridge rows
 	if err == nil && (job.Analysis == nil || isCopy) {
-		job.Analysis, err = sparsechol.Analyze(ctx, s, sparsechol.Limits{Bytes: job.SpareBytes, Flops: mostFlops})
+		job.Analysis, err = symbolic.Analyze(ctx, s, normal.Limits{Bytes: job.SpareBytes, Flops: mostFlops})
 	}
 	return s, asFailure(err)
 }
 
 func asFailure(err error) error {
-	if errors.Is(err, sparsechol.ErrTooCostly) {
+	if errors.Is(err, normal.ErrTooCostly) {
 		return ErrTooCostly
 	}
 	return err

@@ -6,7 +6,9 @@ import (
 	"github.com/go-skills/lls/internal/solver/factor"
 	"github.com/go-skills/lls/internal/solver/precond"
 	"github.com/go-skills/lls/internal/solver/system"
-	"github.com/go-skills/lls/internal/sparse/sparsechol"
+	"github.com/go-skills/lls/internal/sparse/cholesky"
+	"github.com/go-skills/lls/internal/sparse/qr"
+	"github.com/go-skills/lls/internal/sparse/rfactor"
 )
 
 // SparseGram is the sparse Cholesky factor of ÃᵀÃ.
@@ -32,11 +34,13 @@ func (g SparseGram) Build(ctx context.Context, a *system.System, job *Job) (prec
 	// To promote a weak column takes some twenty products with the factor and with A, at a
 	// third of the speed of a factorization. Past half the price of QR, that is the better route.
 	const flopsPerEntry, few = 20 * 2 * 3, 16
-	flopsOfQR, _ := analysis.QRCost(s.Kernels.Threads)
+	flopsOfQR, _ := qr.Cost(analysis, s.Kernels.Threads)
 	worthPromoting := flopsOfQR / 2 / (flopsPerEntry * (analysis.Entries + float64(s.A.Entries()) + 1))
 	return factor.RevealRank(ctx, a, factor.SparseJob{
-		B:            a.Matrix,
-		Factorize:    func(d sparsechol.Dropping) (factor.SparseTriangle, error) { return analysis.Cholesky(ctx, s, d) },
+		B: a.Matrix,
+		Factorize: func(d rfactor.Dropping) (factor.SparseTriangle, error) {
+			return cholesky.Factorize(ctx, analysis, s, d)
+		},
 		DenseRows:    analysis.DenseRows,
 		MostPromoted: analysis.DenseRows + few + int(worthPromoting),
 		SpareBytes:   job.SpareBytes - analysis.Bytes,

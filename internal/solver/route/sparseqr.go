@@ -7,7 +7,10 @@ import (
 	"github.com/go-skills/lls/internal/solver/factor"
 	"github.com/go-skills/lls/internal/solver/precond"
 	"github.com/go-skills/lls/internal/solver/system"
-	"github.com/go-skills/lls/internal/sparse/sparsechol"
+	"github.com/go-skills/lls/internal/sparse/normal"
+	"github.com/go-skills/lls/internal/sparse/qr"
+	"github.com/go-skills/lls/internal/sparse/rfactor"
+	"github.com/go-skills/lls/internal/sparse/symbolic"
 )
 
 // SparseQR is the R of multifrontal QR. It serves at any condition.
@@ -32,14 +35,14 @@ func (q SparseQR) Build(ctx context.Context, a *system.System, job *Job) (precon
 	return q.factorize(ctx, reduction{system: a, matrix: a.Matrix}, s, job.Analysis, job.SpareBytes)
 }
 
-func (q SparseQR) factorize(ctx context.Context, of reduction, s sparsechol.System, analysis *sparsechol.Analysis, spareBytes float64) (*factor.Sparse, error) {
-	flops, bytes := analysis.QRCost(s.Kernels.Threads)
+func (q SparseQR) factorize(ctx context.Context, of reduction, s normal.System, analysis *symbolic.Analysis, spareBytes float64) (*factor.Sparse, error) {
+	flops, bytes := qr.Cost(analysis, s.Kernels.Threads)
 	if bytes > spareBytes || q.MostFlops > 0 && flops > q.MostFlops {
 		return nil, ErrTooCostly
 	}
 	return factor.RevealRank(ctx, of.system, factor.SparseJob{
 		B:            of.matrix,
-		Factorize:    func(d sparsechol.Dropping) (factor.SparseTriangle, error) { return analysis.QR(ctx, s, d) },
+		Factorize:    func(d rfactor.Dropping) (factor.SparseTriangle, error) { return qr.Factorize(ctx, analysis, s, d) },
 		DenseRows:    analysis.DenseRows,
 		MostPromoted: math.MaxInt32,
 		SpareBytes:   spareBytes - analysis.Bytes,
@@ -52,7 +55,7 @@ func sketchBySparseQR(ctx context.Context, of reduction, job *Job) (*factor.Spar
 	if err != nil {
 		return nil, err
 	}
-	analysis, err := sparsechol.Analyze(ctx, s, sparsechol.Limits{Bytes: job.SpareBytes})
+	analysis, err := symbolic.Analyze(ctx, s, normal.Limits{Bytes: job.SpareBytes})
 	if err != nil {
 		return nil, asFailure(err)
 	}

@@ -12,7 +12,7 @@ import (
 	"github.com/go-skills/lls/internal/solver/factor"
 	"github.com/go-skills/lls/internal/solver/precond"
 	"github.com/go-skills/lls/internal/solver/system"
-	"github.com/go-skills/lls/internal/sparse/sparsechol"
+	"github.com/go-skills/lls/internal/sparse/rfactor"
 	"github.com/go-skills/lls/internal/sparse/spqr"
 )
 
@@ -47,7 +47,7 @@ func bySuiteSparse(ctx context.Context, of reduction, job *Job) (*factor.Sparse,
 	options := p.SPQR
 	options.MaxBytes = int64(job.SpareBytes)
 	// The library takes no tolerance from us, and leaves out a column only if it is zero.
-	factorize := func(d sparsechol.Dropping) (factor.SparseTriangle, error) {
+	factorize := func(d rfactor.Dropping) (factor.SparseTriangle, error) {
 		r, err := spqr.Factorize(ctx, withoutColumns(explicit, d.Forced), options)
 		if tooLarge, ok := errors.AsType[*spqr.MemoryError](err); ok {
 			return nil, &system.MemoryError{Need: tooLarge.Need + p.MaxMemory - options.MaxBytes, Budget: p.MaxMemory}

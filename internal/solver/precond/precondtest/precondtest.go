@@ -21,6 +21,7 @@ import (
 	"github.com/go-skills/lls/internal/solver/precond"
 	"github.com/go-skills/lls/internal/solver/route"
 	"github.com/go-skills/lls/internal/solver/system"
+	"github.com/go-skills/lls/internal/sparse/qr"
 )
 
 // A Case is a problem on which to build.
@@ -83,7 +84,7 @@ func Check(t *testing.T, r route.Route, a *system.System, cost route.Cost, mayFa
 		t.Fatal(err)
 	}
 	if job.Analysis != nil { // a sparse factor is priced by its analysis
-		_, bytes := job.Analysis.QRCost(a.Problem.Kernels().Threads)
+		_, bytes := qr.Cost(job.Analysis, a.Problem.Kernels().Threads)
 		cost.Bytes += max(bytes, job.Analysis.Bytes)
 	}
 	if held := liveBytes() - before; held > cost.Bytes {

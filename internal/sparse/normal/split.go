@@ -1,0 +1,76 @@
+package normal
+
+import (
+	"math"
+
+	"github.com/go-skills/lls/internal/kernel"
+	"github.com/go-skills/lls/internal/sparse/indices"
+)
+
+// RowSplit divides the rows of A into sparse ones, which make up R, and dense ones.
+type RowSplit struct {
+	Dense   []int
+	Longest int     // of the sparse rows
+	Work    float64 // multiply-adds in the Gram matrix of the sparse rows
+}
+
+// mostDenseRows bounds the low-rank update, whose cost grows as the square of its rank.
+const mostDenseRows = 512
+
+// SplitRows calls a row dense if it is far longer than the mean, and its clique in R
+// would have several times the entries of its vector in the update. If there are too
+// many such rows, only those that stand out among them are dense.
+func splitRows(a kernel.CSR) RowSplit {
+	mean := float64(a.Entries()) / float64(max(a.Rows, 1))
+	for cut := int(min(max(4*math.Sqrt(float64(a.Cols)), 8*mean), float64(a.Cols))); ; cut += min(cut, a.Cols-cut) {
+		split := splitRowsAt(a, cut)
+		if len(split.Dense) <= min(mostDenseRows, a.Cols/8) {
+			return split
+		}
+	}
+}
+
+// splitRowsAt calls a row dense if it has more entries than cut.
+func splitRowsAt(a kernel.CSR, cut int) (split RowSplit) {
+	for i := range a.Rows {
+		if length := a.RowStart[i+1] - a.RowStart[i]; length > cut {
+			split.Dense = append(split.Dense, i)
+		} else {
+			split.Longest = max(split.Longest, length)
+			split.Work += float64(length) * float64(length+1) / 2
+		}
+	}
+	return split
+}
+
+// SplitRows finds the dense rows of a. There are none under KeepDenseRows.
+func (l Limits) SplitRows(a kernel.CSR) RowSplit {
+	if l.KeepDenseRows {
+		return splitRowsAt(a, a.Cols)
+	}
+	return splitRows(a)
+}
+
+// GramWork returns the multiply-adds that form the Gram matrix of a, once its dense
+// rows are set aside. It reads only the lengths of the rows.
+func GramWork(a kernel.CSR) float64 { return splitRows(a).Work }
+
+// Indexable reports whether 32 bits can number the rows, columns and entries of a.
+func Indexable(a kernel.CSR) bool { return max(a.Rows, a.Cols, a.Entries()) < math.MaxInt32-2 }
+
+// GatherDenseRows returns the transpose of the given rows of Ã, with its own rows in
+// the order of elimination.
+func GatherDenseRows(s *System, rows []int, order []int32) kernel.Dense {
+	dense := kernel.NewDense(len(order), len(rows))
+	if len(rows) == 0 {
+		return dense
+	}
+	position := indices.Inverse(order)
+	for k, i := range rows {
+		cols, values := s.A.Row(i)
+		for p, j := range cols {
+			dense.Set(int(position[j]), k, values[p]*FactorAt(s.Weight, i)*FactorAt(s.Scale, j))
+		}
+	}
+	return dense
+}

@@ -1,0 +1,155 @@
+package rfactor
+
+import (
+	"math"
+
+	"github.com/go-skills/lls/internal/base/random"
+	"github.com/go-skills/lls/internal/kernel"
+	"github.com/go-skills/lls/internal/sparse/indices"
+)
+
+// Let v be the vector with a 1 at column j that combines it best with the strong columns
+// before it. Then ‖Ãv‖ is the pivot of row j of R, and the pivot over ‖v‖ bounds a singular
+// value. The pivot alone does not: v can be long, as on a large grid or along a graded chain.
+//
+// So column j is weak if its pivot is at most ‖floor ∘ v‖, for a floor on each column. Column j
+// of R⁻¹ is v over the pivot, so a forward solve with a few random vectors estimates that norm
+// for every column. It runs along with the factorization, and a weak column is left out at once.
+
+// Dropping says which columns a complete factor leaves out.
+type Dropping struct {
+	// Tolerance is the least floor: a singular value of Ã that counts as zero. It is positive.
+	Tolerance float64
+	// Forced columns are weak whatever their pivots.
+	Forced []int
+	Seed   uint64
+}
+
+// A Probe is one entry of each random vector. With eight, an estimate is low by a factor of
+// 30 about once in 10¹¹ columns.
+type Probe [8]float64
+
+// Subtract takes a multiple of q from p.
+func (p *Probe) Subtract(multiple float64, q *Probe) {
+	p[0] -= multiple * q[0]
+	p[1] -= multiple * q[1]
+	p[2] -= multiple * q[2]
+	p[3] -= multiple * q[3]
+	p[4] -= multiple * q[4]
+	p[5] -= multiple * q[5]
+	p[6] -= multiple * q[6]
+	p[7] -= multiple * q[7]
+}
+
+// PivotTest is the state of a range of rows of R. A factorization calls Keeps for each row
+// in turn. Before that it has subtracted, for each entry R[i, j] above the pivot, R[i, j] times
+// Probes[i] from Probes[j].
+type PivotTest struct {
+	Probes []Probe
+	floor  []float64
+	Weak   []bool // at first, the forced columns
+	// The estimate of ‖floor ∘ v‖. For a strong column, it is divided by the pivot.
+	growth []float64
+}
+
+// NewPivotTest takes floors in the order of elimination, and raises them to the tolerance.
+func NewPivotTest(d Dropping, order []int32, floor []float64) PivotTest {
+	n := len(order)
+	t := PivotTest{Probes: make([]Probe, n), floor: floor, Weak: make([]bool, n), growth: make([]float64, n)}
+	if len(d.Forced) > 0 {
+		position := indices.Inverse(order)
+		for _, j := range d.Forced {
+			t.Weak[position[j]] = true
+		}
+	}
+	stream := random.For(d.Seed, -1)
+	for k := range t.Probes {
+		floor[k] = max(floor[k], d.Tolerance)
+		unit := floor[k] * math.Sqrt(3) / (1 << 15) // for uniform entries of variance floor²
+		for half := range 2 {
+			bits := stream.Uint64()
+			for i := range 4 {
+				t.Probes[k][4*half+i] = unit * (float64(int16(bits>>(16*i))) + 0.5)
+			}
+		}
+	}
+	return t
+}
+
+// Slice returns the test of the rows [from, to), which shares the state of t.
+func (t PivotTest) Slice(from, to int) PivotTest {
+	return PivotTest{t.Probes[from:to], t.floor[from:to], t.Weak[from:to], t.growth[from:to]}
+}
+
+// Keeps reports whether row i, whose diagonal entry would be pivot, is that of a strong
+// column. If not, the caller stores a row of the identity in its place. A NaN is weak.
+func (t PivotTest) Keeps(i int, pivot float64) bool {
+	p, squares := &t.Probes[i], 0.0
+	for _, entry := range p {
+		squares += (entry / t.floor[i]) * (entry / t.floor[i])
+	}
+	t.growth[i] = t.floor[i] * math.Sqrt(max(1, squares/float64(len(p))))
+	if t.Weak[i] || !(math.Abs(pivot) > t.growth[i]) {
+		t.Weak[i], *p = true, Probe{}
+		return false
+	}
+	t.growth[i] /= math.Abs(pivot)
+	for k := range p {
+		p[k] /= pivot
+	}
+	return true
+}
+
+// SubtractBlock takes blockᵀ times the source probes from the target ones.
+func SubtractBlock(target []Probe, block kernel.Dense, source []Probe) {
+	for i := range block.Rows {
+		for j, entry := range block.Row(i) {
+			target[j].Subtract(entry, &source[i])
+		}
+	}
+}
+
+// WeakNorms estimates, for each weak column, the norm of its vector in Relate.
+func (f *Factor) WeakNorms() []float64 {
+	norms := make([]float64, len(f.weak))
+	for w, k := range f.weak {
+		norms[w] = f.growth[k] / f.floor[k]
+	}
+	return norms
+}
+
+// Peaks returns, for each weak column, a column at which its vector is about the largest.
+// To drop that one in its place would make the vector short.
+//
+// The vector of column j is e_j − Σ (R[i, j]/R[i, i])·v_i, so this follows the largest term.
+func (f *Factor) Peaks() []int {
+	peak, largest := append([]int32(nil), f.Order...), append([]float64(nil), f.floor...)
+	for _, node := range f.Nodes {
+		panel, cols := node.Panel(f.Value), node.Columns(f.Col)
+		for i := range panel.Rows {
+			k, row := cols[i], panel.Row(i)
+			for p := i + 1; p < len(cols); p++ {
+				if term := math.Abs(row[p]) * f.growth[k]; term > largest[cols[p]] {
+					largest[cols[p]], peak[cols[p]] = term, peak[k]
+				}
+			}
+		}
+	}
+	peaks := make([]int, len(f.weak))
+	for w, k := range f.weak {
+		peaks[w] = int(peak[k])
+	}
+	return peaks
+}
+
+// SubtractUpdate gives the pivot test its share of the update by the columns [from, to) of
+// source. col and value are those of R.
+func (t *PivotTest) SubtractUpdate(source *Supernode, from, to int32, col []int32, value []float64) {
+	probes, cols := t.Probes, source.Columns(col)[from:to]
+	for r := range int(source.Height) {
+		row, known := value[source.ValueAt+r*int(source.Length)+int(from):], &probes[int(source.First)+r]
+		for p, k := range cols {
+			probes[k].Subtract(row[p], known)
+		}
+	}
+}

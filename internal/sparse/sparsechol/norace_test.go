@@ -1,5 +1,0 @@
-//go:build !race
-
-package sparsechol
-
-const poolsLeak = false
