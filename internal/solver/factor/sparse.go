@@ -32,6 +32,8 @@ type SparseJob struct {
 	Factorize func(rfactor.Dropping) (SparseTriangle, error)
 	// DenseRows is how many rows the triangle leaves to a low-rank update.
 	DenseRows int
+	// Flops is the work of one factorization, and Entries the size of its triangle. Zero is unknown.
+	Flops, Entries float64
 	// MostPromoted is the number of independent weak columns at which to give up.
 	MostPromoted int
 	// SpareBytes is the memory for those, and for null vectors.
@@ -65,13 +67,16 @@ type Sparse struct {
 	evidence precond.Evidence
 }
 
+// spareFlops, which take some seconds, bound the work on improvements that may come to nothing.
+const spareFlops = 2e11
+
 // RevealRank factors B, and finds its rank and its null space.
 //
 // A sparse factor cannot pivot for size, so it drops the last column of each dependent set.
 // If a null vector is tiny there, the kept columns are needlessly ill conditioned. B is then
 // factored again without the column where that vector is largest, as in Foster (1986).
 func RevealRank(ctx context.Context, a *system.System, job SparseJob) (*Sparse, error) {
-	const mostFactorizations = 4
+	mostFactorizations := int(max(1, min(4, spareFlops/job.Flops)))
 	largest, err := largestSingularValue(ctx, job.B, a.Problem.Seed)
 	if err != nil {
 		return nil, err
@@ -88,11 +93,14 @@ func RevealRank(ctx context.Context, a *system.System, job SparseJob) (*Sparse, 
 		if err != nil {
 			return nil, err
 		}
+		if count == mostFactorizations {
+			return f, f.conclude(ctx)
+		}
 		exchanged, err := f.betterFreeColumns(ctx, dropping.Forced)
 		if err != nil {
 			return nil, err
 		}
-		if exchanged == nil && overcounted == nil || count == mostFactorizations {
+		if exchanged == nil && overcounted == nil {
 			return f, f.conclude(ctx)
 		}
 		if exchanged != nil {

@@ -155,6 +155,9 @@ func (n *sparseNull) split(ctx context.Context, vectors precond.NullVectors) (*s
 				large = append(large, b)
 			}
 		}
+		if n.isIllDefinedAndCostly(large) {
+			return nil, errProjection
+		}
 		if large != nil {
 			s.implicit, err = newImplicitProjector(ctx, f, large)
 			if err != nil {
@@ -164,6 +167,17 @@ func (n *sparseNull) split(ctx context.Context, vectors precond.NullVectors) (*s
 		s.explicit, err = n.explicitly(ctx, small, s.noise, v)
 		return s, err
 	})
+}
+
+// isIllDefinedAndCostly says that the rank has no clear gap, so that a projection may well
+// fail, and that to find out would take long.
+func (n *sparseNull) isIllDefinedAndCostly(blocks []nullBlock) bool {
+	const flopsPerEntry = 2 * 5 // in the solves for one corrected vector
+	f, most := n.factor, 0
+	for _, b := range blocks {
+		most = max(most, len(b.free))
+	}
+	return f.rank.HasNoGap(f.system.Problem.RankTolerance) && flopsPerEntry*f.job.Entries*float64(most) > spareFlops
 }
 
 // estimateNoise follows the dense factor: a null vector is a least squares fit, and each row of

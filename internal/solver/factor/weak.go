@@ -29,7 +29,7 @@ func (f *Sparse) relate(y, z kernel.Dense) {
 // vectors sets each row of y to V times that row of z, which has an entry for each weak column.
 func (f *Sparse) vectors(ctx context.Context, y, z kernel.Dense) error {
 	f.relate(y, z)
-	_, err := f.removeFit(ctx, y, f.newProducts(y, false), 0)
+	_, err := f.removeFit(ctx, f.newProducts(y, false), 0)
 	return err
 }
 
@@ -59,37 +59,41 @@ func (f *Sparse) fitCoordinates(ctx context.Context, z, scratch kernel.Dense, st
 	return nil
 }
 
-// subtractFit takes Nz from y.
-func (f *Sparse) subtractFit(y, z, scratch kernel.Dense) {
+// subtractFit takes Nz from the steps' vectors.
+func (f *Sparse) subtractFit(steps []*rows.Step, z, scratch kernel.Dense) {
 	f.apply(kernel.AsIs, scratch, z)
-	for k := range y.Rows {
-		floats.Sub(y.Row(k), scratch.Row(k))
+	for k, step := range steps {
+		floats.Sub(step.V, scratch.Row(k))
 	}
 }
 
-// removeFit takes from each row of y the basic solution that fits By, by iterative refinement
-// against B. It stops at rounding level, or once what is left to fit is the given part of By.
-// It returns the norms of what is left, and leaves the steps of y done.
-func (f *Sparse) removeFit(ctx context.Context, y kernel.Dense, steps []*rows.Step, tolerance float64) ([]float64, error) {
+// removeFit takes from each step's vector y the basic solution that fits By, by iterative
+// refinement against B. It stops at rounding level, or once what is left to fit is the given part
+// of By. It returns the norms of what is left, and leaves the steps done.
+func (f *Sparse) removeFit(ctx context.Context, steps []*rows.Step, tolerance float64) (map[*rows.Step]float64, error) {
 	const mostRounds = 40
 	cols, kept := f.Dims()
-	scratch, z, left := kernel.NewDense(y.Rows, cols), kernel.NewDense(y.Rows, kept), make([]float64, y.Rows)
-	floats.AddConst(math.Inf(1), left)
+	scratch, z := kernel.NewDense(len(steps), cols), kernel.NewDense(len(steps), kept)
+	left := make(map[*rows.Step]float64, len(steps))
 	for round := 0; ; round++ {
 		if err := f.fitCoordinates(ctx, z, scratch, steps); err != nil {
 			return nil, err
 		}
-		done := true
+		var unfinished []*rows.Step
 		for k, step := range steps {
-			previous := left[k]
-			left[k] = vector.Norm(z.Row(k))
+			norm := vector.Norm(z.Row(k))
 			target := max(vector.Roundoff*f.rank.Largest*vector.Norm(step.V), tolerance*math.Sqrt(step.Squares))
-			done = done && !(left[k] > target && left[k] < previous/2)
+			if norm > target && (round == 0 || norm < left[step]/2) {
+				copy(z.Row(len(unfinished)), z.Row(k))
+				unfinished = append(unfinished, step)
+			}
+			left[step] = norm
 		}
-		if done || round == mostRounds {
+		if len(unfinished) == 0 || round == mostRounds {
 			return left, nil
 		}
-		f.subtractFit(y, z, scratch)
+		steps, z, scratch = unfinished, z.RowRange(0, len(unfinished)), scratch.RowRange(0, len(unfinished))
+		f.subtractFit(steps, z, scratch)
 	}
 }
 
@@ -110,7 +114,7 @@ func (f *Sparse) correct(ctx context.Context, y kernel.Dense, rounds int) error 
 		if err := f.fitCoordinates(ctx, z, scratch, steps); err != nil {
 			return err
 		}
-		f.subtractFit(y, z, scratch)
+		f.subtractFit(steps, z, scratch)
 	}
 	return nil
 }
@@ -175,9 +179,10 @@ func (f *Sparse) promoteIndependent(ctx context.Context, threshold float64) erro
 		if len(f.promoted) > mostPromoted {
 			return ErrTooManyWeak
 		}
-		// A batch that was mostly independent suggests many more, and each dense row may make one.
+		// Each dense row may make one column independent. Beyond those, a batch that was
+		// mostly independent suggests many more.
 		if gained := len(f.promoted) - before; 4*gained > 3*batch {
-			batch = max(4*batch, f.job.DenseRows-len(f.promoted)+8)
+			batch = max(firstBatch, f.job.DenseRows-len(f.promoted), 3*(len(f.promoted)-f.job.DenseRows), min(8, f.job.DenseRows))
 		} else {
 			batch = max(firstBatch, gained/4)
 		}
@@ -196,7 +201,7 @@ func (f *Sparse) candidates(ctx context.Context, count int, threshold float64) (
 	f.relate(y, f.randomCombinations(count, len(f.promoted)))
 	const roughly = 1e-2
 	steps := f.newProducts(y, false)
-	if _, err := f.removeFit(ctx, y, steps, roughly); err != nil {
+	if _, err := f.removeFit(ctx, steps, roughly); err != nil {
 		return nil, err
 	}
 	// One independent column has about this share in a random vector.
@@ -237,7 +242,7 @@ func (f *Sparse) promote(ctx context.Context, candidates []int, threshold float6
 	f.relate(v, z)
 	const nearlyOrthogonal, clearOfError = 1e-5, 30
 	steps := f.newProducts(v, true)
-	fitErrors, err := f.removeFit(ctx, v, steps, nearlyOrthogonal)
+	fitErrors, err := f.removeFit(ctx, steps, nearlyOrthogonal)
 	if err != nil {
 		return err
 	}
@@ -251,7 +256,7 @@ func (f *Sparse) promote(ctx context.Context, candidates []int, threshold float6
 	var chosen []*rows.Step
 	left := make([]*candidate, len(steps))
 	for k, step := range steps {
-		left[k] = &candidate{Step: step, place: candidates[k], fitError: fitErrors[k]}
+		left[k] = &candidate{Step: step, place: candidates[k], fitError: fitErrors[step]}
 	}
 	for {
 		var pivot *candidate

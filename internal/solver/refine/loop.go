@@ -56,11 +56,12 @@ type solve struct {
 	residualTarget float64 // ResidualTolerance, in the units of the normalised b
 	largestError   float64 // largestBackwardError, unless rounding has been measured to be less
 
-	iterations     int
-	correctionNorm float64         // of the current pass
-	seenCondition  float64         // a lower bound from LSQR
-	kind           system.Solution // that x has turned out to be
-	rankInDoubt    bool            // y may hold a large multiple of a null vector
+	iterations      int
+	correctionNorm  float64         // of the current pass
+	seenInverseNorm float64         // the largest of LSQR's estimates of ‖(ÃN)⁺‖_F
+	seenCondition   float64         // a lower bound from LSQR
+	kind            system.Solution // that x has turned out to be
+	rankInDoubt     bool            // y may hold a large multiple of a null vector
 }
 
 func (r *Refiner) newSolve(ctx context.Context, ask server, iterations int) *solve {

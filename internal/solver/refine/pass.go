@@ -48,6 +48,7 @@ func (s *solve) pass(delta []float64, a lsqr.Operator, b []float64, n lsqr.Opera
 			return errReached
 		}
 		if s.evidence.Identity && excess > guard.noise { // later iterations see rounding errors, and not A
+			s.seenInverseNorm = max(s.seenInverseNorm, inverseNormOf(r))
 			s.seenCondition = max(s.seenCondition, r.Condition/float64(r.Iterations))
 		}
 		if s.limits.Trial && s.limits.HasFallback && excess > 1 {

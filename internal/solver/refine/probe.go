@@ -65,13 +65,19 @@ func (r *Refiner) probe(ctx context.Context) error {
 			return err
 		}
 		r.probedCondition = max(r.probedCondition, s.seenCondition)
-		if r.system.Ridge != nil && (isNull || s.seenCondition > largestCondition) {
+		condition := max(s.seenInverseNorm, r.evidence.Condition)
+		if r.system.Ridge != nil && (isNull || s.seenInverseNorm > largestCondition) {
+			return errNoGap
+		}
+		// A null vector errs by the roundoff times the condition, and unscaling magnifies that.
+		// Only a factor can tell its true entries from those errors.
+		if isNull && s.seenInverseNorm > largestCondition && !r.scalesWithin(harmlessError/vector.Roundoff/condition) {
 			return errNoGap
 		}
 		if !isNull {
 			return p.keep(ctx, r)
 		}
-		if err := p.add(ctx, y, max(s.seenCondition, r.evidence.Condition)); err != nil {
+		if err := p.add(ctx, y, condition); err != nil {
 			return err
 		}
 		if p.isTooLarge(r) {

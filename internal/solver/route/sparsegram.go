@@ -41,7 +41,8 @@ func (g SparseGram) Build(ctx context.Context, a *system.System, job *Job) (prec
 		Factorize: func(d rfactor.Dropping) (factor.SparseTriangle, error) {
 			return cholesky.Factorize(ctx, analysis, s, d)
 		},
-		DenseRows:    analysis.DenseRows,
+		DenseRows: analysis.DenseRows,
+		Flops:     analysis.Flops, Entries: analysis.Entries,
 		MostPromoted: analysis.DenseRows + few + int(worthPromoting),
 		SpareBytes:   job.SpareBytes - analysis.Bytes,
 	})

@@ -41,9 +41,10 @@ func (q SparseQR) factorize(ctx context.Context, of reduction, s normal.System, 
 		return nil, ErrTooCostly
 	}
 	return factor.RevealRank(ctx, of.system, factor.SparseJob{
-		B:            of.matrix,
-		Factorize:    func(d rfactor.Dropping) (factor.SparseTriangle, error) { return qr.Factorize(ctx, analysis, s, d) },
-		DenseRows:    analysis.DenseRows,
+		B:         of.matrix,
+		Factorize: func(d rfactor.Dropping) (factor.SparseTriangle, error) { return qr.Factorize(ctx, analysis, s, d) },
+		DenseRows: analysis.DenseRows,
+		Flops:     flops, Entries: analysis.Entries,
 		MostPromoted: math.MaxInt32,
 		SpareBytes:   spareBytes - analysis.Bytes,
 	})
