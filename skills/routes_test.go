@@ -105,7 +105,10 @@ func TestAutoFollowsSizeAndMemory(t *testing.T) {
 			t.Errorf("%d sparse columns ran %v, for rank %d", cols, got.Method, got.Rank)
 		}
 	}
-	for _, options := range []skills.Options{{MaxMemory: 1000}, {MaxMemory: 1 << 20, Method: skills.Direct}, {MaxMemory: 1 << 20, Solution: skills.Basic}} {
+	if got := solve(t, middle, middleB, &skills.Options{MaxMemory: 1 << 20, Solution: skills.Basic}); got.Rank != 300 {
+		t.Errorf("a basic solution without room for a dense factor has rank %d", got.Rank)
+	}
+	for _, options := range []skills.Options{{MaxMemory: 1000}, {MaxMemory: 1 << 20, Method: skills.Direct}} {
 		_, err := skills.Solve(t.Context(), middle, middleB, &options)
 		tooLarge, ok := errors.AsType[*skills.MemoryError](err)
 		if !ok || tooLarge.Budget != options.MaxMemory {

@@ -112,15 +112,15 @@ func (pl *planner) chooseDense(direct float64) (d denseTries) {
 // iteration shows only in a trial, and that of a sparse factor in its analysis. It returns why
 // the sparse Cholesky factor failed.
 func (pl *planner) trySparse(dense float64) error {
-	const guessShare = 0.2 // of the dense factor's time, which a guess may waste
-	plain := pl.plainIteration()[0]
+	const guessShare = 0.2              // of the dense factor's time, which a guess may waste
 	least := pl.price(pl.sparseGram(0)) // for a factor with no fill
 	if !pl.sparsityMayPay(least, dense) {
-		pl.trial(plain, guessShare*dense)
+		pl.trialOfPlain(guessShare * dense)
 		return errUntried
 	}
 	mostFlops := pl.worthSparsity(dense)
-	slow, isSlow := errors.AsType[refine.TooSlow](pl.trial(plain, min(4*least, dense)))
+	plain, why := pl.trialOfPlain(min(4*least, dense))
+	slow, isSlow := errors.AsType[refine.TooSlow](why)
 
 	// The forecast of that trial gives the factor a price to beat. If it cannot, iteration
 	// gets more than the time that it asked for, before the factor has its turn again.
@@ -131,9 +131,9 @@ func (pl *planner) trySparse(dense float64) error {
 	if isStricter {
 		limit = toBeat
 	}
-	why := pl.try(pl.sparseGram(limit))
+	why = pl.try(pl.sparseGram(limit))
 	if isStricter && errors.Is(why, route.ErrTooCostly) {
-		pl.try(asTrial(plain, 3*optimism*slow.Iterations))
+		pl.trialOfPlain(3 * optimism * slow.Iterations * pl.price(plain))
 		why = pl.try(pl.sparseGram(mostFlops))
 	}
 	if !wasBuilt(why) && !math.IsInf(dense, 1) {
@@ -141,6 +141,23 @@ func (pl *planner) trySparse(dense float64) error {
 		pl.trial(pl.incomplete(), guessShare*dense-building*least)
 	}
 	return why
+}
+
+// trialOfPlain puts plain iteration to trial, and returns its last try. A wide system that
+// fails, and not for slowness, is likely to be inconsistent, which the next form allows for.
+func (pl *planner) trialOfPlain(seconds float64) (last Try, why error) {
+	for _, last = range pl.plainIteration() {
+		why = pl.trial(last, seconds)
+		if !wasBuilt(why) || isSlowness(why) {
+			break
+		}
+	}
+	return last, why
+}
+
+func isSlowness(why error) bool {
+	_, isForecast := errors.AsType[refine.TooSlow](why)
+	return isForecast || errors.Is(why, refine.ErrSlow)
 }
 
 // trial tries an iteration for so many seconds, if that is long enough to learn from.

@@ -1,7 +1,6 @@
 package plan
 
 import (
-	"errors"
 	"math"
 
 	"github.com/go-skills/lls/internal/solver/refine"
@@ -75,9 +74,7 @@ func (pl *planner) iterative() {
 		if failedForm != nil && *failedForm == t.Form && (t.Form.Transposed || pl.fits(pl.direct())) {
 			continue
 		}
-		why := pl.try(t)
-		_, isSlow := errors.AsType[refine.TooSlow](why)
-		if wasBuilt(why) && !isSlow && !errors.Is(why, refine.ErrSlow) {
+		if why := pl.try(t); wasBuilt(why) && !isSlowness(why) {
 			failedForm = &t.Form
 		}
 	}
@@ -86,9 +83,9 @@ func (pl *planner) iterative() {
 // iterateOrRefuse is for an A that comes by rows, when no factor fits. Passes over it are slow,
 // so unless a trial of iteration does well, the caller is told what a factor needs.
 func (pl *planner) iterateOrRefuse() {
-	const leastIterations, seconds = 300, 20
+	const leastIterations, mostIterations, seconds = 300, 2000, 20
 	plain := pl.plainIteration()[0]
-	pl.try(asTrial(plain, max(leastIterations, seconds/pl.price(plain))))
+	pl.try(asTrial(plain, min(mostIterations, max(leastIterations, seconds/pl.price(plain)))))
 	if _, err := pl.admit(pl.denseGram(route.Gram{})); err != nil && pl.fits(plain) {
 		pl.try(pl.newTry(Gram, route.Refusal{Err: err}, 0))
 	}

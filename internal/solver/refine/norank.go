@@ -96,12 +96,19 @@ func (l *leastSquares) boundAPosteriori(delta, y []float64, c *certificate) erro
 // iteratesToMinNorm says that LSQR from zero gives the x of minimum norm by itself. It gives
 // the y of minimum norm, and that only without a preconditioner.
 func (r *Refiner) iteratesToMinNorm() bool {
-	return r.evidence.Identity && (r.system.Form.Transposed || r.scalesWithin(1+largestBackwardError))
+	return r.evidence.Identity && (r.system.Form.Transposed || slices.Max(r.system.Scale) <= (1+largestBackwardError)*slices.Min(r.system.Scale))
 }
 
-// scalesWithin says that no column scale is more than so many times another.
+// scalesWithin says that no scale is more than so many times another, among the columns that
+// null vectors may involve.
 func (r *Refiner) scalesWithin(ratio float64) bool {
-	return slices.Max(r.system.Scale) <= ratio*slices.Min(r.system.Scale)
+	least, most := math.Inf(1), 0.0
+	for j, scale := range r.system.Scale {
+		if r.unpinned.Data.Scale[j] > 0 {
+			least, most = min(least, scale), max(most, scale)
+		}
+	}
+	return most <= ratio*least
 }
 
 const errScalesDiffer = system.Failure("the columns differ too much in scale for LSQR to find the solution of minimum norm")
@@ -119,12 +126,17 @@ func (l *leastSquares) projectBySecondSolve(y []float64, old certificate) (certi
 		return old, errScalesDiffer
 	}
 	fitted := &rows.Step{V: y, U: make([]float64, a.Problem.OwnRows)}
-	if err := a.Data.Step(l.ctx, fitted); err != nil {
+	if err := l.unpinned.Data.Step(l.ctx, fitted); err != nil {
 		return old, err
 	}
 	x, err := l.minNormWithFit(fitted.U, math.Sqrt(fitted.Squares))
 	if err != nil {
 		return old, err
+	}
+	for j, scale := range l.unpinned.Data.Scale {
+		if scale == 0 {
+			x[j] = y[j] * a.Scale[j]
+		}
 	}
 	// Refinement leaves the row space, so it must be small. A preconditioner would magnify that part.
 	defer func(own *Refiner) { l.Refiner = own }(l.Refiner)
@@ -142,20 +154,19 @@ func (l *leastSquares) projectBySecondSolve(y []float64, old certificate) (certi
 // To scale the rows would revive those that the first solve found negligible. The wide
 // form has the sharper certificate, but needs Aᵀ.
 func (s *solve) minNormWithFit(fit []float64, norm float64) (x []float64, err error) {
-	p := *s.system.Problem
-	p.Ridge = 0
+	p := s.system.Problem.OnColumns(s.unpinned.Data.Scale)
 	if p.Layout() == rows.Sparse && !p.ByRowsOnly { // for Aᵀ, and vectors
 		if err := p.Fits(16*float64(p.Weighted.Source.Shape().Entries) + 160*float64(p.Rows+p.Cols)); err != nil {
 			return nil, err
 		}
 	}
-	unscaled, err := system.New(s.ctx, &p, system.Form{Transposed: !p.ByRowsOnly, Scales: system.OneScale})
+	unscaled, err := system.New(s.ctx, p, system.Form{Transposed: !p.ByRowsOnly, Scales: system.OneScale})
 	if err != nil {
 		return nil, err
 	}
 	limits := s.limits
 	if !limits.Trial {
-		limits.PassIterations = LongestPass(&p)
+		limits.PassIterations = LongestPass(p)
 	}
 	plain := withoutPreconditioner(unscaled, limits)
 	second := plain.newSolve(s.ctx, plain.alone(s.ctx), s.iterations)
@@ -172,5 +183,5 @@ func (s *solve) minNormWithFit(fit []float64, norm float64) (x []float64, err er
 
 func withoutPreconditioner(a *system.System, limits Limits) *Refiner {
 	n := precond.Identity(a.Cols())
-	return &Refiner{system: a, preconditioner: n, evidence: n.Evidence(), limits: limits}
+	return &Refiner{system: a, preconditioner: n, evidence: n.Evidence(), limits: limits, unpinned: a}
 }

@@ -93,15 +93,16 @@ const solvesWithProbes = 2.5
 // newProbeSolve returns a solve that reports no progress, on the columns that singleton rows
 // have not settled. Those are often few, or none.
 func (r *Refiner) newProbeSolve(ctx context.Context) (*solve, error) {
-	own := *r
 	if r.system.Ridge == nil {
-		rest, err := r.system.WithoutPinned(ctx, largestCondition)
+		var err error
+		r.unpinned, err = r.system.WithoutPinned(ctx, largestCondition)
 		if err != nil {
 			return nil, err
 		}
-		if r.evidence.Identity || len(rest.Empty) == rest.Cols() { // a preconditioner is for the whole
-			own.system = rest
-		}
+	}
+	own := *r
+	if r.evidence.Identity || len(r.unpinned.Empty) == r.system.Cols() { // a preconditioner is for the whole
+		own.system = r.unpinned
 	}
 	if own.limits.Trial {
 		own.limits.PassIterations = int(float64(own.limits.PassIterations) / solvesWithProbes)
@@ -153,7 +154,10 @@ func (p *prober) leftover(y []float64) (isNull bool, err error) {
 		residualTarget := vector.Roundoff * norm
 		start := lsqr.Result{ResidualNorm: l.residualNorm, GradientNorm: math.Inf(1)}
 		err := l.passOnResidual(recovered, start, func(r lsqr.Result) float64 {
-			excess := min(vector.Ratio(r.ResidualNorm, residualTarget), vector.Ratio(r.GradientNorm, 1e-10*r.ResidualNorm))
+			if r.GradientNorm < 1e-10*r.ResidualNorm { // the rest of the residual is out of reach
+				return 0
+			}
+			excess := vector.Ratio(r.ResidualNorm, residualTarget)
 			if r.Iterations > 0 && r.ResidualNorm < probeTarget {
 				excess = min(excess, 2*vector.Norm(floats.AddTo(left, y, recovered))/probeTarget)
 			}

@@ -41,13 +41,14 @@ type Refiner struct {
 
 	// Without a rank in the evidence, what a probe has found.
 	null            *nullspace.DirectSum // nil if it is not known
+	unpinned        *system.System       // has zeros in columns where no null vector has an entry
 	probedCondition float64
 	probeFailed     bool
 }
 
 // New returns a refiner. If the preconditioner reveals no rank, it may probe for the null space.
 func New(ctx context.Context, a *system.System, n precond.Preconditioner, limits Limits) (*Refiner, error) {
-	r := &Refiner{system: a, preconditioner: n, evidence: n.Evidence(), limits: limits}
+	r := &Refiner{system: a, preconditioner: n, evidence: n.Evidence(), limits: limits, unpinned: a}
 	if r.evidence.Rank != nil || !r.needsProbe() {
 		return r, nil
 	}

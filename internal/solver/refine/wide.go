@@ -110,9 +110,6 @@ func (m *minimumNorm) checkInColumnUnits(x []float64, c *certificate) error {
 	least := vector.Ratio(vector.Norm(gradient), aNorm*(scale+residualNorm))
 
 	allowed := max(largestBackwardError/8, p.Tolerance)
-	if rank := m.evidence.Rank; rank != nil && rank.HasNoGap(p.RankTolerance) {
-		allowed = max(allowed, 30*p.RankTolerance)
-	}
 	if m.limits.FallbackIsSlow || !m.canFallBack() {
 		allowed = max(allowed, 1e-9) // whose effect on the residual is far under rounding
 	}

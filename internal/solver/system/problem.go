@@ -147,6 +147,20 @@ func (p *Problem) ColumnNorms(ctx context.Context) ([]float64, error) {
 	return p.columnNorms.Get(ctx, func() ([]float64, error) { return p.Weighted.ColumnNorms(ctx) })
 }
 
+// OnColumns returns the problem without a ridge, and with zeros in the columns where mask is 0.
+func (p *Problem) OnColumns(mask []float64) *Problem {
+	part := *p
+	part.Ridge = 0
+	if slices.Contains(mask, 0) {
+		part.columnNorms, part.rowNorms = lazy.New[[]float64](), lazy.New[[]float64]()
+		part.Weighted.Scale = make([]float64, len(mask))
+		for j, entry := range mask {
+			part.Weighted.Scale[j] = vector.Indicator(entry != 0)
+		}
+	}
+	return &part
+}
+
 // Survey makes the first pass over an A that comes by rows only, and fills in Counts.
 func (p *Problem) Survey(ctx context.Context) error {
 	var own rows.Counts
