@@ -92,6 +92,19 @@ func (p planted) expect(t *testing.T, options *skills.Options, tolerance float64
 
 var sparseFactors = []skills.Method{skills.Gram, skills.SparseQR}
 
+// expectEitherWay is for a problem so well conditioned that the default call may iterate, and
+// then need not tell the rank. A sparse factor must.
+func (p planted) expectEitherWay(t *testing.T, tolerance float64) {
+	t.Helper()
+	got := solve(t, p.a, p.b, nil)
+	iterated := got.Method == skills.Iterative && (got.Rank == p.rank || got.Rank == -1)
+	factored := slices.Contains(sparseFactors, got.Method) && got.Rank == p.rank
+	if miss := p.miss(got.X); !(miss <= tolerance) || got.Solution != skills.MinNorm || !iterated && !factored {
+		t.Errorf("%v after %v: %v solution of rank %d for %d, off by %.1e", got.Method, got.Escalations, got.Solution, got.Rank, p.rank, miss)
+	}
+	p.expect(t, &skills.Options{Method: skills.Gram}, tolerance, sparseFactors...)
+}
+
 // gridEdges returns the differences between neighbours on separate square grids, and an x
 // with mean 0 on each. The constants on each grid are the null space.
 func gridEdges(rng *rand.Rand, count, side int) (edges []equation, x []float64) {
@@ -198,7 +211,7 @@ func labourMarkets(rng *rand.Rand, markets, workers, firms int, unit float64) pl
 func TestManyLabourMarketsWithACovariateInAnyUnits(t *testing.T) {
 	for _, unit := range []float64{1e10, 1e-10} {
 		t.Run(fmt.Sprint(unit), func(t *testing.T) {
-			labourMarkets(seeded(3), 150, 24, 6, unit).expect(t, nil, 1e-10, sparseFactors...)
+			labourMarkets(seeded(3), 150, 24, 6, unit).expectEitherWay(t, 1e-10)
 		})
 	}
 }
@@ -310,7 +323,7 @@ func twins(rng *rand.Rand, pairs int, large float64) planted {
 }
 
 func TestWideRowsThatDifferOnlyInTinyColumns(t *testing.T) {
-	twins(seeded(8), 1500, 1e14).expect(t, nil, 1e-10, sparseFactors...)
+	twins(seeded(8), 1500, 1e14).expectEitherWay(t, 1e-10)
 }
 
 // wideRepeats gives each of its independent rows twice, with values of b that disagree. Its
@@ -329,7 +342,7 @@ func wideRepeats(rng *rand.Rand, rank, reach int) planted {
 }
 
 func TestAWideInconsistentProblemStaysSparse(t *testing.T) {
-	t.Run("with a small factor", func(t *testing.T) { wideRepeats(seeded(9), 2000, 40).expect(t, nil, 1e-11, sparseFactors...) })
+	t.Run("with a small factor", func(t *testing.T) { wideRepeats(seeded(9), 2000, 40).expectEitherWay(t, 1e-11) })
 	t.Run("with no room for a factor", func(t *testing.T) { // the condition number is under 10
 		p := wideRepeats(seeded(9), 6000, 12000)
 		got := solve(t, p.a, p.b, &skills.Options{MaxMemory: 16 << 20})
@@ -396,10 +409,7 @@ func gradedChains(rng *rand.Rand, count, length, spread int, shifts ...float64) 
 
 func TestGradedChainsInMixedUnits(t *testing.T) {
 	for name, p := range map[string]planted{"tall": gradedChains(seeded(11), 80, 60, 10, 1, -1), "wide": gradedChains(seeded(12), 80, 60, 10, 0)} {
-		t.Run(name, func(t *testing.T) {
-			p.expect(t, nil, 1e-8, skills.Iterative, skills.Gram, skills.SparseQR)
-			p.expect(t, &skills.Options{Method: skills.Gram}, 1e-8, sparseFactors...)
-		})
+		t.Run(name, func(t *testing.T) { p.expectEitherWay(t, 1e-8) })
 	}
 }
 
