@@ -50,7 +50,7 @@ func newImplicitProjector(ctx context.Context, f *Sparse, blocks []nullBlock) (*
 	if err := p.estimateNorms(ctx); err != nil || bytes > f.job.SpareBytes/2 {
 		return p, err
 	}
-	isQuick, err := p.convergesQuickly(ctx)
+	isQuick, err := p.convergesQuickly(ctx, blocks)
 	if err != nil || isQuick {
 		return p, err
 	}
@@ -101,13 +101,26 @@ func (p *implicitProjector) estimateNorms(ctx context.Context) error {
 	return err
 }
 
-// convergesQuickly tries a few iterations on a random problem.
-func (p *implicitProjector) convergesQuickly(ctx context.Context) (bool, error) {
-	const gain = 1e-2
-	iterations, z := 12, make([]float64, len(p.free))
+// convergesQuickly tries whether iteration is cheaper than the triangles, by how long it takes
+// to gain two digits on a random problem.
+func (p *implicitProjector) convergesQuickly(ctx context.Context, blocks []nullBlock) (bool, error) {
+	const (
+		gain, gainsInAll = 1e-2, 12 // in the projections of one solve
+		slowness         = 10       // of a product with one vector, beside one with many
+	)
+	flopsPerVector := 2 * (p.factor.job.Entries + 8*float64(len(p.scale)))
+	ofTriangles := factorFlops(blocks) + flopsPerVector*float64(largestNullity(blocks))
+	iterations := int(max(12, min(ofTriangles/(2*slowness*flopsPerVector)/gainsInAll, float64(p.mostIterations())/6)))
+	z := make([]float64, len(p.free))
 	g := randomSigns(make([]float64, len(p.free)), p.factor.system.Problem.Seed, -4)
 	err := p.conjugateGradients(ctx, z, g, p.leastRounds, func(g []float64) bool { return vector.Norm(g) <= gain }, &iterations)
 	return iterations > 0, err
+}
+
+// mostIterations is ample, since conjugate gradients would end at the nullity or the rank if it
+// were not for rounding.
+func (p *implicitProjector) mostIterations() int {
+	return 100 + 6*min(len(p.free), len(p.columns)-len(p.free))
 }
 
 // factorBlocks forms the rough DV, many vectors at a time, and keeps its triangular factors.
@@ -183,8 +196,7 @@ func (p *implicitProjector) project(ctx context.Context, y []float64) error {
 		target, largestError = 1e-14, 1e-8
 	)
 	g, z, work := make([]float64, len(p.free)), make([]float64, len(p.free)), make([]float64, len(y))
-	// Conjugate gradients would end at the nullity or the rank, if it were not for rounding.
-	iterationsLeft := 100 + 3*min(len(p.free), len(p.columns)-len(p.free))
+	iterationsLeft := p.mostIterations()
 	if p.triangles != nil {
 		iterationsLeft = 100
 	}

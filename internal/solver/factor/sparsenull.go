@@ -91,7 +91,8 @@ func (n *sparseNull) Project(ctx context.Context, y []float64, vectors precond.N
 }
 
 func (n *sparseNull) projectOnWhole(ctx context.Context, y []float64, s *split) error {
-	if explicitBytes(s.blocks) > n.factor.job.SpareBytes {
+	const slowness = 5 // of the exchanges that balance a basis, beside a factorization
+	if explicitBytes(s.blocks) > n.factor.job.SpareBytes || slowness*factorFlops(s.blocks) > spareFlops {
 		return errProjection
 	}
 	whole, err := n.whole(ctx, s)
@@ -127,6 +128,22 @@ func explicitBytes(blocks []nullBlock) (bytes float64) {
 		bytes += copies * 8 * float64(len(b.columns)) * float64(len(b.free))
 	}
 	return bytes
+}
+
+// factorFlops is the work of dense QR on each block's basis.
+func factorFlops(blocks []nullBlock) (flops float64) {
+	for _, b := range blocks {
+		flops += 2 * float64(len(b.columns)) * float64(len(b.free)) * float64(len(b.free))
+	}
+	return flops
+}
+
+// largestNullity is the number of solves that gives every block a basis.
+func largestNullity(blocks []nullBlock) (most int) {
+	for _, b := range blocks {
+		most = max(most, len(b.free))
+	}
+	return most
 }
 
 func (n *sparseNull) split(ctx context.Context, vectors precond.NullVectors) (*split, error) {
@@ -173,11 +190,8 @@ func (n *sparseNull) split(ctx context.Context, vectors precond.NullVectors) (*s
 // fail, and that to find out would take long.
 func (n *sparseNull) isIllDefinedAndCostly(blocks []nullBlock) bool {
 	const flopsPerEntry = 2 * 5 // in the solves for one corrected vector
-	f, most := n.factor, 0
-	for _, b := range blocks {
-		most = max(most, len(b.free))
-	}
-	return f.rank.HasNoGap(f.system.Problem.RankTolerance) && flopsPerEntry*f.job.Entries*float64(most) > spareFlops
+	f := n.factor
+	return f.rank.HasNoGap(f.system.Problem.RankTolerance) && flopsPerEntry*f.job.Entries*float64(largestNullity(blocks)) > spareFlops
 }
 
 // estimateNoise follows the dense factor: a null vector is a least squares fit, and each row of
@@ -266,9 +280,9 @@ func (n *sparseNull) explicitly(ctx context.Context, blocks []nullBlock, noise, 
 func (f *Sparse) vectorsOf(blocks []nullBlock, multiply func(y, z kernel.Dense) error) ([]kernel.Dense, error) {
 	const mostBatch, vectorsInUse = 128, 8
 	batch := int(max(1, min(mostBatch, min(f.job.SpareBytes/4, 1<<28)/(8*vectorsInUse*float64(f.system.Cols())))))
-	vectors, most := make([]kernel.Dense, len(blocks)), 0
+	vectors, most := make([]kernel.Dense, len(blocks)), largestNullity(blocks)
 	for k, b := range blocks {
-		vectors[k], most = kernel.NewDense(len(b.free), len(b.columns)), max(most, len(b.free))
+		vectors[k] = kernel.NewDense(len(b.free), len(b.columns))
 	}
 	for from := 0; from < most; from += batch {
 		to := min(from+batch, most)

@@ -182,7 +182,7 @@ func (f *Sparse) promoteIndependent(ctx context.Context, threshold float64) erro
 		// Each dense row may make one column independent. Beyond those, a batch that was
 		// mostly independent suggests many more.
 		if gained := len(f.promoted) - before; 4*gained > 3*batch {
-			batch = max(firstBatch, f.job.DenseRows-len(f.promoted), 3*(len(f.promoted)-f.job.DenseRows), min(8, f.job.DenseRows))
+			batch = max(firstBatch, f.job.DenseRows*9/8-len(f.promoted), 3*(len(f.promoted)-f.job.DenseRows), min(16, f.job.DenseRows))
 		} else {
 			batch = max(firstBatch, gained/4)
 		}
@@ -199,7 +199,7 @@ func (f *Sparse) candidates(ctx context.Context, count int, threshold float64) (
 	}
 	y := kernel.NewDense(count, f.system.Cols())
 	f.relate(y, f.randomCombinations(count, len(f.promoted)))
-	const roughly = 1e-2
+	const roughly = 1e-4
 	steps := f.newProducts(y, false)
 	if _, err := f.removeFit(ctx, steps, roughly); err != nil {
 		return nil, err
@@ -240,7 +240,7 @@ func (f *Sparse) promote(ctx context.Context, candidates []int, threshold float6
 		z.Set(k, w, 1)
 	}
 	f.relate(v, z)
-	const nearlyOrthogonal, clearOfError = 1e-5, 30
+	const nearlyOrthogonal, clearOfError = 1e-9, 30
 	steps := f.newProducts(v, true)
 	fitErrors, err := f.removeFit(ctx, steps, nearlyOrthogonal)
 	if err != nil {

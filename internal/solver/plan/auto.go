@@ -55,6 +55,7 @@ func (pl *planner) lastResorts() {
 	direct = untransposed(direct)
 	if pl.profile.Wide { // for a rank that hangs on the units of x
 		if staysSparse {
+			pl.try(untransposed(pl.sparseGram(pl.worthSparsity(pl.price(direct)))))
 			pl.try(untransposed(pl.sparseQR(pl.price(direct))))
 		}
 		pl.try(direct)
@@ -122,22 +123,34 @@ func (pl *planner) trySparse(dense float64) error {
 	plain, why := pl.trialOfPlain(min(4*least, dense))
 	slow, isSlow := errors.AsType[refine.TooSlow](why)
 
-	// The forecast of that trial gives the factor a price to beat. If it cannot, iteration
-	// gets more than the time that it asked for, before the factor has its turn again.
-	const optimism = 1.5 // of a forecast from the first iterations
-	toBeat := optimism * slow.Iterations * (pl.price(plain) / pl.machine.SparseFlop())
-	isStricter := isSlow && (toBeat < mostFlops || mostFlops == 0 && !math.IsInf(toBeat, 1))
-	limit := mostFlops
-	if isStricter {
-		limit = toBeat
+	// Two rivals may still beat a costly factor: an incomplete one, and iteration for as long as
+	// that trial forecast. The factor gets each one's price to beat, and gives way to it if it cannot.
+	const (
+		optimism             = 1.5   // of a forecast from the first iterations
+		building, incomplete = 8, 40 // an incomplete factor, and a solve with it, in units of `least`
+	)
+	losesTo := func(seconds float64) bool {
+		flops := seconds / pl.machine.SparseFlop()
+		if mostFlops > 0 && flops >= mostFlops || math.IsInf(flops, 1) {
+			return false
+		}
+		why = pl.try(pl.sparseGram(flops))
+		return errors.Is(why, route.ErrTooCostly)
 	}
-	why = pl.try(pl.sparseGram(limit))
-	if isStricter && errors.Is(why, route.ErrTooCostly) {
-		pl.trialOfPlain(3 * optimism * slow.Iterations * pl.price(plain))
+	if isSlow {
+		forecast := optimism * slow.Iterations * pl.price(plain)
+		why = route.ErrTooCostly // until the factor has been built
+		if forecast > incomplete*least && losesTo(incomplete*least) {
+			pl.trial(pl.incomplete(), incomplete*least)
+		}
+		if errors.Is(why, route.ErrTooCostly) && losesTo(forecast) {
+			pl.trialOfPlain(3 * forecast)
+		}
+	}
+	if !isSlow || errors.Is(why, route.ErrTooCostly) {
 		why = pl.try(pl.sparseGram(mostFlops))
 	}
 	if !wasBuilt(why) && !math.IsInf(dense, 1) {
-		const building = 8 // an incomplete factor, in units of the least complete one
 		pl.trial(pl.incomplete(), guessShare*dense-building*least)
 	}
 	return why

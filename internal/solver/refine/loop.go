@@ -56,17 +56,18 @@ type solve struct {
 	residualTarget float64 // ResidualTolerance, in the units of the normalised b
 	largestError   float64 // largestBackwardError, unless rounding has been measured to be less
 
-	iterations      int
-	correctionNorm  float64         // of the current pass
-	seenInverseNorm float64         // the largest of LSQR's estimates of ‖(ÃN)⁺‖_F
-	seenCondition   float64         // a lower bound from LSQR
-	kind            system.Solution // that x has turned out to be
-	rankInDoubt     bool            // y may hold a large multiple of a null vector
+	iterations        int
+	earlierIterations int             // those of earlier refiners
+	correctionNorm    float64         // of the current pass
+	seenInverseNorm   float64         // the largest of LSQR's estimates of ‖(ÃN)⁺‖_F
+	seenCondition     float64         // a lower bound from LSQR
+	kind              system.Solution // that x has turned out to be
+	rankInDoubt       bool            // y may hold a large multiple of a null vector
 }
 
 func (r *Refiner) newSolve(ctx context.Context, ask server, iterations int) *solve {
 	settings := &r.system.Problem.Settings
-	return &solve{Refiner: r, ctx: ctx, ask: ask, iterations: iterations, settings: settings, kind: settings.Solution, largestError: largestBackwardError}
+	return &solve{Refiner: r, ctx: ctx, ask: ask, iterations: iterations, earlierIterations: iterations, settings: settings, kind: settings.Solution, largestError: largestBackwardError}
 }
 
 // isOutOfIterations says that the caller's limit has been reached.

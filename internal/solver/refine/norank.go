@@ -165,6 +165,7 @@ func (s *solve) minNormWithFit(fit []float64, norm float64) (x []float64, err er
 		return nil, err
 	}
 	limits := s.limits
+	limits.PassIterations *= 2 // it starts with a minimiser in hand
 	if !limits.Trial {
 		limits.PassIterations = LongestPass(p)
 	}

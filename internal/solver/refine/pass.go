@@ -24,6 +24,10 @@ var errReached = errors.New("the pass reached its target")
 // start describes the iterate 0.
 func (s *solve) pass(delta []float64, a lsqr.Operator, b []float64, n lsqr.Operator, start lsqr.Result, rule stoppingRule) error {
 	allowed, exhausted := s.limits.PassIterations, ErrSlow
+	if s.limits.Trial && s.limits.HasFallback {
+		const mostFullPasses = 4
+		allowed = min(allowed, mostFullPasses*allowed-(s.iterations-s.earlierIterations))
+	}
 	if limit := s.settings.MaxIterations; limit > 0 {
 		allowed, exhausted = limit-s.iterations, "the iteration limit was reached"
 	}

@@ -56,7 +56,9 @@ func (r *Refiner) probe(ctx context.Context) error {
 	p := prober{form: s.leastSquares(nil, 0)}
 	for count := 0; ; count++ {
 		y := random.Normal(make([]float64, r.system.Cols()), s.settings.Seed, -1-count)
-		s.iterations = 0
+		if s.settings.MaxIterations > 0 { // which is for one right-hand side
+			s.iterations = 0
+		}
 		isNull, err := p.leftover(y)
 		if slow, ok := errors.AsType[TooSlow](err); ok {
 			return TooSlow{solvesWithProbes * slow.Iterations}
@@ -69,12 +71,12 @@ func (r *Refiner) probe(ctx context.Context) error {
 		if r.system.Ridge != nil && (isNull || s.seenInverseNorm > largestCondition) {
 			return errNoGap
 		}
-		// A null vector errs by the roundoff times the condition, and unscaling magnifies that.
-		// Only a factor can tell its true entries from those errors.
-		if isNull && s.seenInverseNorm > largestCondition && !r.scalesWithin(harmlessError/vector.Roundoff/condition) {
-			return errNoGap
-		}
 		if !isNull {
+			// A null vector errs by the roundoff times the condition, and unscaling magnifies that.
+			// Only a factor gets its small entries right.
+			if vector.Roundoff*condition*p.magnification(r) > largestNullError {
+				return errScalesDiffer
+			}
 			return p.keep(ctx, r)
 		}
 		if err := p.add(ctx, y, condition); err != nil {
@@ -212,6 +214,25 @@ func (p *prober) add(ctx context.Context, y []float64, condition float64) error 
 		return errNoGap
 	}
 	return nil
+}
+
+// largestNullError bounds the error of a null vector in the caller's units.
+const largestNullError = 1e-9
+
+// magnification is how far unscaling can raise an entry of a null vector over the others.
+func (p *prober) magnification(r *Refiner) float64 {
+	least, most := math.Inf(1), 0.0
+	for _, b := range p.blocks {
+		for _, j := range b.columns {
+			least = min(least, r.system.Scale[j])
+		}
+	}
+	for j, scale := range r.system.Scale {
+		if r.unpinned.Data.Scale[j] > 0 {
+			most = max(most, scale)
+		}
+	}
+	return most / least
 }
 
 // isTooLarge says that probing on would cost more than a second solve, or than a factor.

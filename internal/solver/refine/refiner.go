@@ -24,8 +24,8 @@ type Limits struct {
 	Trial bool
 	// HasFallback says that another route is left. Without one, no answer is given up on a guess.
 	HasFallback bool
-	// FallbackIsSlow says that dense QR would take very long. A good answer is then kept, and
-	// the result shows what it lacks: it is basic, or has a larger backward error.
+	// FallbackIsSlow says that dense QR would take very long. A certified minimiser is then
+	// kept even if it is only basic, which the result shows.
 	FallbackIsSlow bool
 }
 

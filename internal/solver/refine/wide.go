@@ -109,9 +109,10 @@ func (m *minimumNorm) checkInColumnUnits(x []float64, c *certificate) error {
 	scale := math.Hypot(bNorm, aNorm*vector.Norm(y))
 	least := vector.Ratio(vector.Norm(gradient), aNorm*(scale+residualNorm))
 
-	allowed := max(largestBackwardError/8, p.Tolerance)
-	if m.limits.FallbackIsSlow || !m.canFallBack() {
-		allowed = max(allowed, 1e-9) // whose effect on the residual is far under rounding
+	// The bound is seldom sharp, so it is held to less, if that costs little.
+	allowed := max(largestBackwardError, p.Tolerance)
+	if m.canFallBack() && !m.limits.FallbackIsSlow {
+		allowed = max(largestBackwardError/8, p.Tolerance)
 	}
 	c.backwardError = max(c.backwardError, least)
 	if !(least <= allowed) {
