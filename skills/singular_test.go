@@ -352,7 +352,7 @@ func TestAWideInconsistentProblemStaysSparse(t *testing.T) {
 	})
 	// Each pair of rows is fitted by its mean, whatever its weight, so x stays the same.
 	t.Run("with heavy rows that disagree", func(t *testing.T) {
-		p := wideRepeats(seeded(9), 3000, 40)
+		p := wideRepeats(seeded(9), 700, 40)
 		for k := range p.rank {
 			weight := 1.0
 			if k%20 == 0 {

@@ -91,8 +91,7 @@ func (n *sparseNull) Project(ctx context.Context, y []float64, vectors precond.N
 }
 
 func (n *sparseNull) projectOnWhole(ctx context.Context, y []float64, s *split) error {
-	const slowness = 5 // of the exchanges that balance a basis, beside a factorization
-	if explicitBytes(s.blocks) > n.factor.job.SpareBytes || slowness*factorFlops(s.blocks) > spareFlops {
+	if explicitBytes(s.blocks) > n.factor.job.SpareBytes {
 		return errProjection
 	}
 	whole, err := n.whole(ctx, s)

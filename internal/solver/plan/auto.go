@@ -116,7 +116,9 @@ func (pl *planner) trySparse(dense float64) error {
 	const guessShare = 0.2              // of the dense factor's time, which a guess may waste
 	least := pl.price(pl.sparseGram(0)) // for a factor with no fill
 	if !pl.sparsityMayPay(least, dense) {
-		pl.trialOfPlain(guessShare * dense)
+		if !math.IsInf(dense, 1) { // or iteration is among the last resorts
+			pl.trialOfPlain(guessShare * dense)
+		}
 		return errUntried
 	}
 	mostFlops := pl.worthSparsity(dense)
