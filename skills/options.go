@@ -20,8 +20,8 @@ type Options struct {
 	// Tolerance stops the iteration once the fitted values are within about
 	// Tolerance·‖r‖ of the best ones, or for a wide A once both x and the fit are
 	// within about that fraction of theirs. It is the thesis's τ_r. Zero means full accuracy, except that
-	// the thesis's methods and baselines take their published 1e-6. Iterative, SPQR and
-	// a sparse Gram factor cannot bound that distance, and run to full accuracy.
+	// the thesis's methods and baselines take their published 1e-6. Iterative
+	// cannot bound that distance, and runs to full accuracy.
 	Tolerance float64
 	// ResidualTolerance stops the iteration once ‖r‖ ≤ ResidualTolerance·min(1, ‖b‖).
 	// It is the thesis's τ_a, made safe for a tiny b. Zero means none, except that
@@ -85,7 +85,7 @@ type Method int
 
 // The methods.
 const (
-	// Auto picks the cheapest of Sketch, Gram, Iterative and Direct by a cost model.
+	// Auto picks the cheapest of Sketch, Gram, Iterative, SparseQR and Direct by a cost model.
 	Auto Method = iota
 	// Sketch factors an s-hashing sketch of A. It suits a large, tall A.
 	Sketch

@@ -14,7 +14,8 @@ import (
 type Result struct {
 	X []float64
 	// Solution is the kind of minimiser that X is. It is the kind asked for, except that
-	// MinNorm becomes Basic if the rank is uncertain and the shortest x would fit badly.
+	// MinNorm becomes Basic if the rank is uncertain and the shortest x would fit badly, or
+	// if a large sparse A has a null space too ill conditioned to project on.
 	Solution Solution
 
 	// ResidualNorm is √Σwᵢ(Ax − b)ᵢ², computed from A. It leaves out the ridge term.
@@ -22,12 +23,12 @@ type Result struct {
 	ResidualNorm float64
 	// BackwardError estimates the least relative change in the column-scaled A and
 	// in b that makes X exact. Householder QR gives about 1e-16. Below full rank it
-	// speaks of the columns that were kept. A wide A has its rows scaled instead, here
-	// and in Condition and Rank.
+	// speaks of the columns that were kept. A wide A has its rows scaled instead, in
+	// Condition and Rank, and here it has the larger of the figures for rows and columns.
 	BackwardError float64
 	// Condition estimates the condition number of the kept, scaled columns. The
-	// Iterative route and sparse factors give a rough figure, which may be far too
-	// low. It is 0 for a zero A.
+	// Iterative route gives a rough figure, which may be far too low.
+	// It is 0 for a zero A.
 	Condition float64
 
 	// Rank is the numerical rank, or −1 if the route cannot tell. A ridge counts as

@@ -15,7 +15,8 @@ import (
 // the factor and a few vectors of its length need to fit in memory.
 //
 // The methods that need all of A at once are refused: those with a Hartley or Hadamard
-// transform, and SuiteSparseQR. No sparse factor is tried, and Direct needs room for a copy.
+// transform, SparseQR and SuiteSparseQR. No sparse factor is tried, and Direct needs room for
+// a copy. If no factor fits and iteration is slow, Auto returns a [MemoryError].
 // The rank and the backward error are those of the scaled columns, even if A is wide.
 type Stream struct {
 	Rows, Cols int

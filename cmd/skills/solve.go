@@ -63,7 +63,7 @@ for bad usage or input.`,
 	flags.SortFlags = false
 	flags.StringVarP(&job.output, "output", "o", "", "write x to this `file` (.npy, .mtx, .csv, .txt)")
 	flags.BoolVar(&job.asJSON, "json", false, "print the report as JSON")
-	flags.Var(named{&o.Method}, "method", "auto, sketch, ski-lls, gram, iterative, direct, blendenpik, lsrn; with -tags spqr also ski-lls-spqr, spqr")
+	flags.Var(named{&o.Method}, "method", "auto, sketch, ski-lls, gram, iterative, direct, sparse-qr, blendenpik, lsrn; with -tags spqr also ski-lls-spqr, spqr")
 	flags.Var(named{&o.Solution}, "solution", "min-norm, basic or any, when there are many")
 	flags.Float64Var(&o.Tolerance, "tol", 0, "stop when the fit is within about `T`‖r‖ of the best (default: full accuracy)")
 	flags.Float64Var(&o.RankTolerance, "rank-tol", 0, "singular values up to `T` times the largest count as zero (default 1e-12)")

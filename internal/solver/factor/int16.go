@@ -115,8 +115,8 @@ func Int16Preview(a *system.System, partial kernel.Dense, previewRows int) error
 			weak++
 		}
 	}
-	// Singular values that fall evenly, and pass 1e-3 with this share of them still to
-	// come, end under 1e-8. No Cholesky factor would hold.
+	// If this share of the singular values is under 1e-3, geometric decay puts the last under
+	// 1e-8, where no Cholesky factor holds.
 	const weakShareLimit = 0.6
 	switch {
 	case definite && weak <= mostWeak(cols):

@@ -22,8 +22,8 @@ const ErrLostRank = system.Failure("the factor dropped a direction that A has")
 // the factor makes the defect ‖I − MᵀM‖ equal to 1. The power method looks for one, from the
 // unit vector z, which it overwrites.
 func isNearlyOrthonormal(ctx context.Context, b system.Matrix, n precond.Preconditioner, z []float64, largestDefect float64) (bool, error) {
-	// Such a vector keeps its part of z while each round shrinks the whole, so the product of
-	// the defects bounds its part in the start. Few random starts have as little as this.
+	// Such a direction has the eigenvalue 1, so its component in the start is at most the product
+	// of the defects. Few random starts have as little as this.
 	const negligiblePart = 1e-7
 	height, cols := b.Dims()
 	step, image := &rows.Step{V: make([]float64, cols), U: kernel.NewFloats(height), W: make([]float64, cols)}, make([]float64, len(z))
@@ -69,7 +69,8 @@ func VerifyRank(ctx context.Context, a *system.System, rank *precond.Rank, inFac
 	height, cols := a.Dims()
 	free := make([]float64, len(rank.Free))
 	step := &rows.Step{V: make([]float64, cols), U: kernel.NewFloats(height)}
-	// One lost direction has about this share in a random vector. Rounding errors are in all alike.
+	// A given direction has a component of about 1/√nullity in a random null vector. Rounding
+	// errors are in all directions alike.
 	share, rounding := 1/math.Sqrt(float64(len(free))), roundingOfProduct*rank.Largest
 	negligible := max(rank.Largest*p.RankTolerance*share, rounding)
 	for probe := range probes {

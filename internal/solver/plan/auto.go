@@ -16,7 +16,7 @@ import (
 func (pl *planner) auto() {
 	direct := pl.price(pl.direct())
 	if pl.profile.IsSmall() && !math.IsInf(direct, 1) {
-		return
+		return // to QR, in lastResorts
 	}
 	dense := pl.chooseDense(direct)
 	if pl.profile.Layout == rows.Sparse {
@@ -53,7 +53,7 @@ func (pl *planner) lastResorts() {
 		pl.try(direct)
 	}
 	direct = untransposed(direct)
-	if pl.profile.Wide { // for a rank that hangs on the units of x
+	if pl.profile.Wide { // factor A itself, in case the scaling of its rows lost something
 		if staysSparse {
 			pl.try(untransposed(pl.sparseGram(pl.worthSparsity(pl.price(direct)))))
 			pl.try(untransposed(pl.sparseQR(pl.price(direct))))

@@ -1,10 +1,7 @@
-// Package plan chooses routes and drives them. A solve reads in one direction:
-//
-//  1. Factorize runs the policy of the method (methods.go, auto.go), which names a try.
-//  2. Package system scales A for it, and its route builds a preconditioner.
-//  3. Factorization.Solve has package refine iterate and certify.
-//
-// A check that fails at step 2 or 3 goes on the record, and the policy names the next try.
+// Package plan chooses routes and drives them. Factorize runs the policy of the method
+// (methods.go, auto.go), which names a try, and has that try's route build a preconditioner.
+// Factorization.Solve then has package refine iterate and certify. A check that fails in either
+// goes on the record, and the policy names the next try. docs/contributing.md has the whole path.
 package plan
 
 import (
@@ -24,11 +21,11 @@ import (
 // A Factorization is a try that has been built and has passed its checks. Any number of
 // solves may share it, if it was built to be reused.
 type Factorization struct {
-	planner *planner
-	history history
-	try     Try
-	refiner *refine.Refiner
-	again   route.Route // builds the same for another ridge, or is nil
+	planner     *planner
+	history     history
+	try         Try
+	refiner     *refine.Refiner
+	forNewRidge route.Route // builds the same for another ridge, or is nil
 
 	// next is built when a solve first fails here. Every solve still starts here, so
 	// its answer does not depend on what other solves have needed.
@@ -98,7 +95,7 @@ func (pl *planner) start(ctx context.Context, h history) (*Factorization, error)
 	if err != nil {
 		return nil, err
 	}
-	return f, p.Comm().Agree(nil) // on what was postponed since the last exchange
+	return f, p.Comm().Agree(nil) // delivers an error of Progress that has waited since the last exchange
 }
 
 // firstThatHolds builds the first of the tries, and asks the policy again after each failure.
@@ -116,7 +113,7 @@ func (pl *planner) firstThatHolds(ctx context.Context, h history, tries []Try) (
 		}
 		h = f.history
 		h.fail(t, why)
-		tries, _ = pl.after(h.failures) // which refuses only at the start
+		tries, _ = pl.after(h.failures) // it has an error only before any failure
 		if len(tries) == 0 {
 			return nil, why
 		}
@@ -150,7 +147,7 @@ func (f *Factorization) build(ctx context.Context) (err error) {
 	if err != nil {
 		return err
 	}
-	f.again = job.Again
+	f.forNewRidge = job.ForNewRidge
 	f.refiner, err = refine.New(ctx, h.system, n, f.try.Limits)
 	return err
 }
@@ -190,9 +187,9 @@ func (f *Factorization) WithRidge(ctx context.Context, ridge float64) (*Factoriz
 		return nil, err
 	}
 	var h history
-	if f.again != nil && f.try.Form.Transposed == tries[0].Form.Transposed {
+	if f.forNewRidge != nil && f.try.Form.Transposed == tries[0].Form.Transposed {
 		again, usual := f.try, pl.policy
-		again.Route, h.analysis = f.again, f.history.analysis
+		again.Route, h.analysis = f.forNewRidge, f.history.analysis
 		pl.policy = func(pl *planner) {
 			if pl.fits(again) {
 				pl.try(again)

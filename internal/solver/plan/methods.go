@@ -98,7 +98,7 @@ func admitByRows(p *system.Problem) error {
 	case route.MixesAllRows(p.Sketch.Distribution):
 		return errNeedsWhole("Sketch.Distribution", fmt.Sprintf("%T", p.Sketch.Distribution))
 	}
-	size := route.Profile{Long: float64(p.Rows), Short: float64(p.Cols), Share: float64(p.MostOwnRows) / float64(p.Rows)}
+	size := route.Profile{Long: float64(p.Rows), Short: float64(p.Cols), RowFraction: float64(p.MostOwnRows) / float64(p.Rows)}
 	return p.Fits(route.VectorBytes(size, route.Machine{}))
 }
 

@@ -91,7 +91,7 @@ func (pl *planner) iterateOrRefuse() {
 	}
 }
 
-// plainIteration first takes a wide system to be consistent, which saves a projection.
+// plainIteration first assumes that a wide Ax = b is consistent, and then solves it as least squares.
 func (pl *planner) plainIteration() []Try {
 	tall := pl.newTry(Iterative, route.Iterative{}, refine.LongestPass(pl.problem))
 	tall.Form = system.Form{Scales: system.UnitNorms}

@@ -28,11 +28,10 @@ const factorIterations = 100
 
 // A planner runs a policy.
 //
-// A policy reads as if it made its tries on the spot: try returns why each one failed, and
-// the policy goes on from there. But it only ever sees failures that are on record. The
-// first try that has none is the one to make next. From there on the policy is told that
-// each fails in no special way, which lists the fallbacks. So a policy is a pure function
-// of the problem and the record, and is run afresh after each failure.
+// A policy is a plain function that calls try for each route in turn. It is replayed from the
+// top after each failure. For a try that has been made, try returns the recorded failure, so the
+// policy can branch on it. Any other is queued, and try returns errUntried. The first in the
+// queue is made next, and the rest are its fallbacks.
 type planner struct {
 	problem *system.Problem
 	profile route.Profile
@@ -74,8 +73,10 @@ var errUntried = errors.New("the try has not been made")
 func (pl planner) after(failures []error) ([]Try, error) {
 	pl.record = failures
 	pl.policy(&pl)
+	if len(failures) > 0 || len(pl.refusals) == 0 {
+		return pl.pending, nil
+	}
 	switch {
-	case len(failures) > 0 || len(pl.refusals) == 0:
 	case pl.refusals[0].byName: // what was asked for runs, or is refused
 		return nil, pl.refusals[0].err
 	case len(pl.pending) == 0:
@@ -84,7 +85,7 @@ func (pl planner) after(failures []error) ([]Try, error) {
 	return pl.pending, nil
 }
 
-// try returns why t failed.
+// try queues t, or returns its recorded failure.
 func (pl *planner) try(t Try) error {
 	pl.asked++
 	pl.triedSparseQR = pl.triedSparseQR || t.Method == SparseQR

@@ -43,7 +43,7 @@ func SolveSmall(a kernel.Dense, b []float64) (result Small, ok bool) {
 	}
 	// R of [A b] has Qᵀb in its last column, and the norms of the columns of A and b.
 	k.PanelQR(work, scratch.Take(d+1, d+1))
-	scale, size := vectors.Row(0), 0.0
+	scale, aNorm := vectors.Row(0), 0.0
 	for j := range scale {
 		squares := 0.0
 		for i := range j + 1 {
@@ -55,10 +55,10 @@ func SolveSmall(a kernel.Dense, b []float64) (result Small, ok bool) {
 		scale[j] = math.Sqrt(squares)
 		if j < d {
 			scale[j] = math.Ldexp(1, -vector.Exponent(scale[j]))
-			size += squares * scale[j] * scale[j]
+			aNorm += squares * scale[j] * scale[j]
 		}
 	}
-	scale, bNorm, size := scale[:d], scale[d], math.Sqrt(size)
+	scale, bNorm, aNorm := scale[:d], scale[d], math.Sqrt(aNorm)
 	y, z := vectors.Row(1)[:d], vectors.Row(2)[:d]
 	for i := range d {
 		floats.Mul(work.Row(i)[i:d], scale[i:])
@@ -78,14 +78,14 @@ func SolveSmall(a kernel.Dense, b []float64) (result Small, ok bool) {
 		residualNorm := math.Sqrt(k.StepDense(a, kernel.Step{V: floats.MulTo(x, y, scale), Alpha: 1, U: residual, W: z}))
 		floats.Mul(z, scale)
 		// The bounds on the backward error of package refine.
-		against := math.Hypot(bNorm, size*vector.Norm(y))
-		omega := residualNorm * size / against
+		scaleOfError := math.Hypot(bNorm, aNorm*vector.Norm(y))
+		omega := residualNorm * aNorm / scaleOfError
 		numerator := min(residualNorm, vector.Ratio(vector.Norm(z), omega))
 		if pass > 0 {
 			numerator = min(numerator, r.DampedNormBound(z, omega))
 		}
 		r.Solve(kernel.Transposed, z)
-		if backwardError := min(numerator, vector.Norm(z)) / against; backwardError <= 2*vector.Roundoff {
+		if backwardError := min(numerator, vector.Norm(z)) / scaleOfError; backwardError <= 2*vector.Roundoff {
 			result.Solution = refine.Solution{X: x, ResidualNorm: residualNorm, BackwardError: backwardError, Condition: condition, Rank: d}
 			result.Backend = k.Backend.Name
 			result.Elapsed = system.Elapsed{system.Factoring: factored.Sub(began), system.Iterating: time.Since(factored)}

@@ -51,7 +51,7 @@ func (f *Factorization) Solve(ctx context.Context, bs ...*system.RightHandSide) 
 		}
 		f, err = f.escalate(ctx, pending[0].Err)
 	}
-	for _, t := range pending {
+	for _, t := range pending { // which never reached the next route
 		resultOf[t].Err = err
 	}
 	for _, r := range results {
@@ -62,9 +62,7 @@ func (f *Factorization) Solve(ctx context.Context, bs ...*system.RightHandSide) 
 
 // record keeps the task's solution, unless it is a failure that is worse than an earlier one.
 func (f *Factorization) record(r *Result, t *refine.Task, iterating time.Duration) {
-	switch {
-	case t.Solution == nil:
-	case t.Err == nil || r.Solution == nil || t.Solution.BackwardError < r.Solution.BackwardError:
+	if t.Solution != nil && (t.Err == nil || r.Solution == nil || t.Solution.BackwardError < r.Solution.BackwardError) {
 		r.Solution, r.Method, r.Route = t.Solution, f.try.Method, f.try.Route.Name()
 	}
 	r.Err, r.Iterations, r.Escalations, r.Elapsed = t.Err, t.Iterations, f.history.escalations, f.history.stopwatch.Elapsed

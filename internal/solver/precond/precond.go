@@ -40,7 +40,7 @@ type Rank struct {
 	Null        NullSpace // nil if no column is free
 
 	Largest, Smallest float64 // singular values: of Ã, and of R
-	Dropped           float64 // the norm of Ã on its null space
+	Dropped           float64 // about ‖ÃZ‖_F, for an orthonormal basis Z of the dropped directions
 	LostToWeights     bool    // rows of tiny weight would have given a higher rank
 }
 
@@ -91,7 +91,8 @@ type Starter interface {
 }
 
 // A Certifier gives ‖(RᵀR + ω²I)^(−1/2) g‖, which is the numerator of the Karlson-Walden
-// estimate of the backward error. g has an entry for each basic column.
+// estimate of the backward error. g has an entry for each basic column. Only a pivoted factor
+// may be one, since those entries must bound the rest of the gradient.
 type Certifier interface {
 	// DampedNormBound is an upper bound, at the cost of a solve with R.
 	DampedNormBound(g []float64, omega float64) float64

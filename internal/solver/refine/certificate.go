@@ -12,7 +12,8 @@ import (
 //
 //	η = ‖(ÃᵀÃ + ω²I)^(−1/2) Ãᵀr‖ / scale,    ω = ‖r‖·‖Ã‖_F / scale,
 //
-// with RᵀR in place of ÃᵀÃ, and scale = √(‖b‖² + ‖Ã‖_F²‖y‖²).
+// with RᵀR in place of ÃᵀÃ, and scale = √(‖b‖² + ‖Ã‖_F²‖y‖²). Under a ridge, ‖b‖ and ω are
+// multiplied by the data's share in ‖Ã‖_F.
 
 func (l *leastSquares) scaleOf(yNorm float64) float64 {
 	return math.Hypot(l.bNorm, l.system.Norm*yNorm)
@@ -31,7 +32,7 @@ func (l *leastSquares) certify(y []float64) (certificate, error) {
 	})
 }
 
-func (l *leastSquares) certifySharply(y []float64) (certificate, error) {
+func (l *leastSquares) certifyExactly(y []float64) (certificate, error) {
 	return l.certifyBy(y, func(r precond.Certifier, g []float64, omega float64) (float64, error) {
 		return r.DampedNorm(l.ctx, g, omega)
 	})

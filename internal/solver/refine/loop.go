@@ -31,15 +31,15 @@ type certificate struct {
 	meetsTolerance bool    // one that the caller set
 }
 
-// form is one of the two forms of the problem: least squares in y, or the minimum-norm
+// A formulation is the problem as least squares in y, or the minimum-norm
 // solution of a consistent system.
-type form interface {
+type formulation interface {
 	// project moves x, without changing its fit, to the kind of solution wanted.
 	project(x []float64) error
 	// certify computes the residual of x, and bounds its backward error.
 	certify(x []float64) (certificate, error)
-	// certifySharply is certify at any cost, for an x that would otherwise be refused.
-	certifySharply(x []float64) (certificate, error)
+	// certifyExactly is certify at any cost, for an x that would otherwise be refused.
+	certifyExactly(x []float64) (certificate, error)
 	// correct sets delta to a correction from one LSQR pass on that residual. It may
 	// learn that x was better than its bound, and lower the certificate.
 	correct(delta, x []float64, c *certificate) error
@@ -79,10 +79,10 @@ func (s *solve) isOutOfIterations() bool {
 // rounding errors grow with the correction. A second, on the recomputed residual,
 // has a small correction and makes x backward stable. On return x is the best
 // iterate, and the certificate is that of x.
-func (s *solve) refine(problem form, x []float64) (certificate, error) {
+func (s *solve) refine(problem formulation, x []float64) (certificate, error) {
 	const mostPasses = 12
 	best, bestX := certificate{backwardError: math.Inf(1), residualNorm: math.NaN()}, slices.Clone(x)
-	defer copy(x, bestX)
+	defer copy(x, bestX) // so every return leaves the best iterate in x
 	keep := func(c certificate) (done bool) {
 		done = c.backwardError <= targetBackwardError || c.meetsTolerance
 		if done || c.backwardError < best.backwardError {
@@ -92,7 +92,7 @@ func (s *solve) refine(problem form, x []float64) (certificate, error) {
 		return done
 	}
 	delta := make([]float64, len(x))
-	var shortfall error // why the last pass ended early
+	var passErr error // why the last pass ended early
 	for pass, stalls := 0, 0; ; pass++ {
 		if err := problem.project(x); err != nil {
 			return best, err
@@ -105,8 +105,8 @@ func (s *solve) refine(problem form, x []float64) (certificate, error) {
 		if keep(c) {
 			return best, nil
 		}
-		if shortfall != nil {
-			return best, shortfall
+		if passErr != nil {
+			return best, passErr
 		}
 		if !(c.backwardError < before/2) {
 			stalls++
@@ -119,19 +119,19 @@ func (s *solve) refine(problem form, x []float64) (certificate, error) {
 		if stalls > 2 || pass == mostPasses {
 			break
 		}
-		shortfall = problem.correct(delta, x, &c)
-		if shortfall == nil && keep(c) {
+		passErr = problem.correct(delta, x, &c)
+		if passErr == nil && keep(c) {
 			return best, nil
 		}
 		floats.Add(x, delta)
-		if shortfall != nil && !system.IsFailure(shortfall) {
+		if passErr != nil && !system.IsFailure(passErr) {
 			// Cancelled, so A cannot be read again. LSQR only lowers the residual, which
 			// makes this x the best, though it has no certificate.
 			copy(bestX, x)
-			return certificate{backwardError: math.NaN(), residualNorm: math.NaN()}, shortfall
+			return certificate{backwardError: math.NaN(), residualNorm: math.NaN()}, passErr
 		}
 	}
-	c, err := problem.certifySharply(bestX)
+	c, err := problem.certifyExactly(bestX)
 	if err != nil || c.backwardError <= s.largestError {
 		return c, err
 	}

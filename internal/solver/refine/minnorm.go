@@ -22,19 +22,11 @@ func (r *Refiner) bestNullVectors() precond.NullVectors {
 	return precond.Denoised
 }
 
-// solveWithRank refines y with a rank-revealing factor.
+// solveDeficient refines y where the factor has found a null space.
 //
-// For the minimum norm it projects with denoised null vectors, and failing that with those
-// computed. A rank with no gap has no well-defined null space. It starts with those
-// computed, and falls back on a basic solution.
-func (l *leastSquares) solveWithRank(y []float64) (certificate, error) {
-	if len(l.evidence.Rank.Free) == 0 {
-		c, err := l.refine(l, y)
-		if err == nil && l.isWorthPolishing() {
-			return l.polish(y, c)
-		}
-		return c, err
-	}
+// With a clear gap, the minimum norm comes from denoised null vectors, or failing that from
+// those computed. With none, it comes from those computed, or failing that x is basic.
+func (l *leastSquares) solveDeficient(y []float64) (certificate, error) {
 	if l.kind != system.MinNorm {
 		return l.refine(l, y)
 	}
@@ -97,8 +89,8 @@ func (l *leastSquares) project(y []float64) error {
 	if err != nil || l.nullVectors == precond.Denoised {
 		return err
 	}
-	// A short x can be a long y. Ãy then has an error of that length times what the
-	// factor dropped, which no backward error relative to y would show.
+	// To minimise ‖x‖ can make y = D⁻¹x huge. The fit then errs by ‖y‖·Dropped, which a
+	// backward error relative to ‖y‖ hides.
 	const harmlessGrowth = 100
 	basic := slices.Clone(y)
 	if err := rank.Null.ToBasic(l.ctx, basic); err != nil {

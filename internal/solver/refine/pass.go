@@ -51,12 +51,12 @@ func (s *solve) pass(delta []float64, a lsqr.Operator, b []float64, n lsqr.Opera
 			}
 			return errReached
 		}
-		if s.evidence.Identity && excess > guard.noise { // later iterations see rounding errors, and not A
+		if s.evidence.Identity && excess > guard.noise { // after convergence, the estimates reflect rounding
 			s.seenInverseNorm = max(s.seenInverseNorm, inverseNormOf(r))
 			s.seenCondition = max(s.seenCondition, r.Condition/float64(r.Iterations))
 		}
 		if s.limits.Trial && s.limits.HasFallback && excess > 1 {
-			const fairTrial = 12 // a forecast counts once this part of the limit is spent
+			const fairTrial = 12 // the forecast is trusted after 1/12 of the limit
 			predicted := outlook.add(excess)
 			if predicted > float64(allowed) && r.Iterations*fairTrial >= allowed {
 				return TooSlow{predicted}

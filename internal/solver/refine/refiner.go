@@ -22,7 +22,7 @@ type Limits struct {
 	PassIterations int // the most in one LSQR pass
 	// Trial gives up as soon as the rate of convergence shows that a pass will reach that limit.
 	Trial bool
-	// HasFallback says that another route is left. Without one, no answer is given up on a guess.
+	// HasFallback says that another route is left. Without one, no pass stops on a forecast.
 	HasFallback bool
 	// FallbackIsSlow says that dense QR would take very long. A certified minimiser is then
 	// kept even if it is only basic, which the result shows.

@@ -18,8 +18,7 @@ import (
 type leastSquares struct {
 	*solve
 	b []float64 // without the ridge rows, where it is zero
-	// b and r count by the data's share in Ã. Otherwise, under a ridge that dwarfs A,
-	// any tiny y would pass.
+	// ‖b‖ times DataShare. Otherwise, when √λ is far over ‖A‖, any tiny y would pass.
 	bNorm float64
 
 	// Of the y that was certified last: r = b − Ãy, and Ãᵀr.
@@ -49,10 +48,16 @@ func (s *solve) tall(b *system.RightHandSide, y []float64) ([]float64, certifica
 		return nil, certificate{}, err
 	}
 	var c certificate
-	if s.evidence.Rank != nil {
-		c, err = l.solveWithRank(y)
-	} else {
+	switch rank := s.evidence.Rank; {
+	case rank == nil:
 		c, err = l.solveWithoutRank(y, guessed)
+	case len(rank.Free) > 0:
+		c, err = l.solveDeficient(y)
+	default:
+		c, err = l.refine(l, y)
+		if err == nil && l.isWorthPolishing() {
+			c, err = l.polish(y, c)
+		}
 	}
 	floats.Mul(y, s.system.Scale)
 	return y, c, err
@@ -120,7 +125,7 @@ func (l *leastSquares) correct(delta, y []float64, c *certificate) error {
 	if l.evidence.Rank == nil {
 		return l.correctWithoutRank(delta, y, c, roundingLevel)
 	}
-	start := lsqr.Result{ResidualNorm: l.residualNorm, GradientNorm: l.fitError}
+	start := lsqr.Result{ResidualNorm: l.residualNorm, GradientNorm: l.fitError} // as certify left them
 	return l.passOnResidual(delta, start, func(r lsqr.Result) float64 {
 		// With a good preconditioner, the gradient is the error in the fit.
 		fitTarget := max(roundingLevel(), 0.9*l.settings.Tolerance*r.ResidualNorm)
@@ -144,6 +149,7 @@ func (l *leastSquares) passOnResidual(delta []float64, start lsqr.Result, rule s
 		l.u = kernel.NewFloats(len(l.residual))
 	}
 	copy(l.u, l.residual)
+	// LSQR sees only the norm of the residual: see distributedRows.
 	return l.pass(delta, &distributedRows{l, norm}, []float64{norm}, l.operator(), start, rule)
 }
 

@@ -12,10 +12,10 @@ import (
 	"github.com/go-skills/lls/lsqr"
 )
 
-// minimumNorm is the form min ‖x‖ subject to Ãᵀx = c, for a transposed system Ã and
+// underdetermined is the form min ‖x‖ subject to Ãᵀx = c, for a transposed system Ã and
 // a c in the range of Ãᵀ. It runs LSQR on NᵀÃᵀ, whose iterates stay in the row
-// space of A. With a ridge, x ends in the slack variables.
-type minimumNorm struct {
+// space of A. With a ridge, the unknown is [x; s].
+type underdetermined struct {
 	*solve
 	cols int // of A: the length of x without the slack
 	c    []float64
@@ -31,7 +31,7 @@ type minimumNorm struct {
 // wide returns x and its certificate for the weighted right-hand side b.
 func (s *solve) wide(b []float64) ([]float64, certificate, error) {
 	height, short := s.system.Dims()
-	m := &minimumNorm{
+	m := &underdetermined{
 		solve: s, cols: s.system.Problem.Cols, c: slices.Clone(b), b: slices.Clone(b), left: s.operator(),
 		residual: make([]float64, short), short: make([]float64, short),
 	}
@@ -81,7 +81,7 @@ func (s *solve) projectOnRange(b []float64) error {
 //
 // A backward error η leaves a gradient of at most η·‖Ã‖·(‖r‖ + scale), so the gradient bounds
 // η from below.
-func (m *minimumNorm) checkInColumnUnits(x []float64, c *certificate) error {
+func (m *underdetermined) checkInColumnUnits(x []float64, c *certificate) error {
 	p, bNorm := m.system.Problem, vector.Norm(m.b)
 	root := math.Ldexp(math.Sqrt(p.Ridge), -p.WeightExponent)
 	if root == 0 && c.residualNorm <= max(largestBackwardError*bNorm, m.residualTarget) {
@@ -121,13 +121,13 @@ func (m *minimumNorm) checkInColumnUnits(x []float64, c *certificate) error {
 	return nil
 }
 
-func (*minimumNorm) project([]float64) error { return nil }
+func (*underdetermined) project([]float64) error { return nil }
 
-func (m *minimumNorm) certifySharply(x []float64) (certificate, error) { return m.certify(x) }
+func (m *underdetermined) certifyExactly(x []float64) (certificate, error) { return m.certify(x) }
 
 // scaleOf is the size against which the residual is judged. It takes the stricter of
 // the norms with and without column scaling, so that no unknown hides by its units.
-func (m *minimumNorm) scaleOf(x []float64) float64 {
+func (m *underdetermined) scaleOf(x []float64) float64 {
 	inUnits := floats.MulTo(make([]float64, m.cols), x[:m.cols], m.system.RowNorms)
 	slack := 0.0
 	if ridge := m.system.Ridge; ridge != nil {
@@ -139,7 +139,7 @@ func (m *minimumNorm) scaleOf(x []float64) float64 {
 
 // certify gives the backward error of a linear system (Rigal and Gaches, 1967), on the part
 // of the residual that some x could remove.
-func (m *minimumNorm) certify(x []float64) (c certificate, err error) {
+func (m *underdetermined) certify(x []float64) (c certificate, err error) {
 	a, fitted := m.system, m.residual
 	if err := m.ask(request{step: &rows.Step{U: x, W: fitted}}); err != nil {
 		return c, err
@@ -175,7 +175,7 @@ func (m *minimumNorm) certify(x []float64) (c certificate, err error) {
 
 // projectResidual keeps the residual in the range of Ãᵀ. To look only at the basic rows would
 // hide their rounding errors, which the relations magnify in the free ones.
-func (m *minimumNorm) projectResidual() error {
+func (m *underdetermined) projectResidual() error {
 	rank := m.evidence.Rank
 	if rank == nil || len(rank.Free) == 0 {
 		return nil
@@ -186,9 +186,9 @@ func (m *minimumNorm) projectResidual() error {
 	return err
 }
 
-func (m *minimumNorm) correct(delta, x []float64, _ *certificate) error {
+func (m *underdetermined) correct(delta, x []float64, _ *certificate) error {
 	norm, aNorm := vector.Norm(x), m.system.Norm
-	// If units make the judgement stricter, the pass must go further by as much.
+	// Tighten the target by the ratio of the column-scaled denominator to the plain one.
 	strictness := 1.0
 	if norm > 0 {
 		strictness = m.scaleOf(x) / math.Hypot(vector.Norm(m.c), aNorm*norm)
@@ -207,14 +207,14 @@ func (m *minimumNorm) correct(delta, x []float64, _ *certificate) error {
 	})
 }
 
-// The rest makes minimumNorm the operator NᵀÃᵀ.
+// The rest makes underdetermined the operator NᵀÃᵀ.
 
-func (m *minimumNorm) Dims() (rows, cols int) {
+func (m *underdetermined) Dims() (rows, cols int) {
 	height, _ := m.system.Dims()
 	return len(m.preconditioned), height
 }
 
-func (m *minimumNorm) MulVec(dst, x []float64) error {
+func (m *underdetermined) MulVec(dst, x []float64) error {
 	if m.left == nil {
 		return m.ask(request{step: &rows.Step{U: x, W: dst}})
 	}
@@ -224,7 +224,7 @@ func (m *minimumNorm) MulVec(dst, x []float64) error {
 	return m.left.MulTransVec(dst, m.short)
 }
 
-func (m *minimumNorm) MulTransVec(dst, y []float64) error {
+func (m *underdetermined) MulTransVec(dst, y []float64) error {
 	if m.left != nil {
 		if err := m.left.MulVec(m.short, y); err != nil {
 			return err

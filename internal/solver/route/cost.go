@@ -31,7 +31,7 @@ func passSeconds(p Profile, m Machine) float64 {
 // overlapped is the time of a pass whose arithmetic would take one process so long. The
 // processes share the arithmetic, and a stream is read meanwhile.
 func overlapped(p Profile, m Machine, seconds float64) float64 {
-	return max(p.Share*seconds, m.Reading)
+	return max(p.RowFraction*seconds, m.Reading)
 }
 
 func passInMemory(p Profile, m Machine) float64 {
@@ -75,7 +75,7 @@ func VectorBytes(p Profile, m Machine) float64 {
 	if p.Wide {
 		longVectors = 12
 	}
-	return 8 * (longVectors*p.Long*p.Share + (20+2*m.Threads)*p.Short)
+	return 8 * (longVectors*p.Long*p.RowFraction + (20+2*m.Threads)*p.Short)
 }
 
 // iterationBytes adds the room to read A by columns: a transposed copy if it is sparse, and

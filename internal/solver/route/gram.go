@@ -23,7 +23,7 @@ type Gram struct {
 	// PreviewRows, unless 0, is the number of rows by which to judge it before forming the rest.
 	PreviewRows int
 
-	kept *unridged // from an earlier build, or nil
+	cached *ridgeFree // from an earlier build, or nil
 }
 
 // Name implements Route.
@@ -51,7 +51,7 @@ func (g Gram) Cost(p Profile, m Machine) (Cost, error) {
 func (g Gram) seconds(p Profile, m Machine) float64 {
 	n, d := p.dims()
 	if g.Int16 {
-		const roundingPasses, iterations = 2, 15 // the second counts the weak columns too
+		const roundingPasses, iterations = 2, 15 // which include the passes for the weak columns
 		forming := n*d*(d+40)*m.Int16Flop + roundingPasses*passInMemory(p, m)
 		return overlapped(p, m, forming) + d*d*m.Exchange + 2*choleskySeconds(m, d) + iterations*iterationSeconds(p, m)
 	}
@@ -70,11 +70,11 @@ func (g Gram) Build(ctx context.Context, a *system.System, job *Job) (precond.Pr
 	if err := job.Stopwatch.Enter(ctx, a.Problem, system.Factoring); err != nil {
 		return nil, err
 	}
-	if g.kept == nil {
-		g.kept = newUnridged(a.Data, a.Scale)
+	if g.cached == nil {
+		g.cached = newRidgeFree(a.Data, a.Scale)
 	}
 	if job.Reused {
-		job.Again = g
+		job.ForNewRidge = g
 	}
 	how := rows.GramOptions{Int16: g.Int16, PreviewRows: g.PreviewRows, Preview: func(partial kernel.Dense) error {
 		if g.Int16 {
@@ -82,7 +82,7 @@ func (g Gram) Build(ctx context.Context, a *system.System, job *Job) (precond.Pr
 		}
 		return factor.Preview(a, partial)
 	}}
-	gram, err := g.kept.gramFor(ctx, a, how, job.Reused)
+	gram, err := g.cached.gramFor(ctx, a, how, job.Reused)
 	if err != nil {
 		return nil, err
 	}
@@ -98,21 +98,21 @@ func (g Gram) Build(ctx context.Context, a *system.System, job *Job) (precond.Pr
 	return r, factor.VerifyRank(ctx, a, r.Evidence().Rank, r.TrailingNorm)
 }
 
-// unridged is the data of a system or its sketch, with their Gram matrix. It leaves out
+// ridgeFree is the data of a system or its sketch, with their Gram matrix. It leaves out
 // the ridge, so that it serves a whole path of them.
-type unridged struct {
+type ridgeFree struct {
 	data  rows.Matrix
 	scale []float64 // the D that is in data. A ridge changes it
 	gram  *lazy.Value[kernel.Dense]
 }
 
-func newUnridged(data rows.Matrix, scale []float64) *unridged {
-	return &unridged{data: data, scale: scale, gram: lazy.New[kernel.Dense]()}
+func newRidgeFree(data rows.Matrix, scale []float64) *ridgeFree {
+	return &ridgeFree{data: data, scale: scale, gram: lazy.New[kernel.Dense]()}
 }
 
 // rescaling returns the factors that take its columns to the scales of a, or nil if they
 // are there already.
-func (u *unridged) rescaling(a *system.System) []float64 {
+func (u *ridgeFree) rescaling(a *system.System) []float64 {
 	if slices.Equal(a.Scale, u.scale) {
 		return nil
 	}
@@ -120,8 +120,8 @@ func (u *unridged) rescaling(a *system.System) []float64 {
 }
 
 // gramFor returns the Gram matrix with the scales and the ridge of a, for the caller to
-// overwrite. Unless u is to be reused, that is u's own.
-func (u *unridged) gramFor(ctx context.Context, a *system.System, how rows.GramOptions, reused bool) (kernel.Dense, error) {
+// overwrite. It is cached only if it will be reused.
+func (u *ridgeFree) gramFor(ctx context.Context, a *system.System, how rows.GramOptions, reused bool) (kernel.Dense, error) {
 	var gram kernel.Dense
 	var err error
 	if reused {

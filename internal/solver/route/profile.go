@@ -31,7 +31,7 @@ type Profile struct {
 
 	HasRidge, Reused bool
 	Tolerance        float64
-	Share            float64 // of the rows, on the process that has the most
+	RowFraction      float64 // of the rows, on the process that has the most
 }
 
 // Machine has the nominal speeds of the backend, in seconds.
@@ -56,7 +56,7 @@ func Describe(ctx context.Context, problem *system.Problem, wide, reused bool) (
 		Wide: wide, Transposed: wide, Long: float64(shape.Rows), Short: float64(shape.Cols),
 		Layout: shape.Layout, ByRowsOnly: problem.ByRowsOnly, Entries: float64(shape.Entries),
 		HasRidge: problem.Ridge > 0, Reused: reused, Tolerance: problem.Tolerance,
-		Share: float64(problem.MostOwnRows) / float64(problem.Rows),
+		RowFraction: float64(problem.MostOwnRows) / float64(problem.Rows),
 	}
 	m := Machine{
 		Threads:   threads,
@@ -94,7 +94,7 @@ func describeByRows(problem *system.Problem, p *Profile, m *Machine) {
 		bytes = 8 * p.Entries
 	}
 	if problem.StreamSpeed > 0 {
-		m.Reading = p.Share * bytes / problem.StreamSpeed
+		m.Reading = p.RowFraction * bytes / problem.StreamSpeed
 	}
 	m.Exchange = 2 * 8 / networkSpeed * vector.Indicator(problem.Comm().Size() > 1)
 }

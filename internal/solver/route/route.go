@@ -25,8 +25,8 @@ type Route interface {
 
 // Cost is the price of a route, for one right-hand side.
 type Cost struct {
-	// Seconds is the predicted time. Where only running it can show that, the route
-	// says what it gives in its place.
+	// Seconds is the predicted time. An iteration gives that of one step, and a sparse factor
+	// a lower bound.
 	Seconds float64
 	// Bytes bounds the storage that is held at once, beside what Job.SpareBytes allows.
 	Bytes float64
@@ -49,6 +49,6 @@ type Job struct {
 	Analysis *symbolic.Analysis
 	// Notes lists the steps that failed within the route, and were mended there.
 	Notes []string
-	// Again, unless nil, builds the same for another ridge, from what this build has kept.
-	Again Route
+	// ForNewRidge, unless nil, builds the same for another ridge, from what this build has kept.
+	ForNewRidge Route
 }

@@ -24,7 +24,7 @@ type Sketch struct {
 
 	// From an earlier build, or nil.
 	embedding *transform.Embedding
-	kept      *unridged
+	cached    *ridgeFree
 }
 
 // Factorization is a way to factor a sketch.
@@ -45,7 +45,7 @@ func SketchIterations(gamma, tolerance float64) float64 {
 }
 
 // UsualNonzeros is the s of s-hashing where no paper prescribes it. Each one costs a read
-// of A. On a sparse A that is nothing beside the factorization, and more of them cure coherence.
+// of A. On a sparse A that is nothing beside the factorization, and more of them guard against rows of high leverage.
 func UsualNonzeros(p Profile) int {
 	if p.Layout == rows.RowMajor || p.Layout == rows.ColumnMajor {
 		return 4
@@ -116,19 +116,19 @@ func (s Sketch) seconds(p Profile, m Machine) float64 {
 
 // Build implements Route.
 func (s Sketch) Build(ctx context.Context, a *system.System, job *Job) (precond.Preconditioner, error) {
-	if s.kept == nil {
+	if s.cached == nil {
 		if err := s.draw(ctx, a, job); err != nil {
 			return nil, err
 		}
 	}
 	if job.Reused {
-		job.Again = s
+		job.ForNewRidge = s
 	}
 	if err := job.Stopwatch.Enter(ctx, a.Problem, system.Factoring); err != nil {
 		return nil, err
 	}
-	reduced := reduction{system: a, embedding: s.embedding, matrix: system.Matrix{Data: s.kept.data, Ridge: a.Ridge}}
-	reduced.matrix.Data.Scale = s.kept.rescaling(a)
+	reduced := reduction{system: a, embedding: s.embedding, matrix: system.Matrix{Data: s.cached.data, Ridge: a.Ridge}}
+	reduced.matrix.Data.Scale = s.cached.rescaling(a)
 	if s.staysSparse() {
 		return s.factorizeSparse(ctx, reduced, job)
 	}
@@ -158,7 +158,7 @@ func (s *Sketch) draw(ctx context.Context, a *system.System, job *Job) (err erro
 		return system.BadInput("Sketch", "cannot be drawn: %v", err)
 	}
 	source, err := s.apply(ctx, a.Data)
-	s.kept = newUnridged(rows.Matrix{Source: source, Kernels: p.Kernels()}, a.Scale)
+	s.cached = newRidgeFree(rows.Matrix{Source: source, Kernels: p.Kernels()}, a.Scale)
 	return err
 }
 
@@ -226,7 +226,7 @@ func (s Sketch) factorize(ctx context.Context, reduced reduction, job *Job) (*fa
 
 func (s Sketch) byCholesky(ctx context.Context, reduced reduction, reused bool) (*factor.Triangular, error) {
 	a := reduced.system
-	gram, err := s.kept.gramFor(ctx, a, rows.GramOptions{}, reused)
+	gram, err := s.cached.gramFor(ctx, a, rows.GramOptions{}, reused)
 	if err != nil {
 		return nil, err
 	}

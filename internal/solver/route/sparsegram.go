@@ -29,7 +29,7 @@ func (g SparseGram) Build(ctx context.Context, a *system.System, job *Job) (prec
 	if err != nil {
 		return nil, err
 	}
-	job.Again = g
+	job.ForNewRidge = g
 	analysis := job.Analysis
 	// To promote a weak column takes some twenty products with the factor and with A, at a
 	// third of the speed of a factorization. Past half the price of QR, that is the better route.

@@ -31,7 +31,7 @@ func (q SparseQR) Build(ctx context.Context, a *system.System, job *Job) (precon
 	if err != nil {
 		return nil, err
 	}
-	job.Again = q
+	job.ForNewRidge = q
 	return q.factorize(ctx, reduction{system: a, matrix: a.Matrix}, s, job.Analysis, job.SpareBytes)
 }
 

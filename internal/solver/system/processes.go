@@ -52,7 +52,7 @@ func (p *Problem) join(weights []float64, err error) ([]float64, error) {
 
 	common := p.Settings
 	common.Progress, common.Sketch.Distribution = nil, nil
-	// A pointer prints by its value only at the top level.
+	// The distribution is formatted apart, since a nested pointer would print as an address.
 	if err := p.RequireSame("the Options", common, fmt.Sprintf("%#v", p.Sketch.Distribution)); err != nil {
 		return nil, err
 	}

@@ -26,7 +26,7 @@ type System struct {
 
 	Scale     []float64 // D
 	Norm      float64   // ‖Ã‖_F
-	DataShare float64   // the part of that norm that is not the ridge's
+	DataShare float64   // ‖Data‖_F/‖Ã‖_F, which is 1 without a ridge
 	Empty     []int     // the columns that are zero
 	RowNorms  []float64 // of the data, if it is transposed: the units of x
 }
