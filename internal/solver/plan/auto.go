@@ -45,7 +45,8 @@ func wasBuilt(why error) bool {
 // lastResorts follow the tries of every method. They are QR of A, which serves at any condition.
 func (pl *planner) lastResorts() {
 	method, direct := pl.problem.Method, pl.direct()
-	staysSparse := pl.profile.IsSparseInMemory() && method != Direct && !(pl.profile.IsSmall() && pl.fits(direct))
+	denseIsQuick := pl.profile.IsSmall() && pl.fits(direct)
+	staysSparse := pl.profile.IsSparseInMemory() && method != Direct && !denseIsQuick
 	if staysSparse && !pl.triedSparseQR {
 		pl.try(pl.sparseQR(pl.price(direct)))
 	}

@@ -33,8 +33,8 @@ func (r *Refiner) needsProbe() bool {
 	if a.Ridge != nil { // there is one minimiser, but a small ridge hardly shows in the gradient
 		return !r.ridgeIsAmple()
 	}
-	isSurelySingular := p.Rows < p.Cols
-	return p.Solution == system.MinNorm && !(isSurelySingular && r.canSolveUnscaled())
+	secondSolveIsCertain := p.Rows < p.Cols && r.canSolveUnscaled() // the null space is large
+	return p.Solution == system.MinNorm && !secondSolveIsCertain
 }
 
 // largestCondition is that up to which a gradient at rounding level pins x down, since the

@@ -69,7 +69,7 @@ func Describe(ctx context.Context, problem *system.Problem, wide, reused bool) (
 		return p, m, nil
 	}
 	// Counting the work may transpose A, so not if there is no room for that.
-	if p.Layout != rows.Sparse || p.IsSmall() || problem.Fits(iterationBytes(p, m)) != nil {
+	if p.Layout != rows.Sparse || p.IsSmall() || iterationBytes(p, m) > float64(problem.MaxMemory) {
 		return p, m, nil
 	}
 	a, err := data.WholeCSR(ctx)
