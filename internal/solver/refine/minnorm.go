@@ -86,8 +86,14 @@ func (l *leastSquares) project(y []float64) error {
 		return rank.Null.ToBasic(l.ctx, y)
 	}
 	err := rank.Null.Project(l.ctx, y, l.nullVectors)
-	if err != nil || l.nullVectors == precond.Denoised {
+	if err != nil {
 		return err
+	}
+	// Denoised vectors are taken to be exact, so only the rounding of y itself can spoil the fit.
+	const visibleError = 1e-3
+	norm := vector.Norm(y)
+	if l.nullVectors == precond.Denoised && norm*vector.Roundoff <= visibleError*l.bNorm {
+		return nil
 	}
 	// To minimise ‖x‖ can make y = D⁻¹x huge. The fit then errs by ‖y‖·Dropped, which a
 	// backward error relative to ‖y‖ hides.
@@ -96,7 +102,6 @@ func (l *leastSquares) project(y []float64) error {
 	if err := rank.Null.ToBasic(l.ctx, basic); err != nil {
 		return err
 	}
-	norm := vector.Norm(y)
 	hardlyGrew := norm <= harmlessGrowth*vector.Norm(basic)
 	fitIsSafe := norm*max(rank.Dropped, vector.Roundoff) <= harmlessError*l.bNorm
 	if !hardlyGrew && !fitIsSafe {

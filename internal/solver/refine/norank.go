@@ -24,9 +24,12 @@ func (l *leastSquares) solveWithoutRank(y []float64, guessed bool) (certificate,
 	if err == nil && l.kind == system.MinNorm && l.Rank() < 0 && (guessed || !l.iteratesToMinNorm()) {
 		c, err = l.projectBySecondSolve(y, c)
 	}
-	// Only a last resort gets this far. Such a y has a small backward error whether it comes from
-	// tiny singular values or from a magnified null vector.
+	// A y this long has a small backward error whether it comes from tiny singular values or
+	// from a magnified null vector, and only a factor can tell which.
 	l.rankInDoubt = vector.Norm(y)*leastResolvedValue > l.bNorm
+	if err == nil && l.rankInDoubt && l.canFallBack() {
+		return c, errNoGap
+	}
 	return c, err
 }
 

@@ -52,10 +52,10 @@ func (s *solve) wide(b []float64) ([]float64, certificate, error) {
 
 	x := make([]float64, height)
 	c, err := s.refine(m, x)
-	x = x[:m.cols:m.cols]
 	if err == nil {
 		err = m.checkInColumnUnits(x, &c)
 	}
+	x = x[:m.cols:m.cols]
 	vector.Ldexp(x, exponent)
 	c.residualNorm = math.Ldexp(c.residualNorm, exponent)
 	return x, c, err
@@ -79,8 +79,8 @@ func (s *solve) projectOnRange(b []float64) error {
 // scaled. The certificate does not show that: it has the rows scaled, and takes the
 // projection of b on trust. Rows that a large column makes look alike may still differ.
 //
-// A backward error η leaves a gradient of at most η·‖Ã‖·(‖r‖ + scale), so the gradient bounds
-// η from below.
+// With g that gradient and ĝ its direction, the backward error is at least
+// ‖g‖/(‖Ãĝ‖·scale + ‖Ã‖_F‖r‖), by Jensen's inequality on the Karlson-Waldén estimate.
 func (m *underdetermined) checkInColumnUnits(x []float64, c *certificate) error {
 	p, bNorm := m.system.Problem, vector.Norm(m.b)
 	root := math.Ldexp(math.Sqrt(p.Ridge), -p.WeightExponent)
@@ -91,12 +91,13 @@ func (m *underdetermined) checkInColumnUnits(x []float64, c *certificate) error 
 	if err != nil {
 		return err
 	}
-	step := &rows.Step{V: x, Alpha: 1, U: slices.Clone(m.b)}
-	if err := p.Weighted.Step(m.ctx, step); err != nil {
+	// Long rows have large rounding errors, so this must be the product that x was refined on.
+	if err := m.fit(x); err != nil {
 		return err
 	}
+	x, step := x[:m.cols], &rows.Step{U: m.short}
 	residualNorm := vector.Normalize(step.U) // so that its products with A stay in range
-	step.V, step.W = nil, make([]float64, len(x))
+	step.W = make([]float64, len(x))
 	if err := p.Weighted.Step(m.ctx, step); err != nil {
 		return err
 	}
@@ -107,13 +108,28 @@ func (m *underdetermined) checkInColumnUnits(x []float64, c *certificate) error 
 	}
 	aNorm := math.Sqrt(float64(len(x)))
 	scale := math.Hypot(bNorm, aNorm*vector.Norm(y))
-	least := vector.Ratio(vector.Norm(gradient), aNorm*(scale+residualNorm))
-
-	// The bound is seldom sharp, so it is held to less, if that costs little.
-	allowed := max(largestBackwardError, p.Tolerance)
-	if m.canFallBack() && !m.limits.FallbackIsSlow {
-		allowed = max(largestBackwardError/8, p.Tolerance)
+	gradientNorm := vector.Normalize(gradient)
+	ridgePart := 0.0
+	for j, norm := range norms {
+		gradient[j] = vector.Ratio(gradient[j], math.Hypot(norm, root))
+		if math.IsInf(gradient[j], 0) { // the column is too small to take part
+			gradient[j] = 0
+		}
+		ridgePart = math.Hypot(ridgePart, root*gradient[j])
 	}
+	along := &rows.Step{V: gradient, U: step.U}
+	if err := p.Weighted.Step(m.ctx, along); err != nil {
+		return err
+	}
+	least := vector.Ratio(gradientNorm, math.Hypot(math.Sqrt(along.Squares), ridgePart)*scale+aNorm*residualNorm)
+
+	// The bound is seldom sharp, so it is held to less if a fallback costs little. No fallback
+	// can mend what rounding has cost the certificate itself.
+	allowed := largestBackwardError
+	if m.canFallBack() && !m.limits.FallbackIsSlow {
+		allowed = min(allowed, max(allowed/4, 2*c.backwardError))
+	}
+	allowed = max(allowed, p.Tolerance)
 	c.backwardError = max(c.backwardError, least)
 	if !(least <= allowed) {
 		return system.ErrRankDependsOnScaling
@@ -141,14 +157,8 @@ func (m *underdetermined) scaleOf(x []float64) float64 {
 // of the residual that some x could remove.
 func (m *underdetermined) certify(x []float64) (c certificate, err error) {
 	a, fitted := m.system, m.residual
-	if err := m.ask(request{step: &rows.Step{U: x, W: fitted}}); err != nil {
+	if err := m.fit(x); err != nil {
 		return c, err
-	}
-	for i, value := range fitted {
-		if a.Ridge != nil {
-			value -= a.Ridge[i] * x[m.cols+i]
-		}
-		m.short[i] = m.b[i] - value/a.Scale[i]
 	}
 	c.residualNorm = vector.Norm(m.short)
 	c.meetsTolerance = c.residualNorm <= m.residualTarget && a.Ridge == nil
@@ -171,6 +181,21 @@ func (m *underdetermined) certify(x []float64) (c certificate, err error) {
 	}
 	c.backwardError = vector.Ratio(vector.Norm(m.residual), m.scaleOf(x))
 	return c, nil
+}
+
+// fit sets m.residual to Ãᵀx, and m.short to the caller's residual b − Ax.
+func (m *underdetermined) fit(x []float64) error {
+	a := m.system
+	if err := m.ask(request{step: &rows.Step{U: x, W: m.residual}}); err != nil {
+		return err
+	}
+	for i, value := range m.residual {
+		if a.Ridge != nil {
+			value -= a.Ridge[i] * x[m.cols+i]
+		}
+		m.short[i] = m.b[i] - value/a.Scale[i]
+	}
+	return nil
 }
 
 // projectResidual keeps the residual in the range of Ãᵀ. To look only at the basic rows would
