@@ -2,7 +2,6 @@ package factor
 
 import (
 	"context"
-	"errors"
 	"math"
 	"slices"
 
@@ -268,10 +267,7 @@ func (n *sparseNull) explicitly(ctx context.Context, blocks []nullBlock, noise, 
 			err = sum.AddBlock(ctx, f.system.Problem.Kernels(), b.columns, n.echelonOf(b, vectors[k]), noise)
 		}
 	}
-	if errors.Is(err, nullspace.ErrInexact) {
-		err = system.Failure(err.Error())
-	}
-	return sum, err
+	return sum, system.InexactAsFailure(err)
 }
 
 // vectorsOf returns each block's null vectors in rows, on its own columns. multiply sets the

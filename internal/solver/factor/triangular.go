@@ -6,7 +6,6 @@ package factor
 
 import (
 	"context"
-	"errors"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -173,9 +172,6 @@ func (e *echelon) projector(ctx context.Context, vectors precond.NullVectors) (*
 			floats.Scale(relationError(&f.rank), noise)
 		}
 		p, err := nullspace.NewProjector(ctx, f.system.Problem.Kernels(), f.basis, f.system.Scale, noise)
-		if errors.Is(err, nullspace.ErrInexact) {
-			err = system.Failure(err.Error())
-		}
-		return p, err
+		return p, system.InexactAsFailure(err)
 	})
 }

@@ -102,23 +102,25 @@ func (r *Refiner) iteratesToMinNorm() bool {
 	return r.evidence.Identity && (r.system.Form.Transposed || slices.Max(r.system.Scale) <= (1+largestBackwardError)*slices.Min(r.system.Scale))
 }
 
-// scalesWithin says that no scale is more than so many times another, among the columns that
-// null vectors may involve.
-func (r *Refiner) scalesWithin(ratio float64) bool {
-	least, most := math.Inf(1), 0.0
+// unpinnedScales returns the range of the scales, among the columns that null vectors may involve.
+func (r *Refiner) unpinnedScales() (least, most float64) {
+	least = math.Inf(1)
 	for j, scale := range r.system.Scale {
 		if r.unpinned.Data.Scale[j] > 0 {
 			least, most = min(least, scale), max(most, scale)
 		}
 	}
-	return most <= ratio*least
+	return least, most
 }
 
 const errScalesDiffer = system.Failure("the columns differ too much in scale for LSQR to find the solution of minimum norm")
 
 // canSolveUnscaled says that a second solve is accurate enough. It cannot scale columns, and
 // errs by the roundoff times the spread of their norms.
-func (r *Refiner) canSolveUnscaled() bool { return r.scalesWithin(harmlessError / vector.Roundoff) }
+func (r *Refiner) canSolveUnscaled() bool {
+	least, most := r.unpinnedScales()
+	return most <= harmlessError/vector.Roundoff*least
+}
 
 // projectBySecondSolve replaces the minimiser y by its projection on the row space of A,
 // which is the minimum-norm solution of A x = A·D y, and certifies that. If it fails early,

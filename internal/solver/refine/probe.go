@@ -54,8 +54,8 @@ func (r *Refiner) probe(ctx context.Context) error {
 		return err
 	}
 	p := prober{form: s.leastSquares(nil, 0)}
-	for count := 0; ; count++ {
-		y := random.Normal(make([]float64, r.system.Cols()), s.settings.Seed, -1-count)
+	for {
+		y := random.Normal(make([]float64, r.system.Cols()), s.settings.Seed, -1-p.count)
 		if s.settings.MaxIterations > 0 { // which is for one right-hand side
 			s.iterations = 0
 		}
@@ -221,17 +221,13 @@ const largestNullError = 1e-9
 
 // magnification is how far unscaling can raise an entry of a null vector over the others.
 func (p *prober) magnification(r *Refiner) float64 {
-	least, most := math.Inf(1), 0.0
+	least := math.Inf(1)
 	for _, b := range p.blocks {
 		for _, j := range b.columns {
 			least = min(least, r.system.Scale[j])
 		}
 	}
-	for j, scale := range r.system.Scale {
-		if r.unpinned.Data.Scale[j] > 0 {
-			most = max(most, scale)
-		}
-	}
+	_, most := r.unpinnedScales()
 	return most / least
 }
 
@@ -266,11 +262,8 @@ func (p *prober) keep(ctx context.Context, r *Refiner) error {
 			if err == nil {
 				err = sum.AddBlock(ctx, a.Problem.Kernels(), b.columns, basis, noise)
 			}
-			if errors.Is(err, nullspace.ErrInexact) {
-				return system.Failure(err.Error())
-			}
 			if err != nil {
-				return err
+				return system.InexactAsFailure(err)
 			}
 		}
 	}

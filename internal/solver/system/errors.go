@@ -5,6 +5,7 @@ import (
 	"fmt"
 
 	"github.com/go-skills/lls/internal/base/memory"
+	"github.com/go-skills/lls/internal/linalg/nullspace"
 	"github.com/go-skills/lls/internal/linalg/rows"
 )
 
@@ -64,3 +65,12 @@ const ErrOverflow = Failure("the iteration overflowed")
 // ErrRankDependsOnScaling says that Aᵀ, with the rows of A scaled, has lost what A has with its
 // columns scaled. No factor of Aᵀ will then do.
 const ErrRankDependsOnScaling = Failure("rows of A differ only in columns of tiny scale")
+
+// InexactAsFailure makes a Failure of nullspace.ErrInexact, since another route may find a
+// more exact null space. Any other error stays as it is.
+func InexactAsFailure(err error) error {
+	if errors.Is(err, nullspace.ErrInexact) {
+		return Failure(err.Error())
+	}
+	return err
+}

@@ -79,17 +79,6 @@ func (f *Factor) Columns() (strong, weak []int) {
 	return all[:len(f.strong):len(f.strong)], all[len(f.strong):]
 }
 
-// Entries returns how many numbers a product with the factor multiplies by.
-func (f *Factor) Entries() (entries float64) {
-	for _, node := range f.Nodes {
-		entries += node.Entries()
-	}
-	if f.correction != nil {
-		entries += 2 * float64(len(f.correction.basis.Data))
-	}
-	return entries
-}
-
 // Dims returns the size of N.
 func (f *Factor) Dims() (cols, kept int) { return len(f.Order), len(f.strong) }
 
