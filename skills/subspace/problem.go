@@ -42,32 +42,6 @@ type Objective struct {
 
 type halter = oracle.Halter
 
-// Residuals is a smooth vector function r, for minimising f = ½‖r(x)‖². Its Jacobian
-// J may come in one of three forms, of which the first that is set is used. With
-// none, it is found by finite differences. No function may change x or v, or keep an
-// argument. Every destination is zero on entry.
-type Residuals struct {
-	// Count is the number of residuals.
-	Count int
-	// Func sets r to r(x). Outside its domain, it sets some entry to NaN.
-	Func func(r, x []float64)
-
-	// ReducedJacobian sets dst to J(x) V.
-	ReducedJacobian func(dst *mat.Dense, x []float64, v *Directions)
-	// Jacobian returns J(x), dense or sparse. It may reuse the matrix's storage.
-	Jacobian func(x []float64) mat.Matrix
-	// JacobianAction sets dst to J(x) v.
-	JacobianAction func(dst, x, v []float64)
-
-	// Grad is optional, and sets grad to J(x)ᵀr(x). It confirms convergence in a
-	// subspace, which otherwise takes a Jacobian action for each variable.
-	Grad func(grad, x []float64)
-
-	// Concurrent allows calls from up to Options.Threads goroutines at once, which
-	// speeds up finite differences and Jacobian actions.
-	Concurrent bool
-}
-
 // FromGonum returns the objective of a gonum problem. If the problem's Status
 // returns an error, or any status but NotTerminated, the run stops with an error.
 func FromGonum(p optimize.Problem) Objective {
@@ -106,10 +80,3 @@ func (o Objective) funcs() oracle.ObjectiveFuncs {
 }
 
 // funcs returns the functions as package oracle takes them.
-func (r Residuals) funcs() oracle.ResidualFuncs {
-	funcs := oracle.ResidualFuncs{Count: r.Count, Func: r.Func, Jacobian: r.Jacobian, JacobianAction: r.JacobianAction, Grad: r.Grad}
-	if r.ReducedJacobian != nil {
-		funcs.ReducedJacobian = func(dst *mat.Dense, x []float64, v *oracle.Directions) { r.ReducedJacobian(dst, x, (*Directions)(v)) }
-	}
-	return funcs
-}

@@ -1,0 +1,73 @@
+package subspace
+
+import (
+	"context"
+	"slices"
+
+	"github.com/go-skills/lls/internal/base/vector"
+	"github.com/go-skills/lls/internal/model/oracle"
+)
+
+// LeastSquares returns a local minimiser of ½‖r(x)‖², starting from a point that it
+// does not change. With nil options it is Gauss-Newton in a trust region, for a
+// Jacobian of any shape and rank. The result is nil only if the start could not be
+// evaluated, or the input is refused.
+func LeastSquares(ctx context.Context, residuals Residuals, start []float64, options *Options) (*Result, error) {
+	if ctx == nil {
+		return nil, badInput("ctx", "is nil")
+	}
+	r, err := leastSquaresRun(ctx, residuals, start, options)
+	if err != nil {
+		return nil, err
+	}
+	return r.finish(r.loop())
+}
+
+func leastSquaresRun(ctx context.Context, residuals Residuals, start []float64, options *Options) (*run, error) {
+	o, err := checkedOptions(options, start)
+	if err != nil {
+		return nil, err
+	}
+	curved, err := o.completeFor(len(start), true, residuals.Jacobian != nil)
+	if err != nil {
+		return nil, err
+	}
+	eval := o.newEvaluator(ctx, start, residuals.Concurrent)
+	problem, here, err := o.startLeastSquares(eval, residuals, start)
+	if err != nil {
+		return nil, err
+	}
+	return newRun(ctx, o, eval, problem, here, curved), nil
+}
+
+// startResiduals names the residuals at the start in an error.
+const startResiduals = "Func(start)"
+
+// startLeastSquares returns the oracle of the residuals, and the start as it has evaluated it.
+func (o *Options) startLeastSquares(eval *oracle.Evaluator, residuals Residuals, start []float64) (*oracle.Residuals, *oracle.Point, error) {
+	switch {
+	case residuals.Func == nil:
+		return nil, nil, badInput("Func", "is nil")
+	case residuals.Count < 1:
+		return nil, nil, badInput("Count", "is %d, and must be at least 1", residuals.Count)
+	}
+	if err := eval.CheckMemory(residuals.Count, 1); err != nil {
+		return nil, nil, err
+	}
+	problem, here := oracle.NewResiduals(eval, residuals.funcs(), o.Dimension), oracle.NewPoint(slices.Clone(start))
+	if err := problem.Evaluate(here); err != nil {
+		return nil, nil, err
+	}
+	if err := oracle.CheckFinite(startResiduals, here.R); err != nil {
+		return nil, nil, err
+	}
+	if !vector.IsFinite(here.F) {
+		return nil, nil, badInput("Func", "is so large at the start that its sum of squares overflows")
+	}
+	underflows := here.F < 1e-250 && vector.MaxAbs(here.R) > 0
+	if underflows && o.Tolerance == 0 {
+		return nil, nil, badInput("Func", "is so small at the start that its sum of squares would underflow")
+	}
+	eval.Differences.TermSize = min(1, vector.MaxAbs(here.R))
+	return problem, here, nil
+}
