@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/go-skills/lls/skills"
@@ -18,6 +19,10 @@ type FitOptions struct {
 	// KnownVariance says that each weighted residual has variance 1, as when wᵢ = 1/σᵢ².
 	// Otherwise the variance is estimated from the fit.
 	KnownVariance bool
+	// Loss and LossScale are as in Residuals, and act on the weighted residuals of FitCurve.
+	// FitResiduals takes them from here or from its Residuals, but not from both.
+	Loss      Loss
+	LossScale float64
 
 	// These are as in Options.
 	Lower, Upper  []float64
@@ -27,7 +32,8 @@ type FitOptions struct {
 	Progress      func(Progress) error
 }
 
-// Fit is a least squares estimate with its uncertainty, to first order.
+// Fit is a least squares estimate with its uncertainty, to first order. Under a robust loss, the
+// covariance is that of an M-estimate, to which outliers add little information.
 type Fit struct {
 	Parameters []float64
 	// StdErrors is NaN for a parameter that the data do not determine, since others can
@@ -39,8 +45,10 @@ type Fit struct {
 	// AtBound marks the parameters that ended on a bound. The statistics take them as fixed.
 	AtBound []bool
 
-	// RSS is the weighted sum of the squared residuals.
+	// RSS is the weighted sum of the squared residuals, whatever the loss.
 	RSS float64
+	// Value is the objective that was minimised, which is RSS/2 unless the loss is robust.
+	Value float64
 	// Rank is that of the Jacobian by the other parameters, whatever their units.
 	Rank int
 	// DegreesOfFreedom is the number of observations less Rank.
@@ -64,6 +72,13 @@ func FitResiduals(ctx context.Context, residuals Residuals, start []float64, opt
 	if o.Weights != nil {
 		return nil, badInput("Weights", "are for FitCurve only: multiply each residual by √wᵢ")
 	}
+	if o.Loss != Squared || o.LossScale != 0 {
+		if residuals.Loss != Squared || residuals.LossScale != 0 {
+			return nil, badInput("Loss", "or LossScale is set in both the residuals and the options")
+		}
+		residuals.Loss, residuals.LossScale = o.Loss, o.LossScale
+		o.Loss, o.LossScale = Squared, 0
+	}
 	f := multistart{options: o, residuals: residuals}
 	if err := f.search(ctx, start); err != nil {
 		return nil, err
@@ -77,7 +92,8 @@ func (r *run) fit(start []float64, knownVariance bool) (*Fit, error) {
 	if result.Status == Stopped {
 		return nil, runErr
 	}
-	fit := &Fit{Parameters: result.X, RSS: 2 * result.Value, Status: result.Status}
+	raw := r.residuals.Raw(r.here)
+	fit := &Fit{Parameters: result.X, RSS: floats.Dot(raw, raw), Value: result.Value, Status: result.Status}
 	flat, err := r.addStatistics(fit, knownVariance)
 	if err != nil {
 		return nil, err

@@ -51,6 +51,9 @@ func (o *Options) startLeastSquares(eval *oracle.Evaluator, residuals Residuals,
 	case residuals.Count < 1:
 		return nil, nil, badInput("Count", "is %d, and must be at least 1", residuals.Count)
 	}
+	if err := residuals.checkLoss(); err != nil {
+		return nil, nil, err
+	}
 	if err := eval.CheckMemory(residuals.Count, 1); err != nil {
 		return nil, nil, err
 	}
@@ -58,7 +61,7 @@ func (o *Options) startLeastSquares(eval *oracle.Evaluator, residuals Residuals,
 	if err := problem.Evaluate(here); err != nil {
 		return nil, nil, err
 	}
-	if err := oracle.CheckFinite(startResiduals, here.R); err != nil {
+	if err := oracle.CheckFinite(startResiduals, problem.Raw(here)); err != nil {
 		return nil, nil, err
 	}
 	if !vector.IsFinite(here.F) {
@@ -68,6 +71,6 @@ func (o *Options) startLeastSquares(eval *oracle.Evaluator, residuals Residuals,
 	if underflows && o.Tolerance == 0 {
 		return nil, nil, badInput("Func", "is so small at the start that its sum of squares would underflow")
 	}
-	eval.Differences.TermSize = min(1, vector.MaxAbs(here.R))
+	eval.Differences.TermSize = min(1, vector.MaxAbs(problem.Raw(here)))
 	return problem, here, nil
 }

@@ -24,16 +24,26 @@ type Residuals struct {
 	JacobianAction func(dst, x, v []float64)
 
 	// Grad is optional, and sets grad to J(x)ᵀr(x). It confirms convergence in a
-	// subspace, which otherwise takes a Jacobian action for each variable.
+	// subspace, which otherwise takes a Jacobian action for each variable. A robust
+	// Loss cannot use it.
 	Grad func(grad, x []float64)
 
 	// Concurrent allows calls from up to Options.Threads goroutines at once, which
 	// speeds up finite differences and Jacobian actions.
 	Concurrent bool
+
+	// Loss replaces the squares in f, to resist outliers. The functions above stay those of r.
+	Loss Loss
+	// LossScale is the c of Loss: about the largest residual, or norm of a block, that is no
+	// outlier. Zero means 1.
+	LossScale float64
+	// BlockSize is the number of consecutive residuals that Loss takes together, such as the two
+	// coordinates of a pixel. It divides Count. Zero means 1.
+	BlockSize int
 }
 
 func (r Residuals) funcs() oracle.ResidualFuncs {
-	funcs := oracle.ResidualFuncs{Count: r.Count, Func: r.Func, Jacobian: r.Jacobian, JacobianAction: r.JacobianAction, Grad: r.Grad}
+	funcs := oracle.ResidualFuncs{Count: r.Count, Func: r.Func, Jacobian: r.Jacobian, JacobianAction: r.JacobianAction, Grad: r.Grad, Loss: r.loss()}
 	if r.ReducedJacobian != nil {
 		funcs.ReducedJacobian = func(dst *mat.Dense, x []float64, v *oracle.Directions) { r.ReducedJacobian(dst, x, (*Directions)(v)) }
 	}

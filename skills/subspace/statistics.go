@@ -72,10 +72,10 @@ func (r *run) addStatistics(fit *Fit, knownVariance bool) (flat []int, err error
 	fit.Rank, fit.DegreesOfFreedom = f.Rank(), r.residuals.Count()-f.Rank()
 	deviation := 1.0
 	if !knownVariance {
-		if fit.DegreesOfFreedom == 0 {
-			return flat, nil
-		}
-		deviation = residual / math.Sqrt(float64(fit.DegreesOfFreedom))
+		deviation = r.residuals.Deviation(r.here, fit.Rank)
+	}
+	if math.IsNaN(deviation) {
+		return flat, nil
 	}
 	roots := map[int][]float64{} // for each determined parameter, its row of R₁₁⁻¹ in the caller's units
 	for place, column := range f.Pivots()[:f.Rank()] {

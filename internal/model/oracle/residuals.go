@@ -1,6 +1,7 @@
 package oracle
 
 import (
+	"math"
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
@@ -19,9 +20,11 @@ type ResidualFuncs struct {
 	Jacobian        func(x []float64) mat.Matrix
 	JacobianAction  func(dst, x, v []float64)
 	Grad            func(grad, x []float64)
+	Loss            Loss
 }
 
-// Residuals is the [Oracle] of ½‖r(x)‖².
+// Residuals is the [Oracle] of ½‖r(x)‖², or of a robust [Loss]. Under that, the R of a point and
+// every Jacobian are reweighted.
 type Residuals struct {
 	funcs     ResidualFuncs
 	eval      *Evaluator
@@ -61,15 +64,52 @@ func (o *Residuals) values(dst, x []float64) error {
 
 // Evaluate implements [Oracle].
 func (o *Residuals) Evaluate(p *Point) error {
-	p.R = make([]float64, o.funcs.Count)
-	err := o.values(p.R, p.X)
-	p.F = floats.Dot(p.R, p.R) / 2
+	n := o.funcs.Count
+	if !o.isRobust() {
+		p.R = make([]float64, n)
+		err := o.values(p.R, p.X)
+		p.F = floats.Dot(p.R, p.R) / 2
+		return err
+	}
+	p.R = make([]float64, n, 2*n)
+	raw := o.Raw(p)
+	err := o.values(raw, p.X)
+	p.F = o.funcs.Loss.value(raw)
+	floats.MulTo(p.R, raw, o.RowWeights(p))
 	return err
+}
+
+func (o *Residuals) isRobust() bool { return o.funcs.Loss.Kind != Squared }
+
+// Raw returns the residuals at an evaluated point as Func gave them.
+func (o *Residuals) Raw(p *Point) []float64 {
+	if o.isRobust() {
+		return p.R[len(p.R):cap(p.R)]
+	}
+	return p.R
+}
+
+// RowWeights returns the factors by which the loss has multiplied the rows at an evaluated
+// point. Nil means ones.
+func (o *Residuals) RowWeights(p *Point) []float64 {
+	if !o.isRobust() {
+		return nil
+	}
+	return o.funcs.Loss.weights(o.Raw(p))
+}
+
+// Deviation estimates the standard deviation of the entries of R, at a fit of that rank. It is
+// NaN without degrees of freedom.
+func (o *Residuals) Deviation(p *Point, rank int) float64 {
+	if o.isRobust() || rank == o.funcs.Count {
+		return o.funcs.Loss.Deviation(o.Raw(p), rank)
+	}
+	return vector.Norm(p.R) / math.Sqrt(float64(o.funcs.Count-rank))
 }
 
 // Gradient implements [Oracle].
 func (o *Residuals) Gradient(p *Point) error {
-	if o.funcs.Grad != nil {
+	if o.funcs.Grad != nil && !o.isRobust() {
 		return o.eval.callGrad(p, o.funcs.Grad)
 	}
 	width := max(o.dimension, 32) // so that it needs little more memory than an iteration
@@ -120,8 +160,17 @@ func (o *Residuals) Extend(p *Point, old Derivatives, both, w *Directions) (Deri
 	return o.derivativesOf(p, k)
 }
 
-// jacobianTimes returns J·V, not transposed.
-func (o *Residuals) jacobianTimes(p *Point, v *Directions, reuse bool) (_ Operand, err error) {
+// jacobianTimes returns J·V, reweighted and not transposed.
+func (o *Residuals) jacobianTimes(p *Point, v *Directions, reuse bool) (Operand, error) {
+	k, err := o.rawJacobianTimes(p, v, reuse)
+	if err != nil || !o.isRobust() {
+		return k, err
+	}
+	mayBeCallers := o.hasMatrix() && v == o.eval.Identity
+	return o.eval.weighRows(k, o.RowWeights(p), !mayBeCallers)
+}
+
+func (o *Residuals) rawJacobianTimes(p *Point, v *Directions, reuse bool) (_ Operand, err error) {
 	if o.hasMatrix() {
 		j, err := o.cache.get(o.eval, p, "Jacobian", o.funcs.Count, Counts{Jacobians: 1}, o.funcs.Jacobian)
 		if err != nil || v == o.eval.Identity && j.op == kernel.AsIs {
@@ -155,7 +204,7 @@ func (o *Residuals) jacobianTimes(p *Point, v *Directions, reuse bool) (_ Operan
 			o.funcs.JacobianAction(dst, p.X, u)
 			return CheckFinite("JacobianAction", dst)
 		}
-		return o.eval.Differences.derivative(dst, o.values, p.X, p.R, u, o.eval.Differences.firstStep())
+		return o.eval.Differences.derivative(dst, o.values, p.X, o.Raw(p), u, o.eval.Differences.firstStep())
 	})
 }
 
