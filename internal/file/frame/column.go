@@ -51,6 +51,9 @@ func (c *Column) Factor() *Factor {
 	if c.factor != nil {
 		return c.factor
 	}
+	if f := c.wholeNumbers(); f != nil {
+		return f
+	}
 	if c.shapes == nil {
 		return newFactor(c.values, math.IsNaN, Level)
 	}

@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 	"strconv"
+	"strings"
 )
 
 // Factor is a column of categories.
@@ -114,5 +115,81 @@ func (f *Factor) ofNumbers(values []float64) *Factor {
 	if !rounded {
 		f.Levels = names
 	}
+	return f
+}
+
+// In returns the factor in some rows, which ascend and all have a value, with only the levels
+// that occur there, in the order in which they first do. It may be f itself.
+func (f *Factor) In(rows []int) *Factor {
+	if len(rows) == len(f.Codes) && f.isCompact() {
+		return f
+	}
+	part := &Factor{Codes: make([]int32, len(rows)), Twins: f.Twins}
+	renumbered := make([]int32, len(f.Levels)) // plus 1
+	for i, row := range rows {
+		code := f.Codes[row]
+		if renumbered[code] == 0 {
+			part.Levels = append(part.Levels, f.Levels[code])
+			if f.Spellings != nil {
+				part.Spellings = append(part.Spellings, f.Spellings[code])
+			}
+			renumbered[code] = int32(len(part.Levels))
+		}
+		part.Codes[i] = renumbered[code] - 1
+	}
+	return part
+}
+
+// isCompact reports whether every level occurs, and each for the first time before the next does.
+func (f *Factor) isCompact() bool {
+	next := int32(0)
+	for _, code := range f.Codes {
+		if code > next {
+			return false
+		} else if code == next {
+			next++
+		}
+	}
+	return int(next) == len(f.Levels)
+}
+
+// wholeNumbers returns as a factor a column of identifiers or years: whole numbers, plainly written,
+// which are so close together that a table can stand in for a hash map. For any other it returns nil.
+func (s *spelt) wholeNumbers() *Factor {
+	least, most := math.Inf(1), math.Inf(-1)
+	for i, v := range s.values {
+		switch {
+		case math.IsNaN(v):
+			continue
+		case s.shapes != nil && s.shapes[i] != 0, !(math.Abs(v) < 1<<53), v != float64(int64(v)):
+			return nil
+		}
+		if v < least {
+			least = v
+		}
+		if v > most {
+			most = v
+		}
+	}
+	if most < least || most-least > min(4*float64(len(s.values))+1<<12, 1<<28) {
+		return nil
+	}
+	f := &Factor{Codes: make([]int32, len(s.values))}
+	codes := make([]int32, int(most-least)+1) // plus 1
+	var names []byte
+	count := int32(0)
+	for i, v := range s.values {
+		if math.IsNaN(v) {
+			f.Codes[i] = -1
+			continue
+		}
+		code := &codes[int(v-least)]
+		if *code == 0 {
+			count++
+			*code, names = count, append(strconv.AppendInt(names, int64(v), 10), ' ')
+		}
+		f.Codes[i] = *code - 1
+	}
+	f.Levels = strings.Fields(string(names)) // in one allocation
 	return f
 }

@@ -2,6 +2,7 @@ package formula
 
 import (
 	"fmt"
+	"iter"
 	"slices"
 	"strings"
 
@@ -13,9 +14,14 @@ import (
 
 // Data is a design's variables in the rows of one table.
 type Data struct {
-	design *Design
-	table  *frame.Frame
-	values []values
+	// Codes holds the level of each of the design's Effects in each row, or −1 if the row has
+	// none that the fit had. In a Sample it has only the complete rows, and must not be changed.
+	Codes [][]int32
+
+	design   *Design
+	table    *frame.Frame
+	values   []values
+	absorbed []values
 }
 
 // Sample is the data of a fit.
@@ -37,6 +43,7 @@ func (d *Design) Evaluate(table *frame.Frame) (*Data, error) {
 	data, err := d.evaluate(table)
 	if err == nil {
 		data.matchLevels()
+		data.matchEffects()
 	}
 	return data, err
 }
@@ -52,6 +59,12 @@ func (d *Design) evaluate(table *frame.Frame) (_ *Data, err error) {
 			return nil, fmt.Errorf("%w; if the column holds categories, write C(%s)", err, expr.Quote(v.name))
 		}
 		return nil, err
+	}
+	data.absorbed = make([]values, len(d.absorbed))
+	for k, v := range d.absorbed {
+		if data.absorbed[k], err = v.evaluate(table); err != nil {
+			return nil, err
+		}
 	}
 	return data, nil
 }
@@ -77,7 +90,7 @@ func (d *Design) sample(table *frame.Frame, further []string) (_ *Sample, err er
 	if s.Data, err = d.evaluate(table); err != nil {
 		return nil, err
 	}
-	variables, all := append([]*variable{d.response}, d.variables...), append([]values{y}, s.values...)
+	variables, all := slices.Concat([]*variable{d.response}, d.variables, d.absorbed), slices.Concat([]values{y}, s.values, s.absorbed)
 	var names []string
 	for _, v := range variables {
 		names = append(names, v.inputs...)
@@ -93,7 +106,7 @@ func (d *Design) sample(table *frame.Frame, further []string) (_ *Sample, err er
 		if i := slices.IndexFunc(s.Rows, func(row int) bool { return !all[k].isDefined(row) }); i >= 0 {
 			return nil, fmt.Errorf("%s: %s is not a finite number", table.Place(s.Rows[i]), v.name)
 		}
-		if v.isFactor {
+		if v.isFactor && k <= len(d.variables) {
 			if err := v.learnLevels(all[k].factor, s.Rows); err != nil {
 				return nil, err
 			}
@@ -105,6 +118,8 @@ func (d *Design) sample(table *frame.Frame, further []string) (_ *Sample, err er
 	}
 	s.Y = frame.Select(y.columns[0], s.Rows)
 	s.matchLevels()
+	s.learnEffects()
+	s.absorbed = nil
 	return s, nil
 }
 
@@ -167,8 +182,8 @@ const (
 
 // Check returns the first fault of a row, and says what it is.
 func (data *Data) Check(row int) (Fault, string) {
-	for k, v := range data.design.variables {
-		switch x := &data.values[k]; {
+	for v, x := range data.all() {
+		switch {
 		case !x.isDefined(row):
 			for _, name := range v.inputs {
 				if c, err := data.table.Column(name); err == nil && c.IsMissing(row) {
@@ -180,15 +195,36 @@ func (data *Data) Check(row int) (Fault, string) {
 			return UnseenLevel, fmt.Sprintf("unseen level %s of %s", text.Quote(x.factor.Levels[x.factor.Codes[row]]), v.name)
 		}
 	}
+	for t := 0; data.absorbed != nil && t < len(data.Codes); t++ {
+		if e := &data.design.Effects[t]; data.Codes[t][row] < 0 {
+			return UnseenLevel, fmt.Sprintf("unseen level %s of %s", text.Quote(data.levelInRow(e, row)), e.Name)
+		}
+	}
 	return None, ""
+}
+
+// all yields the variables of the terms and then those of the effects, which a Sample does not keep.
+func (data *Data) all() iter.Seq2[*variable, *values] {
+	return func(yield func(*variable, *values) bool) {
+		for k := range data.values {
+			if !yield(data.design.variables[k], &data.values[k]) {
+				return
+			}
+		}
+		for k := range data.absorbed {
+			if !yield(data.design.absorbed[k], &data.absorbed[k]) {
+				return
+			}
+		}
+	}
 }
 
 // Respelt says which level of a row without a fault was matched as a number, and not by its spelling, if any.
 func (data *Data) Respelt(row int) string {
-	for k, v := range data.design.variables {
-		if x := &data.values[k]; v.isFactor {
+	for v, x := range data.all() {
+		if v.isFactor {
 			code := int(x.factor.Codes[row])
-			if own, known := x.factor.Spelling(code), v.spellings[x.level[code]]; own != known {
+			if own, known := x.factor.Spelling(code), v.known().Spelling(x.level[code]); own != known {
 				return fmt.Sprintf("took %s for the level %s of %s, which is the same number", text.Quote(own), text.Quote(known), v.name)
 			}
 		}

@@ -27,6 +27,9 @@ type Design struct {
 	Intercept         bool
 	Names             []string // of the columns
 	Terms             []Term
+	// Effects are the terms after the bar. They span the constant, so with them there is no
+	// intercept, though factors go without their first level as if there were one.
+	Effects []Effect
 	// Parents holds for each column the indicator of its levels, without its numeric
 	// variables, if earlier columns make that up.
 	Parents []*ols.Row
@@ -38,6 +41,7 @@ type Design struct {
 	response  *variable
 	variables []*variable // those of the terms and the offsets
 	offsets   []int
+	absorbed  []*variable // those of the effects
 }
 
 // Term is a range of columns.
@@ -73,7 +77,7 @@ func New(source string, table *frame.Frame, further []string, reserve func(bytes
 	if err := d.expand(source, table); err != nil {
 		return nil, nil, err
 	}
-	columns := 0.0
+	columns := float64(len(d.absorbed)+len(d.Effects)) / 2 // of 32-bit codes
 	for _, v := range d.variables {
 		if v.polynomial != nil {
 			columns += float64(v.polynomial.degree)
@@ -109,9 +113,20 @@ func (d *Design) expand(source string, table *frame.Frame) error {
 		return left.Errorf("the response must be one numeric column")
 	}
 	d.response.isFactor = false
+	right, effects, err := splitAtBar(right)
+	if err != nil {
+		return err
+	}
+	taken := d.response.inputs
+	if effects != nil {
+		if err := d.expandEffects(effects, table); err != nil {
+			return err
+		}
+		taken = append(effects.Names(), taken...)
+	}
 	e := expander{index: map[string]int{}, intercept: true}
 	for _, c := range table.Columns {
-		if !slices.Contains(d.response.inputs, c.Name) {
+		if !slices.Contains(taken, c.Name) {
 			e.dot = append(e.dot, c.Name)
 		}
 	}
@@ -132,7 +147,7 @@ func (d *Design) expand(source string, table *frame.Frame) error {
 			}
 		}
 	}
-	if d.Intercept = e.intercept; d.Intercept {
+	if d.Intercept = e.intercept && effects == nil; d.Intercept {
 		d.Terms = []Term{{Name: InterceptName}}
 	}
 	for _, p := range products {
@@ -152,7 +167,7 @@ func (d *Design) expand(source string, table *frame.Frame) error {
 		term.Name = strings.Join(names, ":")
 		d.Terms = append(d.Terms, term)
 	}
-	if len(d.Terms) == 0 {
+	if len(d.Terms) == 0 && effects == nil {
 		return errors.New("the formula has neither a term nor an intercept")
 	}
 	return nil
@@ -168,7 +183,7 @@ func variablesOf(parts []part) (p product) {
 // chooseContrasts lets a factor skip its first level if the rest of its term lies
 // within an earlier term. Without an intercept, the first that would skip does not.
 func (d *Design) chooseContrasts() {
-	spare := !d.Intercept
+	spare := !d.Intercept && d.Effects == nil
 	earlier := make([][]product, len(d.variables)) // the terms that hold each variable
 	for _, term := range d.Terms {
 		all := variablesOf(term.parts)
@@ -266,9 +281,9 @@ func levelKey(variable, level int) string { return fmt.Sprint(variable, level, "
 // complete adds what follows from a factor's levels adding up to 1: the level that
 // it skips, or else that constant.
 func (known indicators) complete(factor *Term) {
-	if p := factor.parts[0]; p.skipped > 0 {
-		known[levelKey(p.variable, 0)] = factor.added(known[""], -1)
-	} else {
+	if p := factor.parts[0]; p.skipped == 0 {
 		known[""] = factor.added(new(ols.Row), 1)
+	} else if constant := known[""]; constant != nil { // or else it is absorbed
+		known[levelKey(p.variable, 0)] = factor.added(constant, -1)
 	}
 }

@@ -37,7 +37,8 @@ type expander struct {
 	variables []*expr.Node
 	index     map[string]int
 	intercept bool
-	work      int // variables handled, which bounds the time
+	absorbing bool // the terms stand after the bar
+	work      int  // variables handled, which bounds the time
 }
 
 // expandWhole returns the distinct terms of n. removing says that they stand after a minus.
@@ -66,6 +67,8 @@ func (e *expander) expand(n *expr.Node, removing bool) (terms []product, err err
 		return nil, n.Errorf("the only numbers that are terms are 1 and 0; put arithmetic inside I( )")
 	case n.Kind == expr.String:
 		return nil, n.Errorf("the name of a column goes in `backticks`, not in quotes")
+	case n.Kind == expr.Name && n.Text == "." && e.absorbing:
+		return nil, n.Errorf("the factors after the bar must be named")
 	case n.Kind == expr.Name && n.Text == ".":
 		for _, name := range e.dot {
 			terms = append(terms, e.variable(n.Renamed(name)))
@@ -74,7 +77,11 @@ func (e *expander) expand(n *expr.Node, removing bool) (terms []product, err err
 	case n.Kind != expr.Operator:
 		return []product{e.variable(n)}, nil
 	case n.Is("|", 2):
-		return nil, n.Errorf("| has no meaning in a formula; for fixed effects, add C(column) as a term")
+		return nil, n.Errorf("the bar goes outside all parentheses, as in y ~ x | firm, which absorbs fixed effects; random effects are not fitted, and \"or\" goes inside I( )")
+	case n.Is("^", 2) && e.absorbing && n.Args[1].Kind != expr.Number: // fixest's firm^year
+		interaction := *n
+		interaction.Text = ":"
+		return e.expand(&interaction, removing)
 	case n.Is("^", 2):
 		return e.power(n, removing)
 	case !slices.Contains([]string{"+", "-", "*", ":", "/", "%in%"}, n.Text):

@@ -147,18 +147,9 @@ func (x *values) isDefined(row int) bool {
 
 // learnLevels keeps the levels that occur in the given rows, with the reference first.
 func (v *variable) learnLevels(f *frame.Factor, rows []int) error {
-	spellings, used := map[string]string{}, make([]bool, len(f.Levels))
-	for _, row := range rows {
-		if code := f.Codes[row]; !used[code] {
-			used[code], v.levels = true, append(v.levels, f.Levels[code])
-			if spelling := f.Spelling(int(code)); spelling != f.Levels[code] {
-				spellings[f.Levels[code]] = spelling
-			}
-		}
-	}
-	sortLevels(v.levels)
-	for _, level := range v.levels {
-		v.spellings = append(v.spellings, cmp.Or(spellings[level], level))
+	f = f.In(rows)
+	for _, k := range levelOrder(f.Levels) {
+		v.levels, v.spellings = append(v.levels, f.Levels[k]), append(v.spellings, f.Spelling(k))
 	}
 	if len(v.levels) < 2 {
 		return fmt.Errorf("%s has only the level %s in the rows that are used, and a factor needs two", v.name, text.Quote(v.levels[0]))
@@ -184,23 +175,28 @@ func (v *variable) known() *frame.Factor {
 	return &frame.Factor{Levels: v.levels, Spellings: v.spellings}
 }
 
-// sortLevels orders numbers by value, and text as a dictionary does.
-func sortLevels(levels []string) {
-	numbers := make(map[string]float64, len(levels))
-	for _, level := range levels {
-		value, ok := text.Float(level)
-		if !ok {
-			clear(numbers)
-			break
+// levelOrder returns the indices of levels, with numbers by value, and text as in a dictionary.
+func levelOrder(levels []string) []int {
+	numbers, lower := make([]float64, len(levels)), make([]string, len(levels))
+	allNumbers := true
+	for k, level := range levels {
+		if lower[k] = strings.ToLower(level); allNumbers {
+			numbers[k], allNumbers = text.Float(level)
 		}
-		numbers[level] = value
 	}
-	slices.SortFunc(levels, func(a, b string) int {
-		if order := cmp.Compare(numbers[a], numbers[b]); order != 0 {
-			return order
+	order := vector.Range(len(levels))
+	slices.SortFunc(order, func(a, b int) int {
+		if allNumbers && numbers[a] != numbers[b] {
+			return cmp.Compare(numbers[a], numbers[b])
 		}
-		return cmp.Or(strings.Compare(strings.ToLower(a), strings.ToLower(b)), strings.Compare(b, a))
+		return cmp.Or(strings.Compare(lower[a], lower[b]), strings.Compare(levels[b], levels[a]))
 	})
+	return order
+}
+
+func (v *variable) twinsNote(f *frame.Factor) string {
+	return fmt.Sprintf("%s and %s are equal as numbers, and are kept apart as levels of %s; C(as.numeric(%s)) would join them",
+		text.Quote(f.Twins[0]), text.Quote(f.Twins[1]), v.name, v.inner)
 }
 
 // doubts gives the reasons to think that a factor's levels in so many rows are not what
@@ -208,8 +204,7 @@ func sortLevels(levels []string) {
 func (v *variable) doubts(table *frame.Frame, f *frame.Factor, rows int) (notes []string, _ error) {
 	const fewLevels = 20
 	if f.Twins != nil {
-		notes = append(notes, fmt.Sprintf("%s and %s are equal as numbers, and are kept apart as levels of %s; C(as.numeric(%s)) would join them",
-			text.Quote(f.Twins[0]), text.Quote(f.Twins[1]), v.name, v.inner))
+		notes = append(notes, v.twinsNote(f))
 	}
 	if c, err := table.Column(v.name); err == nil && v.name == v.inner.Text {
 		if remedy := c.Remedy(expr.Quote(v.name)); remedy != "" {
