@@ -1,0 +1,294 @@
+package descent
+
+import (
+	"context"
+	"errors"
+	"math"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/go-skills/lls/internal/kernel"
+	"github.com/go-skills/lls/internal/linalg/rows"
+	"github.com/go-skills/lls/internal/linalg/triangle"
+	"github.com/go-skills/lls/internal/model/oracle"
+	"github.com/go-skills/lls/internal/sparse/cholesky"
+	"github.com/go-skills/lls/internal/sparse/normal"
+)
+
+// hessian preconditions Newton's equations from the matrix H: by its diagonal at first, and then
+// by the Cholesky factor of H, shifted if it is not positive definite.
+//
+// Nothing tells beforehand how long conjugate gradients will take. So H is factored once they have
+// cost as much as a factor would, which at most about doubles the cost of the better choice. The factor
+// then serves at later points, until they have cost as much again. Costs are counted in products
+// with H, from nominal speeds, so a problem always takes the same route.
+type hessian struct {
+	it     *Iteration
+	at     *oracle.Point // where matrix is from
+	matrix oracle.Operand
+	stored rows.Matrix
+	jacobi []float64 // the reciprocals of the diagonal, in the working units; nil beside an Action
+
+	spent, price float64 // on iterations since the last factor, and of the next
+	stepPrice    float64 // of an iteration
+
+	factoredAt *oracle.Point
+	solve      func(x []float64) // with the factor; nil without one
+	sparse     *cholesky.Symmetric
+	dense      kernel.Dense
+	shift      float64 // of the last factor, relative to the sums of the rows
+}
+
+// Nominal costs, in the time that a sparse product takes for one entry.
+const (
+	denseEntryCost = 0.3
+	flopCost       = 0.05 // in a factorization
+	vectorsCost    = 4    // of an iteration's vector operations, for each variable
+
+	analysisPrice = 40 // in products
+	formingSpeed  = 8  // how much faster the caller forms a dense H than its columns one by one
+)
+
+func newHessian(it *Iteration) *hessian {
+	return &hessian{it: it, stepPrice: 1, price: min(float64(it.Variables)/formingSpeed, 4*analysisPrice)}
+}
+
+// moveTo fetches the matrix.
+func (h *hessian) moveTo(p *oracle.Point) (err error) {
+	if h.at == p {
+		return nil
+	}
+	isFirst := h.at == nil
+	if h.matrix, err = h.it.Matrix(p); err != nil {
+		return err
+	}
+	h.at = p
+	h.stored = oracle.Operand{IsSparse: h.matrix.IsSparse, Dense: h.matrix.Dense, Sparse: h.matrix.Sparse}.Matrix(h.it.Kernels) // H = Hᵀ
+	if isFirst {
+		h.price = h.factorPrice()
+	}
+	if h.solve == nil && h.it.Action == nil {
+		h.setJacobi()
+	}
+	return nil
+}
+
+func (h *hessian) multiply(dst, v []float64) error {
+	return h.stored.Step(context.Background(), &rows.Step{V: v, U: dst})
+}
+
+func (h *hessian) productCost() float64 {
+	n := float64(h.it.Variables)
+	if h.matrix.IsSparse {
+		return float64(h.matrix.Sparse.Entries()) + vectorsCost*n
+	}
+	return denseEntryCost*n*n + vectorsCost*n
+}
+
+// factorPrice is that of the next factor. Before a sparse pattern is analysed, it is that of the analysis.
+func (h *hessian) factorPrice() float64 {
+	const entryCost, columnCost = 8, 60 // of a sparse factor, beside its flops
+	n, forming := float64(h.it.Variables), 0.0
+	if h.it.Action != nil {
+		forming = min(h.productCost()/denseEntryCost/n, n) / formingSpeed
+	}
+	switch {
+	case !h.matrix.IsSparse:
+		return forming + (flopCost*n*n*n/3+n*n)/h.productCost()
+	case h.sparse == nil:
+		return analysisPrice
+	}
+	return forming + (flopCost*h.sparse.Flops+entryCost*h.sparse.Entries+columnCost*n)/h.productCost()
+}
+
+// stepsUntilFactor counts the first step as free, since a new factor would need that too.
+func (h *hessian) stepsUntilFactor() int { return 1 + roundUp(max(h.price-h.spent, 0)/h.stepPrice) }
+
+func (h *hessian) charge(steps int) { h.spent += float64(max(steps-1, 0)) * h.stepPrice }
+
+// tryFactor factors H, unless that proves dearer than was thought. It then raises the price.
+func (h *hessian) tryFactor(ctx context.Context, p *oracle.Point) error {
+	if err := h.moveTo(p); err != nil {
+		return err
+	}
+	prepare := h.prepareDense
+	if h.matrix.IsSparse {
+		prepare = h.prepareSparse
+	}
+	factor, err := prepare(ctx)
+	if factor == nil || h.spent < h.price/2 {
+		return err
+	}
+	h.solve = nil // its storage is about to be overwritten
+	sums := h.rowSums()
+	for shift := lowerShift(h.shift); shift < 100; shift = higherShift(shift) {
+		solve, err := factor(shift, sums)
+		if err != nil {
+			return err
+		}
+		if solve != nil {
+			h.solve, h.shift = solve, shift
+			break
+		}
+	}
+	h.factoredAt, h.spent = p, 0
+	return nil
+}
+
+// The shifts to try. The least serves a semidefinite H, and one over 1 makes any H diagonally dominant.
+const leastShift, smallShift = 1e-10, 1e-4
+
+func lowerShift(shift float64) float64 {
+	if shift <= smallShift {
+		return 0
+	}
+	return shift / 16
+}
+
+func higherShift(shift float64) float64 {
+	if shift < smallShift {
+		return min(max(1e3*shift, leastShift), smallShift)
+	}
+	return 4 * shift
+}
+
+// A factorizer factors H/unit + shift·diag(d). It returns the solve, or nil if that matrix is not positive definite.
+type factorizer func(shift float64, d []float64) (solve func(x []float64), err error)
+
+func (h *hessian) prepareDense(ctx context.Context) (factorizer, error) {
+	n, k := h.it.Variables, h.it.Kernels
+	if h.it.MaxMemory > 0 && 8*float64(n)*float64(n+workVectors) > float64(h.it.MaxMemory) {
+		h.price = math.Inf(1)
+		return nil, nil
+	}
+	h.price = h.factorPrice()
+	return func(shift float64, d []float64) (func([]float64), error) {
+		if h.dense.Empty() {
+			h.dense = kernel.NewDense(n, n)
+		}
+		for i := range n {
+			row := h.dense.Row(i)[i:]
+			floats.ScaleTo(row, 1/h.it.unit, h.matrix.Dense.Row(i)[i:])
+			row[0] += shift * d[i]
+		}
+		if err := ctx.Err(); err != nil || !k.Cholesky(h.dense) {
+			return nil, err
+		}
+		for i := range n {
+			const roundingFloor = 1e-13 // a smaller pivot may be all rounding error
+			if pivot := h.dense.At(i, i); !(pivot*pivot > roundingFloor*h.matrix.Dense.At(i, i)/h.it.unit) {
+				return nil, nil
+			}
+		}
+		h.stepPrice = 2
+		r := triangle.New(k, h.dense)
+		return func(x []float64) {
+			r.Solve(kernel.Transposed, x)
+			r.Solve(kernel.AsIs, x)
+		}, nil
+	}, nil
+}
+
+func (h *hessian) prepareSparse(ctx context.Context) (_ factorizer, err error) {
+	const lookAhead = 16 // a factor is analysed if it costs at most this many times what was spent
+	a := h.matrix.Sparse
+	if h.sparse == nil || !h.sparse.Load(a, 1/h.it.unit) {
+		h.solve, h.stepPrice = nil, 1
+		limits := normal.Limits{Bytes: float64(h.it.MaxMemory), Flops: lookAhead * max(h.spent, analysisPrice) * h.productCost() / flopCost}
+		h.sparse, err = cholesky.AnalyzeSymmetric(ctx, a, h.it.Kernels, limits)
+		if errors.Is(err, normal.ErrTooCostly) {
+			h.price = lookAhead / 2 * max(h.spent, analysisPrice)
+			return nil, nil
+		} else if err != nil {
+			return nil, err
+		}
+		h.sparse.Load(a, 1/h.it.unit)
+	}
+	h.price = h.factorPrice()
+	return func(shift float64, d []float64) (func([]float64), error) {
+		const columnCost = 20
+		if isDefinite, err := h.sparse.Factorize(ctx, shift, d); !isDefinite {
+			return nil, err
+		}
+		h.stepPrice = 1 + (2*h.sparse.Entries+columnCost*float64(len(d)))/h.productCost()
+		return func(x []float64) { h.sparse.Solve(x, x) }, nil
+	}, nil
+}
+
+// row returns the diagonal entry of a row of H, and the row's stored values.
+func (h *hessian) row(i int) (diagonal float64, values []float64) {
+	if !h.matrix.IsSparse {
+		return h.matrix.Dense.At(i, i), h.matrix.Dense.Row(i)
+	}
+	cols, values := h.matrix.Sparse.Row(i)
+	for p, j := range cols {
+		if j == i {
+			return values[p], values
+		}
+	}
+	return 0, values
+}
+
+// rowSums returns the 1-norms of the rows of H/unit.
+func (h *hessian) rowSums() []float64 {
+	sums := make([]float64, h.it.Variables)
+	for i := range sums {
+		_, values := h.row(i)
+		sums[i] = floats.Norm(values, 1) / h.it.unit
+	}
+	fillZeros(sums)
+	return sums
+}
+
+// setJacobi takes a row's 1-norm in the place of a diagonal entry that is not positive.
+func (h *hessian) setJacobi() {
+	if h.jacobi == nil {
+		h.jacobi = make([]float64, h.it.Variables)
+	}
+	for i := range h.jacobi {
+		entry, values := h.row(i)
+		if entry <= 0 {
+			entry = floats.Norm(values, 1)
+		}
+		h.jacobi[i] = entry / h.it.unit
+	}
+	fillZeros(h.jacobi)
+	for i, entry := range h.jacobi {
+		h.jacobi[i] = 1 / entry
+	}
+}
+
+// fillZeros gives the largest entry to the rows that are empty, or nearly so.
+func fillZeros(d []float64) {
+	const tiny = 0x1p-500
+	largest := floats.Max(d)
+	if largest < tiny {
+		largest = 1
+	}
+	for i, entry := range d {
+		if entry < tiny {
+			d[i] = largest
+		}
+	}
+}
+
+// precondition reports false if it has nothing to precondition with.
+func (h *hessian) precondition(dst, r []float64) bool {
+	if h.solve == nil && h.jacobi == nil {
+		return false
+	}
+	scale := h.it.Scale
+	if scale != nil {
+		r = floats.DivTo(dst, r, scale)
+	}
+	if h.solve != nil {
+		copy(dst, r)
+		h.solve(dst)
+	} else {
+		floats.MulTo(dst, r, h.jacobi)
+	}
+	if scale != nil {
+		floats.Div(dst, scale)
+	}
+	return true
+}
