@@ -48,6 +48,9 @@ func Coordinates(k kernel.Set, variables int, which []int) *Directions {
 
 func (v *Directions) isSparse() bool { return v.byVariable != nil }
 
+// areCoordinates reports whether each direction moves one variable. None is zero.
+func (v *Directions) areCoordinates() bool { return v.isSparse() && v.columns.Entries() == v.count }
+
 // OrthonormalDirections is DenseDirections for columns that are known to be orthonormal.
 func OrthonormalDirections(k kernel.Set, v kernel.Dense) *Directions {
 	directions := DenseDirections(k, v)
@@ -175,6 +178,18 @@ func (v *Directions) Joined(w *Directions, orthogonal bool) *Directions {
 	return SparseDirections(v.kernels, kernel.CSR{
 		Rows: a.Rows + b.Rows, Cols: a.Cols, RowStart: starts, Col: slices.Concat(a.Col, b.Col), Value: slices.Concat(a.Value, b.Value),
 	}, orthogonal)
+}
+
+// With returns [V Wᵀ], for a compact W that has a direction in each row.
+func (v *Directions) With(w kernel.Dense) *Directions {
+	if !v.isSparse() {
+		return v.Joined(DenseDirections(v.kernels, w.Transpose()), false)
+	}
+	full := sketch.Regular(w.Rows, w.Cols, w.Cols)
+	for p := range full.Col {
+		full.Col[p], full.Value[p] = p%w.Cols, w.Data[p]
+	}
+	return v.Joined(SparseDirections(v.kernels, full, false), false)
 }
 
 func sideBySide(a, b kernel.Dense) kernel.Dense {

@@ -91,24 +91,37 @@ func (e *Evaluator) NewDense(rows, cols int) (kernel.Dense, error) {
 	return kernel.NewDense(rows, cols), nil
 }
 
-// eachColumn sets each column of dst from the direction of that number. It calls the
-// caller's code, which may block or use the kernels, so it has goroutines of its own.
+// eachColumn sets each column of dst from the direction of that number.
 func (e *Evaluator) eachColumn(dst kernel.Dense, v *Directions, concurrent bool, fill func(column, direction []float64) error) error {
-	var next atomic.Int64
-	work := func() error {
+	return e.each(v.count, concurrent, func() func(int) error {
 		column := make([]float64, dst.Rows)
-		for j := int(next.Add(1)) - 1; j < v.count; j = int(next.Add(1)) - 1 {
+		return func(j int) error {
 			clear(column)
-			err := e.ctx.Err()
-			if err == nil {
-				err = fill(column, v.column(j))
-			}
-			if err != nil {
-				next.Store(int64(v.count))
+			if err := fill(column, v.column(j)); err != nil {
 				return err
 			}
 			for i, value := range column {
 				dst.Set(i, j, value)
+			}
+			return nil
+		}
+	})
+}
+
+// each does so many tasks, by workers that newWorker makes. They call the caller's code, which
+// may block or use the kernels, so they have goroutines of their own.
+func (e *Evaluator) each(tasks int, concurrent bool, newWorker func() func(task int) error) error {
+	var next atomic.Int64
+	work := func() error {
+		do := newWorker()
+		for j := int(next.Add(1)) - 1; j < tasks; j = int(next.Add(1)) - 1 {
+			err := e.ctx.Err()
+			if err == nil {
+				err = do(j)
+			}
+			if err != nil {
+				next.Store(int64(tasks))
+				return err
 			}
 		}
 		return nil
@@ -117,7 +130,7 @@ func (e *Evaluator) eachColumn(dst kernel.Dense, v *Directions, concurrent bool,
 		return work()
 	}
 	var group sync.WaitGroup
-	failures := make([]error, min(e.config.Kernels.Threads, v.count))
+	failures := make([]error, min(e.config.Kernels.Threads, tasks))
 	for worker := range failures {
 		group.Go(func() { failures[worker] = work() })
 	}

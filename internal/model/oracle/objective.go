@@ -2,6 +2,7 @@ package oracle
 
 import (
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/mat"
 
@@ -69,9 +70,14 @@ func (o *Objective) Gradient(p *Point) (err error) {
 	return err
 }
 
+// SlopesNeedGradient reports whether the slopes along any directions come from the full gradient.
+func (o *Objective) SlopesNeedGradient() bool {
+	return o.funcs.Directional == nil && o.funcs.Grad != nil
+}
+
 // Slopes returns Vᵀg, from the full gradient if that is known, or costs no more.
 func (o *Objective) Slopes(p *Point, v *Directions) ([]float64, error) {
-	if p.G == nil && v.count < o.eval.variables && (o.funcs.Directional != nil || o.funcs.Grad == nil) {
+	if p.G == nil && v.count < o.eval.variables && !o.SlopesNeedGradient() {
 		return o.slopesAlong(p, v)
 	}
 	if p.G == nil {
@@ -97,10 +103,7 @@ func (o *Objective) slopesAlong(p *Point, v *Directions) ([]float64, error) {
 				return nil, err
 			}
 		}
-		err := o.eval.eachColumn(kernel.Shaped(slopes, 1, v.count), v, o.eval.config.Concurrent, func(dst, u []float64) error {
-			return o.eval.Differences.derivative(dst, o.value, p.X, []float64{p.F}, u, o.eval.Differences.firstStep())
-		})
-		if err != nil {
+		if err := o.differences(slopes, p, v); err != nil {
 			return nil, err
 		}
 	}
@@ -108,6 +111,31 @@ func (o *Objective) slopesAlong(p *Point, v *Directions) ([]float64, error) {
 		return nil, err
 	}
 	return slopes, nil
+}
+
+// differences sets slopes to Vᵀg, from values.
+func (o *Objective) differences(slopes []float64, p *Point, v *Directions) error {
+	e, base := o.eval, []float64{p.F}
+	if !v.areCoordinates() {
+		return e.eachColumn(kernel.Shaped(slopes, 1, v.count), v, e.config.Concurrent, func(dst, u []float64) error {
+			return e.Differences.derivative(dst, o.value, p.X, base, u, e.Differences.firstStep())
+		})
+	}
+	// Along a coordinate f is a function of one variable, whose difference takes no pass over x.
+	return e.each(v.count, e.config.Concurrent, func() func(int) error {
+		x, alone := slices.Clone(p.X), e.Differences
+		return func(k int) error {
+			cols, u := v.columns.Row(k)
+			j := cols[0]
+			alone.Typical = e.Differences.Typical[j : j+1]
+			err := alone.derivative(slopes[k:k+1], func(dst, xj []float64) error {
+				x[j] = xj[0]
+				return o.value(dst, x)
+			}, p.X[j:j+1], base, u, alone.firstStep())
+			x[j] = p.X[j]
+			return err
+		}
+	})
 }
 
 // Reduce implements [Oracle].
@@ -164,7 +192,7 @@ func (o *Objective) ReducedHessian(p *Point, v *Directions, slopes []float64) (h
 // HessianTimes returns H·V, by differences if the caller has not given H in a form that allows that.
 func (o *Objective) HessianTimes(p *Point, v *Directions) (Operand, error) {
 	if o.funcs.Hessian != nil {
-		h, err := o.cache.get(o.eval, p, "Hessian", o.eval.variables, Counts{Hessians: 1}, o.funcs.Hessian)
+		h, err := o.Matrix(p)
 		if err == nil {
 			err = o.eval.spend(Counts{HessianActions: v.count})
 		}
@@ -185,12 +213,22 @@ func (o *Objective) HessianTimes(p *Point, v *Directions) (Operand, error) {
 		return denseOperand(product), err
 	}
 	return denseOperand(product), o.eval.eachColumn(product, v, o.eval.config.Concurrent, func(dst, u []float64) error {
-		if err := o.eval.spend(Counts{HessianActions: 1}); err != nil {
-			return err
-		}
-		o.funcs.HessianAction(dst, p.X, u)
-		return CheckFinite("HessianAction", dst)
+		return o.Action(dst, p, u)
 	})
+}
+
+// Matrix returns H(p), which the caller has given as Hessian.
+func (o *Objective) Matrix(p *Point) (Operand, error) {
+	return o.cache.get(o.eval, p, "Hessian", o.eval.variables, Counts{Hessians: 1}, o.funcs.Hessian)
+}
+
+// Action sets dst, which is zero, to H(p)·v, which the caller has given as HessianAction.
+func (o *Objective) Action(dst []float64, p *Point, v []float64) error {
+	if err := o.eval.spend(Counts{HessianActions: 1}); err != nil {
+		return err
+	}
+	o.funcs.HessianAction(dst, p.X, v)
+	return CheckFinite("HessianAction", dst)
 }
 
 // slopeDifferences sets dst to WᵀHV, given base = Wᵀg.

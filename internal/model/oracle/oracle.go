@@ -30,6 +30,8 @@ type Point struct {
 	F float64   // NaN if unknown
 	R []float64 // the residuals, for least squares
 	G []float64 // the full gradient, or nil
+	// Raw holds the caller's residuals under a robust loss, where R is a reweighted copy. Otherwise it is nil.
+	Raw []float64
 }
 
 // NewPoint returns a point at which nothing is known. It keeps x, which must not change.
