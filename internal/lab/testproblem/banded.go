@@ -93,10 +93,13 @@ func serpentine(g *graph, n int) {
 	}
 }
 
-func powellSingular(g *graph, n int) {
-	for i := 1; i <= n; i += 4 {
-		a, b, c, d := g.x(i), g.x(i+1), g.x(i+2), g.x(i+3)
-		g.residual(a.plus(b.by(10)), c.minus(d).by(5), b.minus(c.by(2)).into(square), a.minus(d).into(square).by(10))
+// powellQuartic is Powell's singular function, with the weights of its second and fourth residuals.
+func powellQuartic(second, fourth float64) func(*graph, int) {
+	return func(g *graph, n int) {
+		for i := 1; i <= n; i += 4 {
+			a, b, c, d := g.x(i), g.x(i+1), g.x(i+2), g.x(i+3)
+			g.residual(a.plus(b.by(10)), c.minus(d).by(second), b.minus(c.by(2)).into(square), a.minus(d).into(square).by(fourth))
+		}
 	}
 }
 
@@ -108,11 +111,13 @@ func variablyDimensioned(g *graph, n int) {
 	g.residual(sum, sum.into(square))
 }
 
-func penalty(g *graph, n int) {
-	for i := 1; i <= n; i++ {
-		g.residual(g.x(i).shift(-1).by(1e-5))
+func penalty(weight float64) func(*graph, int) {
+	return func(g *graph, n int) {
+		for i := 1; i <= n; i++ {
+			g.residual(g.x(i).shift(-1).by(weight))
+		}
+		g.residual(g.sum(n, func(j int) expr { return g.x(j).into(square) }).shift(-0.25))
 	}
-	g.residual(g.sum(n, func(j int) expr { return g.x(j).into(square) }).shift(-0.25))
 }
 
 func arrowheadEquations(g *graph, n int) {

@@ -30,7 +30,7 @@ var definitions = []definition{
 	{"MSQRTA", ZeroResidual, 100, matrix, rootA.start, nil, rootA.build},
 	{"MSQRTB", ZeroResidual, 100, matrix, rootB.start, nil, rootB.build},
 	{"OSCIGRNE", ZeroResidual, 100, banded, leading(1, -2), nil, oscillatingGradient},
-	{"POWELLSE", ZeroResidual, 100, quadruples, func(i, _ int) float64 { return [...]float64{1, 3, -1, 0}[i%4] }, nil, powellSingular},
+	{"POWELLSE", ZeroResidual, 100, quadruples, func(i, _ int) float64 { return [...]float64{1, 3, -1, 0}[i%4] }, nil, powellQuartic(5, 10)},
 	{"VARDIMNE", ZeroResidual, 100, banded, func(i, n int) float64 { return 1 - float64(i)/float64(n) }, nil, variablyDimensioned},
 
 	{"ARGLALE", NonzeroResidual, 100, dense, all(1), func(n int) float64 { return 3 * float64(n) }, linearFullRank(4)},
@@ -41,7 +41,7 @@ var definitions = []definition{
 	{"LUKSAN12", NonzeroResidual, 98, chained, all(-1), onlyAt(98, 4292.197), chain(luksan12)},
 	{"LUKSAN13", NonzeroResidual, 98, chained, all(-1), onlyAt(98, 2.518886e4), chain(luksan13)},
 	{"LUKSAN14", NonzeroResidual, 98, chained, all(-1), onlyAt(98, 123.9235), chain(luksan14)},
-	{"PENLT1NE", NonzeroResidual, 100, banded, func(i, _ int) float64 { return float64(i) }, onlyAt(100, 9.025e-9), penalty},
+	{"PENLT1NE", NonzeroResidual, 100, banded, func(i, _ int) float64 { return float64(i) }, onlyAt(100, 9.025e-9), penalty(1e-5)},
 
 	{"arglina", General, 200, dense, all(1), func(n int) float64 { return 2 * float64(n) }, doubled(linearFullRank(2))},
 	{"arwhead", General, 200, banded, all(1), nil, doubled(quartic(func(_, n int) int { return n }))},

@@ -36,6 +36,9 @@ func square(t float64) (_, _, _ float64)     { return t * t, 2 * t, 2 }
 func cube(t float64) (_, _, _ float64)       { return t * t * t, 3 * t * t, 6 * t }
 func reciprocal(t float64) (_, _, _ float64) { r := 1 / t; return r, -r * r, 2 * r * r * r }
 
+func logAbs(t float64) (_, _, _ float64) { return math.Log(math.Abs(t)), 1 / t, -1 / (t * t) }
+func sqrt(t float64) (_, _, _ float64)   { s := math.Sqrt(t); return s, 0.5 / s, -0.25 / (s * t) }
+
 func atan(t float64) (_, _, _ float64) {
 	slope := 1 / (1 + t*t)
 	return math.Atan(t), slope, -2 * t * slope * slope
@@ -111,6 +114,8 @@ func (e expr) by(c float64) expr {
 func (e expr) times(other expr) expr {
 	return e.g.add(node{product: true}, edge{from: e.node()}, edge{from: other.node()})
 }
+
+func (e expr) over(other expr) expr { return e.times(other.into(reciprocal)) }
 
 // into returns f(e).
 func (e expr) into(f function) expr { return e.g.add(node{function: f}, edge{from: e.node()}) }

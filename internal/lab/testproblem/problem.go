@@ -106,17 +106,28 @@ func New(name string, size int) (*Problem, error) {
 	if err := d.shape.check(size); err != nil {
 		return nil, fmt.Errorf("problem %s: %w", d.name, err)
 	}
-	p := &Problem{Name: d.name, Variables: size, Start: make([]float64, size)}
-	p.graph = graph{variables: size, nodes: make([]node, size)}
-	d.build(&p.graph, size)
-	p.Residuals, p.pattern = len(p.residuals), sync.OnceValue(p.findPattern)
-	for i := range p.Start {
-		p.Start[i] = d.start(i+1, size)
-	}
+	p := newProblem(d.name, fill(size, d.start), d.build)
 	if d.least != nil {
 		p.Least = d.least(size) / 2
 	}
 	return p, nil
+}
+
+func newProblem(name string, start []float64, build func(g *graph, n int)) *Problem {
+	n := len(start)
+	p := &Problem{Name: name, Variables: n, Start: start, graph: graph{variables: n, nodes: make([]node, n)}}
+	build(&p.graph, n)
+	p.Residuals, p.pattern = len(p.residuals), sync.OnceValue(p.findPattern)
+	return p
+}
+
+// fill returns entry(1, n), …, entry(n, n).
+func fill(n int, entry func(i, n int) float64) []float64 {
+	x := make([]float64, n)
+	for i := range x {
+		x[i] = entry(i+1, n)
+	}
+	return x
 }
 
 func all(value float64) func(i, n int) float64 { return func(int, int) float64 { return value } }
