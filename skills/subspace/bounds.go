@@ -13,11 +13,11 @@ import (
 
 // proposeInBox is an active-set step. It fixes the variables that the gradient pushes
 // against a bound, and then those that the step does, until none is left.
-func (r *run) proposeInBox(m *model) (*trial, error) {
+func (r *run) proposeInBox(m *model, minimize stepFunc) (*trial, error) {
 	x := r.here.X
 	free := slices.DeleteFunc(vector.Range(r.variables), func(j int) bool { return r.box().Blocks(x, j, -m.derivatives.Slopes[j]) })
 	for len(free) > 0 {
-		step, err := r.stepOn(m, free)
+		step, err := r.stepOn(m, free, minimize)
 		if err != nil {
 			return nil, err
 		}
@@ -31,9 +31,9 @@ func (r *run) proposeInBox(m *model) (*trial, error) {
 }
 
 // stepOn returns the step of the whole-space model m in some of its variables.
-func (r *run) stepOn(m *model, free []int) (subproblem.Step, error) {
+func (r *run) stepOn(m *model, free []int, minimize stepFunc) (subproblem.Step, error) {
 	if len(free) == r.variables {
-		return r.rule.step(m)
+		return minimize(m)
 	}
 	selection := oracle.Coordinates(r.kernels, r.variables, free)
 	k, err := r.eval.Times(*m.derivatives.Jacobian, selection)
@@ -44,7 +44,7 @@ func (r *run) stepOn(m *model, free []int) (subproblem.Step, error) {
 	if err != nil {
 		return subproblem.Step{}, err
 	}
-	step, err := r.rule.step(&model{Model: face})
+	step, err := minimize(&model{Model: face})
 	if err == nil {
 		step.S = selection.Combine(step.S)
 	}

@@ -56,20 +56,22 @@ type run struct {
 	kept       *model // from the last iteration, if it still serves
 	iterations int
 	rejections int // rejected steps that were not negligible
+	start      []float64
 	startValue float64
 
 	scale      []float64 // the unit of each variable; nil means ones
 	rescalings int
 	strategy   startStrategy
 
-	gradients gradientTest
-	stall     stallTest
+	columnNorms columnNorms
+	gradients   gradientTest
+	stall       stallTest
 }
 
 func newRun(ctx context.Context, o Options, eval *oracle.Evaluator, problem oracle.Oracle, start *oracle.Point, curved bool) *run {
 	r := &run{
 		Options: o, ctx: ctx, kernels: eval.Kernels(), variables: len(start.X), eval: eval, problem: problem,
-		curved: curved, here: start, startValue: start.F, scale: o.Scale, strategy: defaultStart,
+		curved: curved, here: start, start: start.X, startValue: start.F, scale: o.Scale, strategy: defaultStart,
 	}
 	r.sampler = sampler{run: r}
 	r.residuals, _ = problem.(*oracle.Residuals)
@@ -134,7 +136,7 @@ func (r *run) iterate() (state Progress, err error) {
 	if r.iterations >= r.MaxIterations {
 		return state, notConverged(LimitReached, "the limit of %d iterations is reached", r.MaxIterations)
 	}
-	t, err := r.propose(m)
+	t, err := r.propose(m, r.rule.step)
 	if err != nil {
 		return state, err
 	}
@@ -161,13 +163,16 @@ func (r *run) iterate() (state Progress, err error) {
 	return state, r.testStall(negligible)
 }
 
+// A stepFunc minimises a model.
+type stepFunc func(m *model) (subproblem.Step, error)
+
 // propose finds the step, in a larger subspace if adaptive RS-GN asks for one.
-func (r *run) propose(m *model) (*trial, error) {
+func (r *run) propose(m *model, minimize stepFunc) (*trial, error) {
 	if r.bounded() {
-		return r.proposeInBox(m)
+		return r.proposeInBox(m, minimize)
 	}
 	for {
-		step, err := r.rule.step(m)
+		step, err := minimize(m)
 		if err != nil {
 			return nil, err
 		}
@@ -186,6 +191,9 @@ func (r *run) propose(m *model) (*trial, error) {
 
 // finish turns the end of the loop into what callers get.
 func (r *run) finish(err error) (*Result, error) {
+	if errors.Is(err, errConverged) && r.Tolerance == 0 {
+		err = cmp.Or(r.testPlateau(), err)
+	}
 	result := &Result{X: r.here.X, Value: r.here.F, GradientNorm: math.NaN(), Iterations: r.iterations, Dimension: r.Dimension, Counts: Counts(r.eval.Counts)}
 	if r.here.G != nil {
 		result.GradientNorm = r.gradientNorm()

@@ -132,7 +132,7 @@ func (r *run) wholeModel() (m *model, err error) {
 	if err != nil {
 		return nil, err
 	}
-	r.here.G = plain.Slopes
+	r.here.G, r.columnNorms = plain.Slopes, columnNorms{at: r.here, norms: plain.ColumnNorms}
 	if r.scalesByJacobian() {
 		r.rescale(plain.ColumnNorms)
 	}

@@ -3,11 +3,8 @@ package subspace
 import (
 	"math"
 
-	"gonum.org/v1/gonum/floats"
-
-	"github.com/go-skills/lls/internal/base/random"
 	"github.com/go-skills/lls/internal/base/vector"
-	"github.com/go-skills/lls/internal/model/oracle"
+	"github.com/go-skills/lls/internal/model/subproblem"
 )
 
 // Changes below these sizes do not count as progress.
@@ -78,6 +75,11 @@ func (r *run) testStall(negligible bool) error {
 		s.lowestGradient, s.lastProgress, s.failedChecks = norm, r.iterations, 0
 		return nil
 	}
+	if r.gaussNewton() && r.Tolerance == 0 && s.failedChecks == 0 {
+		if moved, err := r.tryLongSteps(); moved || err != nil {
+			return err
+		}
+	}
 	if !stationary && r.Tolerance == 0 {
 		stationary, err = r.isAtRoundingLevel()
 		if err != nil {
@@ -87,7 +89,7 @@ func (r *run) testStall(negligible bool) error {
 	s.failedChecks++
 	if s.failedChecks >= maxFailedChecks {
 		return notConverged(Stalled, "no step helps, and the gradient's norm is still %.3g: "+
-			"the tolerance is below rounding, a derivative is wrong, or the objective is not smooth here", norm)
+			"the tolerance is below rounding, a derivative is wrong, the objective is not smooth here, or x is in a valley too narrow to follow", norm)
 	}
 	if stationary {
 		r.kept, err = r.testSecondOrder(r.kept)
@@ -95,70 +97,46 @@ func (r *run) testStall(negligible bool) error {
 	return err
 }
 
-// isAtRoundingLevel reports whether a point from which no step helps is as stationary as
-// rounding allows. Each entry of the gradient must pass one of two tests, in scaled variables.
-//
-//  1. The relative gradient |gⱼ|·size(xⱼ)/|f| is within the default tolerance.
-//  2. A negligible perturbation of x changes gⱼ by a good part of itself.
-//
-// The second needs curvature in the whole space. Any other model would pass it on the floor
-// of a narrow valley, where it stalls far from the minimum.
-func (r *run) isAtRoundingLevel() (bool, error) {
-	const maxPerturbation = 1e-5 // relative to the size of the variable
-	axes, x, f := r.eval.Identity.Scaled(r.scale), r.scaled(r.here.X), math.Abs(r.here.F)
-	g := axes.Project(r.box().ProjectGradient(r.here.X, r.here.G))
-	rng, floor := random.Rand(r.sampler.nextSeed(), 0), normResolution*vector.MaxAbs(x)
-
-	var large []int // the entries that fail the first test
-	perturbation := make([]float64, r.variables)
-	for j, slope := range g {
-		typical := 1.0
-		if r.scalesByJacobian() {
-			typical = r.eval.Differences.Typical[j] / r.scale[j]
+// tryLongSteps tries the unrestricted step, and a few shorter ones, and reports whether it took one.
+// Along a direction in which the Jacobian is nearly singular, only a long step changes f by more
+// than rounding. The ratio test cannot get there, since it lengthens steps only as they succeed.
+func (r *run) tryLongSteps() (moved bool, err error) {
+	const tries, shortening, visibleDecrease = 4, 100, 1e-8
+	radius := unrestricted
+	for range tries {
+		t, err := r.stepWithin(radius)
+		if err != nil || t.Decrease <= visibleDecrease*r.here.F {
+			return false, err
 		}
-		size := max(math.Abs(x[j]), typical)
-		if math.Abs(slope)*size <= defaultTolerance*f {
-			continue
+		if err := r.evaluateTrial(t); err != nil {
+			return false, err
 		}
-		negligibleInX := xResolution*math.Abs(x[j]) + floor
-		negligibleInF := min(fResolution*f/math.Abs(slope), maxPerturbation*size)
-		perturbation[j] = -math.Copysign(max(negligibleInX, negligibleInF)*(1+rng.Float64()), slope)
-		large = append(large, j)
-	}
-	if len(large) == 0 {
-		return true, nil
-	}
-	newtonLike := r.curved && r.Dimension == r.variables && r.Method.usesRatioTest()
-	if !newtonLike {
-		return false, nil
-	}
-	nearby, err := r.gradientAfter(axes.Combine(perturbation))
-	if nearby == nil {
-		return false, err
-	}
-	const slack = 10
-	perturbed := axes.Project(nearby)
-	for _, j := range large {
-		explained := math.Abs(g[j]) <= slack*math.Abs(perturbed[j]-g[j])
-		if !explained {
-			return false, nil
+		if r.here.F-t.to.F >= r.Step.Accept*t.Decrease {
+			r.here, r.kept = t.to, nil
+			r.rule = &ratioRule{run: r, lowest: t.to.F} // α starts afresh
+			return true, nil
 		}
+		radius = vector.Norm(t.S) / shortening
 	}
-	return true, nil
+	return false, nil
 }
 
-// gradientAfter returns the gradient at x + move, within the bounds. It is nil if f or the
-// gradient is not finite there.
-func (r *run) gradientAfter(move []float64) ([]float64, error) {
-	x := floats.AddTo(make([]float64, r.variables), r.here.X, move)
-	r.box().Clip(x)
-	probe := oracle.NewPoint(x)
-	if err := r.problem.Evaluate(probe); err != nil || !vector.IsFinite(probe.F) {
+// unrestricted is a radius that no step reaches.
+const unrestricted = 1e150
+
+// stepWithin returns the step of the whole-space model in a trust region, whatever the method.
+func (r *run) stepWithin(radius float64) (*trial, error) {
+	m, err := r.keptModel()
+	if err != nil {
 		return nil, err
 	}
-	err := r.problem.Gradient(probe)
-	if oracle.IsNonFinite(err) {
-		return nil, nil
+	return r.propose(m, func(m *model) (subproblem.Step, error) { return subproblem.TrustRegion(r.ctx, m.Model, radius, 0) })
+}
+
+// keptModel returns the whole-space model at x, and keeps it for the next iteration.
+func (r *run) keptModel() (_ *model, err error) {
+	if r.kept == nil {
+		r.kept, err = r.wholeModel()
 	}
-	return probe.G, err
+	return r.kept, err
 }

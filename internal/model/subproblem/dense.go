@@ -76,6 +76,17 @@ func (d *Dense) Above(bound float64) bool {
 	return true
 }
 
+// Definite reports whether H stays positive definite when its diagonal is lowered by that
+// fraction of itself. The answer does not depend on the units of the variables.
+func (d *Dense) Definite(margin float64) bool {
+	for i := range d.g {
+		copy(d.r.Row(i)[i:], d.h.Row(i)[i:])
+		d.r.Set(i, i, (1-margin)*d.h.At(i, i))
+	}
+	d.factored = math.NaN()
+	return d.kernels.Cholesky(d.r)
+}
+
 func (d *Dense) solve(ctx context.Context, shift float64) (*shifted, error) {
 	if err := ctx.Err(); err != nil || !d.Above(-shift) {
 		return nil, err

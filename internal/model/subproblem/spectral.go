@@ -2,12 +2,10 @@ package subproblem
 
 import (
 	"context"
-	"errors"
 	"math"
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
-	"gonum.org/v1/gonum/mat"
 
 	"github.com/go-skills/lls/internal/base/vector"
 	"github.com/go-skills/lls/internal/kernel"
@@ -27,7 +25,8 @@ func NewLinear(g []float64) Model {
 }
 
 // NewSVD returns the model ½‖r + As‖² − ½‖r‖², by QR and then the singular values
-// of R. It suits few columns. Those under 1e-14 of the largest count as zero.
+// of R. It suits few columns. The rank does not depend on their scales: a direction v
+// is dropped if ‖Av‖ is under 1e-14 of the terms that cancel in it.
 func NewSVD(k kernel.Set, a kernel.Dense, r []float64) (Model, error) {
 	n := a.Cols
 	work := kernel.NewDense(max(a.Rows, n+1), n+1)
@@ -37,23 +36,63 @@ func NewSVD(k kernel.Set, a kernel.Dense, r []float64) (Model, error) {
 	for i := range n {
 		clear(work.Row(i)[:i])
 	}
-	var svd mat.SVD
-	if !svd.Factorize(work.Slice(0, n, 0, n).Mat(), mat.SVDThin) {
-		return nil, errors.New("the SVD of the Jacobian did not converge")
-	}
-	var u, v mat.Dense
-	svd.UTo(&u)
-	svd.VTo(&v)
-	m := &spectral{g: make([]float64, n), vectors: kernel.ViewOf(&v).Transpose(), values: svd.Values(nil), weights: make([]float64, n)}
-	negligible, projected := 1e-14*m.values[0], work.Slice(0, n, n, n+1).Mat().ColView(0)
-	for j, sigma := range m.values {
-		if sigma <= negligible {
-			sigma = 0
-		}
-		m.values[j], m.weights[j] = sigma*sigma, sigma*mat.Dot(u.ColView(j), projected)
+	columns := work.Slice(0, n, 0, n+1).Transpose()
+	images, projected := columns.RowRange(0, n), columns.Row(n)
+	m := &spectral{g: make([]float64, n), vectors: orthogonalize(images), values: make([]float64, n), weights: make([]float64, n)}
+	for j := range n {
+		image := images.Row(j)
+		m.values[j], m.weights[j] = floats.Dot(image, image), floats.Dot(image, projected)
 		floats.AddScaled(m.g, m.weights[j], m.vectors.Row(j))
 	}
 	return m, nil
+}
+
+// orthogonalize is the one-sided Jacobi SVD. It rotates the rows of a until they are orthogonal,
+// zeroes those that are rounding errors, and returns the product of the rotations. Unlike
+// bidiagonalization, it finds small singular values to high relative accuracy however the
+// rows are scaled (Demmel and Veselić, 1992).
+func orthogonalize(a kernel.Dense) (v kernel.Dense) {
+	const cancellation, tiny, mostSweeps = 1e-14, 0x1p-500, 60
+	n := a.Rows
+	v = kernel.NewDense(n, n)
+	original, norms, terms := make([]float64, n), make([]float64, n), make([]float64, n)
+	for i := range n {
+		v.Set(i, i, 1)
+		original[i] = vector.Norm(a.Row(i))
+	}
+	tolerance := 2 * float64(n) * vector.Roundoff
+	for sweep, rotated := 0, true; rotated && sweep < mostSweeps; sweep++ {
+		rotated = false
+		for i := range n {
+			norms[i] = vector.Norm(a.Row(i))
+			if norms[i] <= max(tiny, cancellation*vector.Norm(floats.MulTo(terms, v.Row(i), original))) {
+				norms[i] = 0
+				clear(a.Row(i))
+			}
+		}
+		for i := range n {
+			for j := range i {
+				p, q := a.Row(i), a.Row(j)
+				product := floats.Dot(p, q)
+				if !(math.Abs(product) > tolerance*norms[i]*norms[j]) {
+					continue
+				}
+				zeta := (floats.Dot(q, q) - floats.Dot(p, p)) / (2 * product)
+				tangent := math.Copysign(1, zeta) / (math.Abs(zeta) + math.Hypot(1, zeta))
+				cosine := 1 / math.Sqrt(1+tangent*tangent)
+				rotate(p, q, cosine, cosine*tangent)
+				rotate(v.Row(i), v.Row(j), cosine, cosine*tangent)
+				rotated = true
+			}
+		}
+	}
+	return v
+}
+
+func rotate(p, q []float64, cosine, sine float64) {
+	for k := range p {
+		p[k], q[k] = cosine*p[k]-sine*q[k], sine*p[k]+cosine*q[k]
+	}
 }
 
 func (m *spectral) Gradient() []float64 { return m.g }

@@ -1,0 +1,128 @@
+package subspace
+
+import (
+	"math"
+	"slices"
+
+	"github.com/go-skills/lls/internal/base/vector"
+	"github.com/go-skills/lls/internal/linalg/rows"
+	"github.com/go-skills/lls/internal/model/oracle"
+)
+
+// columnNorms are those of the Jacobian at a point.
+type columnNorms struct {
+	at    *oracle.Point
+	norms []float64
+}
+
+// testPlateau examines a stationary point, and returns an error if it lies on a plateau: some
+// variables have no effect there, though they have one elsewhere. That happens when a peak is
+// far from the data, or a rate has run off to infinity. No derivative tells it from a variable
+// that is not used at all, which is harmless, so the variables are moved over many scales.
+func (r *run) testPlateau() error {
+	const mostSingles = 8
+	if math.IsNaN(r.here.F) || r.residuals != nil && r.here.F == 0 {
+		return nil
+	}
+	flat := r.flatVariables()
+	if len(flat) == 0 {
+		return nil
+	}
+	places := r.probePlaces()
+	onPlateau, err := r.isPlateauIn(flat, places)
+	// Moved together, the variables of one term can keep it switched off.
+	if r.columnNorms.at == r.here && len(flat) > 1 {
+		for k := 0; k < min(len(flat), mostSingles) && !onPlateau && err == nil; k++ {
+			onPlateau, err = r.isPlateauIn(flat[k:k+1], places)
+		}
+	}
+	if !onPlateau {
+		return err
+	}
+	return notConverged(Stalled, "the run ended on a plateau, where %d of the %d variables have no effect; try another start", len(flat), r.variables)
+}
+
+// isPlateauIn moves some variables to each place in turn, and reports whether that shows
+// them to matter. If they are all the variables, it is also a plateau when nothing changes f.
+func (r *run) isPlateauIn(variables []int, places []func(j int) float64) (bool, error) {
+	f, rises, matters := r.here.F, 0, false
+	visible := 1e-10 * math.Abs(f)
+	for k, place := range places {
+		probe := oracle.NewPoint(slices.Clone(r.here.X))
+		for _, j := range variables {
+			probe.X[j] = place(j)
+		}
+		r.box().Clip(probe.X)
+		if rows.FirstNonFinite(probe.X) >= 0 {
+			continue
+		}
+		if err := r.problem.Evaluate(probe); err != nil {
+			return false, err
+		}
+		if probe.F > f+visible {
+			rises++
+		}
+		if k == 1 && rises == 2 {
+			return false, nil // f curves up on both sides, as at the minimum of x⁴
+		}
+		matters = matters || vector.IsFinite(probe.F) && (probe.F < f-visible || r.changesUnfitted(probe))
+		if matters && k > 0 {
+			return true, nil
+		}
+	}
+	return len(variables) == r.variables && rises == 0, nil
+}
+
+// flatVariables returns the variables off their bounds that may have no effect. The Jacobian
+// shows which they are. Without it, they are those that the run has not moved.
+func (r *run) flatVariables() (flat []int) {
+	const unmoved, orthogonal = 1e-6, 1e-6
+	residual := vector.Norm(r.here.R)
+	for j, x := range r.here.X {
+		if lower, upper := r.box().Bounds(j); x == lower || x == upper {
+			continue
+		}
+		isFlat := math.Abs(x-r.start[j]) <= unmoved*r.size(j)
+		if r.columnNorms.at == r.here {
+			// A short column that is orthogonal to r is merely in large units, and has converged.
+			norm := r.columnNorms.norms[j]
+			fitted := r.here.G != nil && math.Abs(r.here.G[j]) < orthogonal*norm*residual
+			isFlat = norm*max(r.size(j), 1) <= defaultTolerance*residual && !fitted
+		}
+		if isFlat {
+			flat = append(flat, j)
+		}
+	}
+	return flat
+}
+
+// probePlaces returns the values at which to try a variable j: near it on each side, at its
+// start, and then farther and farther away.
+func (r *run) probePlaces() (places []func(j int) float64) {
+	const nearest, finest, farthest = 0x1p-3, 0x1p12, 0x1p40 // relative to the size of the variable
+	for distance := nearest; distance <= farthest; distance *= 2 {
+		if distance > finest {
+			distance *= 8
+		}
+		for _, signed := range []float64{distance, -distance} {
+			places = append(places, func(j int) float64 { return r.here.X[j] + signed*r.size(j) })
+		}
+	}
+	return slices.Insert(places, 2, func(j int) float64 { return r.start[j] })
+}
+
+// changesUnfitted reports whether a residual that is not zero at x has visibly changed at the probe.
+// Even if f is higher there, some other value of the variables may then lower it. Residuals that
+// are zero do not count, since a penalty that is switched off is at its minimum.
+func (r *run) changesUnfitted(probe *oracle.Point) bool {
+	const visible = 1e-6
+	if r.residuals == nil {
+		return false
+	}
+	here, there := r.residuals.Raw(r.here), r.residuals.Raw(probe)
+	var change, squares float64
+	for i, residual := range here {
+		change, squares = change+math.Abs((there[i]-residual)*residual), squares+residual*residual
+	}
+	return change > visible*squares
+}
