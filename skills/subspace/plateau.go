@@ -45,7 +45,7 @@ func (r *run) testPlateau() error {
 // isPlateauIn moves some variables to each place in turn, and reports whether that shows
 // them to matter. If they are all the variables, it is also a plateau when nothing changes f.
 func (r *run) isPlateauIn(variables []int, places []func(j int) float64) (bool, error) {
-	f, rises, matters := r.here.F, 0, false
+	f, rises, falls, matters := r.here.F, 0, 0, false
 	visible := 1e-10 * math.Abs(f)
 	for k, place := range places {
 		probe := oracle.NewPoint(slices.Clone(r.here.X))
@@ -61,11 +61,15 @@ func (r *run) isPlateauIn(variables []int, places []func(j int) float64) (bool, 
 		}
 		if probe.F > f+visible {
 			rises++
+		} else if probe.F < f-visible {
+			falls++
 		}
-		if k == 1 && rises == 2 {
-			return false, nil // f curves up on both sides, as at the minimum of x⁴
+		// If f changes on both sides it is not flat, as at the minimum of x⁴. Without the Jacobian
+		// that may also be an ordinary saddle point, which is no plateau either.
+		if k == 1 && (rises == 2 || r.residuals == nil && rises+falls == 2) {
+			return false, nil
 		}
-		matters = matters || vector.IsFinite(probe.F) && (probe.F < f-visible || r.changesUnfitted(probe))
+		matters = matters || falls > 0 || vector.IsFinite(probe.F) && r.changesUnfitted(probe)
 		if matters && k > 0 {
 			return true, nil
 		}
@@ -99,8 +103,14 @@ func (r *run) flatVariables() (flat []int) {
 // probePlaces returns the values at which to try a variable j: near it on each side, at its
 // start, and then farther and farther away.
 func (r *run) probePlaces() (places []func(j int) float64) {
-	const nearest, finest, farthest = 0x1p-3, 0x1p12, 0x1p40 // relative to the size of the variable
-	for distance := nearest; distance <= farthest; distance *= 2 {
+	const finest, farthest = 0x1p12, 0x1p40 // distances, relative to the size of the variable
+	for _, sign := range []float64{1, -1} {
+		places = append(places, func(j int) float64 { // unequal moves, which no symmetry of f cancels
+			return r.here.X[j] + sign*r.size(j)*(1+math.Mod(float64(j)*math.Phi, 1))/16
+		})
+	}
+	places = append(places, func(j int) float64 { return r.start[j] })
+	for distance := 0.25; distance <= farthest; distance *= 2 {
 		if distance > finest {
 			distance *= 8
 		}
@@ -108,7 +118,7 @@ func (r *run) probePlaces() (places []func(j int) float64) {
 			places = append(places, func(j int) float64 { return r.here.X[j] + signed*r.size(j) })
 		}
 	}
-	return slices.Insert(places, 2, func(j int) float64 { return r.start[j] })
+	return places
 }
 
 // changesUnfitted reports whether a residual that is not zero at x has visibly changed at the probe.
