@@ -6,11 +6,13 @@ import (
 	"fmt"
 	"os"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/go-skills/lls/internal/file/format"
+	"github.com/go-skills/lls/internal/model/expr"
 	"github.com/go-skills/lls/skills"
 	"github.com/go-skills/lls/skills/regress"
 )
@@ -33,8 +35,8 @@ func fitCommand() *cobra.Command {
 	var job fitJob
 	cmd := &cobra.Command{
 		Use:   "fit TABLE --formula 'y ~ x'",
-		Short: "Fit a linear regression to a table",
-		Long: `Fit a linear regression, with standard errors and tests, to the rows of a table in
+		Short: "Fit a linear, logistic or Poisson regression to a table",
+		Long: `Fit a regression, with standard errors and tests, to the rows of a table in
 which no value is missing. A table named - is standard input.
 
 Formulas follow R:
@@ -43,21 +45,24 @@ Formulas follow R:
   C(a), C(a, ref="x")    a as categories, which a column of text is by itself
   log(a), I(a^2)         functions and arithmetic; also poly, scale and offset
   days(a), as.numeric(a) dates, or 12% and $5, as numbers; also year, month, weekday, hour
+  y ~ x | a + b:c        absorb the factors after the bar, however many levels they have
   ` + "`odd name`" + `             a name with spaces or signs
 
 A column that is a combination of earlier ones is aliased. It is dropped, and named
 with its relation.`,
 		Example: "  skills fit cars.csv --formula 'mpg ~ log(weight) + origin*C(year)' --errors hc3\n" +
-			"  skills fit panel.csv.gz --formula 'wage ~ tenure + C(worker) + C(firm)' --cluster firm --json",
+			"  skills fit panel.csv.gz --formula 'wage ~ tenure | worker + firm' --cluster firm --json\n" +
+			"  skills fit claims.csv --formula 'claims ~ age + offset(log(years))' --family poisson",
 		Args: arguments(1, 1),
 		RunE: job.run,
 	}
 	flags, o := cmd.Flags(), &job.options
 	flags.SortFlags = false
 	flags.StringVarP(&job.formula, "formula", "f", "", "the `model`, such as 'y ~ a + log(b)'")
+	flags.Var(named{&o.Family}, "family", "gaussian, binomial (logistic regression) or poisson")
 	flags.StringVar(&o.WeightColumn, "weights", "", "take the rows' inverse variances from this `column`")
-	flags.Var(named{&o.Errors}, "errors", "classical, or robust to unequal variances: hc1 or hc3")
-	flags.StringVar(&o.ClusterColumn, "cluster", "", "cluster the standard errors by this `column`")
+	flags.Var(named{&o.Errors}, "errors", "classical, or robust to unequal variances: hc1, hc2 or hc3")
+	flags.Var((*columnList)(&o.ClusterColumns), "cluster", "cluster the standard errors by this `column`; may be repeated")
 	flags.Var(named{&o.Aliased}, "aliased", "drop aliased columns, or give the min-norm solution")
 	flags.Float64Var(&o.Ridge, "ridge", 0, "add `L` times the squares of all coefficients but the intercept")
 	flags.Float64Var(&o.Level, "level", 0.95, "the `coverage` of intervals")
@@ -65,16 +70,36 @@ with its relation.`,
 	flags.StringVar(&job.predictPath, "predict", "", "predict the rows of this `table`")
 	flags.StringVar(&job.files.predictions, "predictions", "", "write the predictions to this `file` (.csv or .tsv), and do not print them")
 	flags.StringVar(&job.files.residuals, "residuals", "", "write fitted values, residuals and leverages to this `file` (.csv or .tsv)")
+	flags.StringVar(&job.files.effects, "effects", "", "write the absorbed effects and their components to this `file` (.csv or .tsv)")
 	flags.StringVar(&job.files.plot, "plot", "", "draw residual and Q-Q plots in this `file` (.svg, .png or .pdf)")
 	flags.StringVarP(&job.files.estimates, "output", "o", "", "write the estimates, with 0 for those dropped, to this `file` (.npy, .mtx, .csv, .txt)")
 	flags.BoolVar(&job.listAll, "all", false, "list every level of large factors, and every relation")
 	flags.BoolVar(&job.asJSON, "json", false, "print the report as JSON")
-	flags.Uint64("seed", 0, "has no effect: a fit uses no random numbers")
+	flags.Uint64("seed", 0, "has no effect: a fit depends on no seed")
 	flags.IntVar(&o.Threads, "threads", 0, "use at most `N` threads (default: all processors)")
 	flags.Var((*byteSize)(&o.MaxMemory), "max-memory", "memory to use beyond the table, such as 2GiB (default: half of the machine's)")
 	job.addFlags(cmd)
 	addMissingFlag(cmd, &job.missing)
 	return cmd
+}
+
+// hasBar reports whether a formula absorbs effects. It is true of a bad one, whose fault is told later.
+func hasBar(formula string) bool {
+	_, right, err := expr.ParseModel(formula)
+	return err != nil || right.Is("|", 2)
+}
+
+// columnList is a flag that adds a name each time that it is given one.
+type columnList []string
+
+func (l *columnList) String() string { return strings.Join(*l, ",") }
+func (*columnList) Type() string     { return "string" }
+
+func (l *columnList) Set(name string) error {
+	if name != "" {
+		*l = append(*l, name)
+	}
+	return nil
 }
 
 func addMissingFlag(cmd *cobra.Command, marks *[]string) {
@@ -87,6 +112,8 @@ func (job *fitJob) run(cmd *cobra.Command, args []string) error {
 		return usageError(cmd, "--formula is missing")
 	case job.files.predictions != "" && job.predictPath == "":
 		return usageError(cmd, "--predictions needs a table to --predict")
+	case job.files.effects != "" && !hasBar(job.formula):
+		return usageError(cmd, "--effects needs factors to absorb, as in 'y ~ x | worker + firm'")
 	case args[0] == "-" && job.predictPath == "-":
 		return errors.New("only one of the two tables can be standard input")
 	case job.options.Level == 0:
@@ -148,7 +175,7 @@ func (job *fitJob) readTable(cmd *cobra.Command, path string, progress *progress
 		defer func() { _ = file.Close() }() // nothing was written
 		source = file
 	}
-	columns := slices.DeleteFunc([]string{job.options.WeightColumn, job.options.ClusterColumn}, func(name string) bool { return name == "" })
+	columns := slices.DeleteFunc(append([]string{job.options.WeightColumn}, job.options.ClusterColumns...), func(name string) bool { return name == "" })
 	t, err := regress.ReadTable(cmd.Context(), source, path, &regress.ReadOptions{Options: *options, Formula: job.formula, Columns: columns, Missing: job.missing})
 	if err != nil {
 		return nil, err
@@ -172,7 +199,7 @@ func (job *fitJob) fit(ctx context.Context) (err error) {
 
 func translateFitError(err error) error {
 	subjects := map[string]string{"Ridge": "--ridge", "Level": "--level", "RankTolerance": "--rank-tol", "Threads": "--threads",
-		"Errors": "--errors", "Weights": "the weights", "Clusters": "the clusters"}
+		"Errors": "--errors", "Aliased": "--aliased", "Weights": "the weights", "Clusters": "the clusters"}
 	if bad, ok := errors.AsType[*skills.InputError](err); ok && subjects[bad.Name] != "" {
 		return errors.New(subjects[bad.Name] + " " + bad.Reason)
 	}

@@ -19,7 +19,7 @@ import (
 )
 
 // fitFiles are the paths that `skills fit` writes to. An empty path means no file.
-type fitFiles struct{ estimates, residuals, predictions, plot string }
+type fitFiles struct{ estimates, residuals, predictions, effects, plot string }
 
 func extensionOf(path string) string {
 	return strings.ToLower(strings.TrimPrefix(filepath.Ext(path), "."))
@@ -27,14 +27,14 @@ func extensionOf(path string) string {
 
 // check refuses, before any work, a file that cannot be written or that would replace another.
 func (f fitFiles) check(inputs ...string) error {
-	if err := checkParts(inputs, f.estimates, f.residuals, f.predictions, f.plot); err != nil {
+	if err := checkParts(inputs, f.estimates, f.residuals, f.predictions, f.effects, f.plot); err != nil {
 		return err
 	}
 	tables, taken := []string{"csv", "tsv"}, inputs
 	for _, file := range []struct {
 		path    string
 		formats []string
-	}{{f.estimates, nil}, {f.residuals, tables}, {f.predictions, tables}, {f.plot, chart.Formats}} {
+	}{{f.estimates, nil}, {f.residuals, tables}, {f.predictions, tables}, {f.effects, tables}, {f.plot, chart.Formats}} {
 		var err error
 		switch {
 		case file.path == "":
@@ -61,7 +61,7 @@ func (job *fitJob) write() error {
 		write func(path string) error
 	}{
 		{job.files.estimates, job.writeEstimates}, {job.files.residuals, job.writeResiduals},
-		{job.files.predictions, job.writePredictions}, {job.files.plot, job.writePlot},
+		{job.files.predictions, job.writePredictions}, {job.files.effects, job.writeEffects}, {job.files.plot, job.writePlot},
 	} {
 		if file.path != "" {
 			if err := file.write(file.path); err != nil {
@@ -73,6 +73,9 @@ func (job *fitJob) write() error {
 }
 
 func (job *fitJob) writeEstimates(path string) error {
+	if len(job.model.Coefficients) == 0 {
+		return fmt.Errorf("%s would be empty, since every term is absorbed: see --effects", path)
+	}
 	x := mat.NewVecDense(len(job.model.Coefficients), nil)
 	for j, c := range job.model.Coefficients {
 		if !math.IsNaN(c.Estimate) {
@@ -90,8 +93,7 @@ func (job *fitJob) writeResiduals(path string) error {
 		if !used {
 			return record(job.data.Line(row), slices.Repeat([]float64{math.NaN()}, 5)...)
 		}
-		z, h := m.Standardized[i], m.Leverages[i]
-		return record(job.data.Line(row), m.Fitted[i], m.Residuals[i], z, h, z*z*h/(1-h)/(float64(m.Observations)-m.DegreesOfFreedom))
+		return record(job.data.Line(row), m.Fitted[i], m.Residuals[i], m.Standardized[i], m.Leverages[i], m.CooksDistances[i])
 	})
 }
 
@@ -99,6 +101,14 @@ func (job *fitJob) writePredictions(path string) error {
 	return writeRecords(path, "line,value,std_error,lower,upper,new_lower,new_upper,status,reason", len(job.predictions), func(i int) []string {
 		p := job.predictions[i]
 		return append(record(job.newData.Line(i), p.Value, p.StdError, p.Lower, p.Upper, p.NewLower, p.NewUpper), p.Status.String(), p.Reason)
+	})
+}
+
+func (job *fitJob) writeEffects(path string) error {
+	effects := job.model.Effects()
+	return writeRecords(path, "factor,level,estimate,component,n_obs", len(effects), func(i int) []string {
+		e := effects[i]
+		return []string{e.Factor, e.Level, record(0, e.Estimate)[1], strconv.Itoa(e.Component), strconv.Itoa(e.Observations)}
 	})
 }
 

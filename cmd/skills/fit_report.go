@@ -25,6 +25,19 @@ type fitReport struct {
 	FP               number           `json:"f_p_value"`
 	Errors           regress.Errors   `json:"errors"`
 	Clusters         *int             `json:"n_clusters"`
+	ClusterCounts    []int            `json:"cluster_counts"`
+	Absorbed         []fitAbsorbed    `json:"absorbed"`
+	AbsorbedRank     int              `json:"absorbed_rank"`
+	WithinRSquared   number           `json:"within_r_squared"`
+	Singletons       int              `json:"n_singletons"`
+	Family           regress.Family   `json:"family"`
+	Deviance         number           `json:"deviance"`
+	NullDeviance     number           `json:"null_deviance"`
+	LogLikelihood    number           `json:"log_likelihood"`
+	AIC              number           `json:"aic"`
+	BIC              number           `json:"bic"`
+	Iterations       int              `json:"iterations"`
+	Separated        int              `json:"n_separated"`
 	Level            float64          `json:"level"`
 	Coefficients     []fitCoefficient `json:"coefficients"`
 	Predictions      []fitPrediction  `json:"predictions,omitempty"`
@@ -33,6 +46,12 @@ type fitReport struct {
 		Read  float64 `json:"read"`
 		Solve float64 `json:"solve"`
 	} `json:"seconds"`
+}
+
+type fitAbsorbed struct {
+	Name       string `json:"name"`
+	Levels     int    `json:"levels"`
+	Components int    `json:"components"`
 }
 
 type fitCoefficient struct {
@@ -46,6 +65,7 @@ type fitCoefficient struct {
 	Aliased   bool    `json:"aliased"`
 	Estimable bool    `json:"estimable"`
 	Relation  *string `json:"relation"`
+	Separated bool    `json:"separated"`
 }
 
 type fitPrediction struct {
@@ -75,11 +95,17 @@ func (job *fitJob) newReport(read, solve time.Duration) *fitReport {
 		RSS: number(m.RSS), Sigma: number(m.Sigma), RSquared: number(m.RSquared), AdjustedRSquared: number(m.AdjustedRSquared),
 		F: number(m.F.Value), FDegrees: [2]number{number(m.F.NumeratorDF), number(m.F.DenominatorDF)}, FP: number(m.F.P),
 		Errors: m.Errors, Clusters: nilIfZero(m.Clusters), Level: job.options.Level, Notes: append(append([]string{}, m.Notes...), job.notes...),
+		ClusterCounts: m.ClusterCounts, AbsorbedRank: m.AbsorbedRank, WithinRSquared: number(m.WithinRSquared), Singletons: m.Singletons,
+		Family: m.Family, Deviance: number(m.Deviance), NullDeviance: number(m.NullDeviance), LogLikelihood: number(m.LogLikelihood),
+		AIC: number(m.AIC), BIC: number(m.BIC), Iterations: m.Iterations, Separated: m.Separated, Coefficients: []fitCoefficient{},
+	}
+	for _, f := range m.Absorbed {
+		r.Absorbed = append(r.Absorbed, fitAbsorbed(f))
 	}
 	r.Seconds.Read, r.Seconds.Solve = read.Seconds(), solve.Seconds()
 	for _, c := range m.Coefficients {
 		r.Coefficients = append(r.Coefficients, fitCoefficient{c.Name, number(c.Estimate), number(c.StdError), number(c.T), number(c.P),
-			number(c.Lower), number(c.Upper), c.Aliased, c.Estimable, nilIfZero(c.Relation)})
+			number(c.Lower), number(c.Upper), c.Aliased, c.Estimable, nilIfZero(c.Relation), c.Separated})
 	}
 	for i := 0; i < len(job.predictions) && job.files.predictions == ""; i++ {
 		p := job.predictions[i]

@@ -59,7 +59,7 @@ var layers = []string{
 	"skills/matio",
 	"internal/file/shards skills/matio/parquet skills/matio/xlsx skills/matio/xz skills/matio/zstd",
 
-	"internal/model/expr internal/model/ols internal/model/subproblem",
+	"internal/model/absorb internal/model/expr internal/model/ols internal/model/subproblem",
 	"internal/model/formula internal/model/oracle",
 	"skills/regress skills/subspace",
 	"internal/model/quadratic",

@@ -97,6 +97,12 @@ func tailOfF(value, d1, d2 float64) float64 {
 	if !(value >= 0 && d1 > 0 && d2 > 0) {
 		return math.NaN()
 	}
+	if math.IsInf(d2, 1) { // d1·F is χ²
+		if math.IsInf(value, 1) {
+			return 0
+		}
+		return mathext.GammaIncRegComp(d1/2, d1*value/2)
+	}
 	return mathext.RegIncBeta(d2/2, d1/2, d2/(d2+d1*value))
 }
 
@@ -104,6 +110,9 @@ func tailOfF(value, d1, d2 float64) float64 {
 func (m *Model) criticalValue() float64 {
 	if m.variance == nil {
 		return math.NaN()
+	}
+	if math.IsInf(m.testDF, 1) {
+		return distuv.UnitNormal.Quantile((1 + m.options.Level) / 2)
 	}
 	return distuv.StudentsT{Sigma: 1, Nu: m.testDF}.Quantile((1 + m.options.Level) / 2)
 }

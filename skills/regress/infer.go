@@ -2,14 +2,15 @@ package regress
 
 import (
 	"context"
+	"errors"
 	"math"
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
-	"gonum.org/v1/gonum/stat"
 
 	"github.com/go-skills/lls/cgo"
-	"github.com/go-skills/lls/internal/base/vector"
+	"github.com/go-skills/lls/internal/model/absorb"
+	"github.com/go-skills/lls/internal/model/formula"
 	"github.com/go-skills/lls/internal/model/ols"
 	"github.com/go-skills/lls/skills"
 )
@@ -18,106 +19,179 @@ import (
 type fitting struct {
 	options    Options
 	budget     budget
-	problem    ols.Problem // whose Y is y less the offsets
-	y          []float64
+	problem    ols.Problem // the design before the bar, and the caller's weights; it has no Y
+	y, offsets []float64   // nil offsets are zeros
 	names      []string
-	clusters   []int
-	references []*ols.Row // the columns that reference levels would have
+	terms      []formula.Term
+	factors    []absorb.Factor // to absorb
+	clusters   []absorb.Factor // one for each way
+	references []*ols.Row      // the columns that reference levels would have
+}
+
+// solution is the estimate of one model: the whole of a fitting, or a submodel.
+type solution struct {
+	*leastSquares           // as its last solve left it
+	weights       []float64 // the caller's, with 0 in the rows that are separated
+	deviance      float64
+
+	// For a generalised linear model:
+	predictor     []float64 // with the offsets
+	iterations    int
+	termsSeparate bool           // rows were separated beyond those of absorbed levels with a constant response
+	aliased       []ols.Relation // those that held before that
+}
+
+// solve estimates a model with the job's response and absorbed effects. Its design is
+// job.problem or a submodel of that.
+func (job *fitting) solve(ctx context.Context, design ols.Problem) (*solution, error) {
+	ls, err := job.newLeastSquares(design, job.factors)
+	if err != nil {
+		return nil, err
+	}
+	if job.options.Family != Gaussian {
+		return job.maximizeLikelihood(ctx, ls)
+	}
+	if err := ls.solve(ctx, job.lessOffsets(), design.Weights); err != nil {
+		return nil, err
+	}
+	norm := ls.fit.ResidualNorm()
+	return &solution{leastSquares: ls, weights: design.Weights, deviance: norm * norm}, nil
+}
+
+// submodel returns the design with zeros in the columns that are left out. The others keep their indices.
+func (job *fitting) submodel(leftOut []bool) ols.Problem {
+	p := job.problem
+	p.Row = func(i int, dst *ols.Row) {
+		job.problem.Row(i, dst)
+		whole := *dst
+		dst.Reset()
+		for k, j := range whole.Cols {
+			if !leftOut[j] {
+				dst.Add(j, whole.Values[k])
+			}
+		}
+	}
+	p.Intercept, p.Parents = p.Intercept && !leftOut[0], slices.Clone(p.Parents)
+	for j, parent := range p.Parents {
+		if parent != nil && slices.ContainsFunc(parent.Cols, func(l int) bool { return leftOut[l] }) {
+			p.Parents[j] = nil
+		}
+	}
+	return p
 }
 
 // run solves the problem, and fills in the model.
-func (job *fitting) run(ctx context.Context, m *Model) (err error) {
+func (job *fitting) run(ctx context.Context, m *Model) error {
+	if err := job.prepare(m); err != nil {
+		return err
+	}
+	s, err := job.solve(ctx, job.problem)
+	if errors.Is(err, ErrSeparated) {
+		err = job.explainSeparation(ctx)
+	}
+	if err != nil {
+		return err
+	}
+	m.fit, m.Rank, m.Iterations = s.fit, s.fit.Rank, s.iterations
+	m.Observations = countPositive(s.weights, len(job.y))
+	m.Separated = countPositive(job.problem.Weights, len(job.y)) - m.Observations
+	job.describeAliasing(m)
+	job.describeSeparation(m, s)
+	if job.options.Ridge > 0 {
+		s.problem.Ridge = job.options.Ridge
+		if err := s.refit(ctx); err != nil {
+			return err
+		}
+		m.fit = s.fit
+	}
+	defer m.fit.Release()
+	if err := job.describeEffects(ctx, m, s); err != nil {
+		return err
+	}
+	m.DegreesOfFreedom = float64(m.Observations - m.Rank)
+	leverages, err := job.findLeverages(ctx, m, s)
+	if err != nil {
+		return err
+	}
+	if err := job.estimateVariance(ctx, m, s, leverages); err != nil {
+		return err
+	}
+	if err := m.estimateCoefficients(ctx); err != nil {
+		return err
+	}
+	if err := job.goodnessOfFit(ctx, m, s); err != nil {
+		return err
+	}
+	// A ridge too small to separate aliased columns has the minimum-norm solution as its limit.
+	if job.options.Aliased == MinNorm || job.options.Ridge > 0 && m.effects == nil {
+		if err := m.projectToMinNorm(ctx); err != nil {
+			return err
+		}
+	}
+	job.findResiduals(m, s)
+	if job.options.Diagnostics {
+		job.diagnose(m, s, leverages)
+	}
+	m.addNotes()
+	return nil
+}
+
+// prepare completes the problem, and checks what only the rows can show.
+func (job *fitting) prepare(m *Model) error {
 	o, p := &job.options, &job.problem
-	p.Cols, p.Tolerance, p.Kernels, p.Reserve = len(job.names), o.RankTolerance, cgo.Kernels(o.Threads), job.budget.reserve
+	p.Cols, p.Tolerance, p.Kernels = len(job.names), o.RankTolerance, cgo.Kernels(o.Threads)
 	p.Progress = func(fraction float64) error {
 		if o.Progress == nil {
 			return nil
 		}
 		return o.Progress(skills.Progress{Phase: skills.Factoring, Fraction: fraction})
 	}
-	m.options, m.Errors, m.intercept, m.weighted = *o, o.Errors, p.Intercept, p.Weights != nil
-	m.options.Weights, m.options.Clusters, m.options.Names, m.options.Progress = nil, nil, nil, nil
-	if err := job.countObservations(m); err != nil {
-		return err
+	if o.Errors != Classical {
+		p.Sandwiches = max(1, 1<<len(job.clusters)-1)
 	}
-	m.fit, err = ols.Solve(ctx, p)
-	if err != nil {
-		return err
-	}
-	m.Rank, m.DegreesOfFreedom = m.fit.Rank, float64(m.Observations-m.fit.Rank)
-	job.describeAliasing(m)
-	p.Ridge = o.Ridge
-	if p.Ridge > 0 {
-		m.fit, err = ols.Solve(ctx, p)
-		if err != nil {
-			return err
-		}
-	}
-	defer m.fit.Release()
-	var leverages []float64
-	if o.Diagnostics || o.Errors == HC1 || o.Errors == HC3 || o.Ridge > 0 {
-		leverages, err = m.fit.Leverages(ctx)
-		if err != nil {
-			return err
-		}
-	}
-	if o.Ridge > 0 {
-		m.DegreesOfFreedom = float64(m.Observations) - floats.Sum(leverages)
-	}
-	if err := job.estimateVariance(ctx, m, leverages); err != nil {
-		return err
-	}
-	if err := m.estimateCoefficients(ctx); err != nil {
-		return err
-	}
-	if err := job.goodnessOfFit(ctx, m); err != nil {
-		return err
-	}
-	// A ridge too small to separate aliased columns has the minimum-norm solution as its limit.
-	if o.Aliased == MinNorm || o.Ridge > 0 {
-		if err := m.projectToMinNorm(ctx); err != nil {
-			return err
-		}
-	}
-	job.findResiduals(m, leverages)
-	m.addNotes()
-	return nil
-}
-
-func (job *fitting) weight(i int) float64 {
-	if job.problem.Weights == nil {
-		return 1
-	}
-	return job.problem.Weights[i]
-}
-
-// countObservations counts the rows of positive weight, and numbers their clusters from 0.
-func (job *fitting) countObservations(m *Model) error {
-	const bytesPerRow = 12 * 8 // weights, residuals and the like
-	if err := job.budget.reserve(bytesPerRow * float64(len(job.y))); err != nil {
-		return err
-	}
-	job.clusters = slices.Clone(job.clusters)
-	numbers := map[int]int{}
-	for i := range job.y {
-		observed := job.weight(i) > 0
-		if observed {
-			m.Observations++
-		}
-		if job.clusters != nil {
-			if _, seen := numbers[job.clusters[i]]; observed && !seen {
-				numbers[job.clusters[i]] = len(numbers)
-			}
-			job.clusters[i] = numbers[job.clusters[i]]
-		}
-	}
-	m.Clusters = len(numbers)
-	if m.Observations == 0 {
+	m.options, m.Errors, m.Family, m.intercept, m.weighted = *o, o.Errors, o.Family, p.Intercept, p.Weights != nil
+	m.options.Weights, m.options.Offsets, m.options.Names, m.options.Progress = nil, nil, nil, nil
+	m.options.Clusters, m.options.ClusterLabels, m.options.ClusterColumns = nil, nil, o.clusterColumns()
+	if countPositive(p.Weights, len(job.y)) == 0 {
 		return badInput("Weights", "are all zero")
-	} else if m.Clusters == 1 {
+	}
+	if slices.ContainsFunc(absorb.Where(job.clusters, p.Weights), func(f absorb.Factor) bool { return f.Occurring() == 1 }) {
 		return badInput("Clusters", "must number at least 2, and all rows are in one")
 	}
-	return nil
+	const bytesPerRow = 12 * 8 // weights, residuals and the like
+	return job.budget.reserve(bytesPerRow * float64(len(job.y)))
+}
+
+// weightAt takes nil weights for ones.
+func weightAt(weights []float64, i int) float64 {
+	if weights == nil {
+		return 1
+	}
+	return weights[i]
+}
+
+func countPositive(weights []float64, rows int) int {
+	for _, w := range weights {
+		if w == 0 {
+			rows--
+		}
+	}
+	return rows
+}
+
+func (job *fitting) offset(i int) float64 {
+	if job.offsets == nil {
+		return 0
+	}
+	return job.offsets[i]
+}
+
+// lessOffsets returns the response of a linear model, which must not be changed.
+func (job *fitting) lessOffsets() []float64 {
+	if job.offsets == nil {
+		return job.y
+	}
+	return floats.SubTo(make([]float64, len(job.y)), job.y, job.offsets)
 }
 
 func (job *fitting) describeAliasing(m *Model) {
@@ -132,28 +206,6 @@ func (job *fitting) describeAliasing(m *Model) {
 			c.Combination[j] = r.Values[k]
 		}
 	}
-}
-
-func (job *fitting) estimateVariance(ctx context.Context, m *Model, leverages []float64) (err error) {
-	n, clusters := float64(m.Observations), float64(m.Clusters)
-	m.testDF = m.DegreesOfFreedom
-	switch {
-	case m.DegreesOfFreedom <= 0 || job.options.Ridge > 0:
-	case m.Errors == Classical:
-		m.variance = m.fit.Classical(m.DegreesOfFreedom)
-	case m.Errors == HC1:
-		m.variance, err = m.fit.White(ctx, leverages, 0, n/m.DegreesOfFreedom)
-	case m.Errors == HC3:
-		m.variance, err = m.fit.White(ctx, leverages, 1, 1)
-	default:
-		m.testDF = clusters - 1
-		m.variance, err = m.fit.Clustered(ctx, job.clusters, m.Clusters, clusters/(clusters-1)*(n-1)/m.DegreesOfFreedom)
-		if err == nil {
-			err = m.fit.Confine(ctx, m.variance, &job.problem, job.clusters, job.references)
-		}
-	}
-	m.exact = m.variance != nil && m.fit.IsExact()
-	return err
 }
 
 // estimateCoefficients gives the solution without the aliased columns.
@@ -172,6 +224,9 @@ func (m *Model) estimateCoefficients(ctx context.Context) error {
 
 func (m *Model) setCoefficient(j int, estimate, stdError, critical float64) {
 	c := &m.Coefficients[j]
+	if c.Separated {
+		estimate, stdError = math.NaN(), math.NaN()
+	}
 	c.Estimate, c.StdError, c.T = estimate, stdError, estimate/stdError
 	if m.exact {
 		c.T = math.NaN() // it could be a ratio of rounding errors
@@ -179,15 +234,20 @@ func (m *Model) setCoefficient(j int, estimate, stdError, critical float64) {
 	c.P, c.Lower, c.Upper = tailOfF(c.T*c.T, 1, m.testDF), estimate-critical*stdError, estimate+critical*stdError
 }
 
+// basicSolution returns the coefficients, with 0 for those that are aliased.
+func basicSolution(fit *ols.Fit) []float64 {
+	functions, estimator := fit.Coefficients(), fit.Estimator(nil)
+	beta := make([]float64, len(functions))
+	for j := range beta {
+		beta[j], _ = estimator.Estimate(&functions[j])
+	}
+	return beta
+}
+
 // projectToMinNorm moves to the minimum-norm solution. The coefficients that this changes are
 // not estimable, so they lose their standard errors and tests.
 func (m *Model) projectToMinNorm(ctx context.Context) error {
-	estimates := make([]float64, len(m.Coefficients))
-	for j, c := range m.Coefficients {
-		if len(m.functions[j].Cols) > 0 {
-			estimates[j] = c.Estimate
-		}
-	}
+	estimates := basicSolution(m.fit)
 	if err := m.fit.ProjectToMinNorm(ctx, estimates); err != nil {
 		return err
 	}
@@ -197,76 +257,4 @@ func (m *Model) projectToMinNorm(ctx context.Context) error {
 		}
 	}
 	return nil
-}
-
-// nullResidualNorm returns the residual norm of the null model, which has at most an intercept.
-func (job *fitting) nullResidualNorm() float64 {
-	p := &job.problem
-	deviations := slices.Clone(p.Y)
-	for pass := 0; pass < 2 && p.Intercept; pass++ { // the second removes the rounding in the mean
-		floats.AddConst(-stat.Mean(deviations, p.Weights), deviations)
-	}
-	for i := range deviations {
-		deviations[i] *= math.Sqrt(job.weight(i))
-	}
-	return vector.Norm(deviations)
-}
-
-// goodnessOfFit finds σ, R² and F.
-func (job *fitting) goodnessOfFit(ctx context.Context, m *Model) (err error) {
-	residual, total, fixed := m.fit.ResidualNorm(), job.nullResidualNorm(), m.intercepts()
-	unexplained := min((residual/total)*(residual/total), 1)
-	if m.fit.IsFlat() {
-		unexplained = math.NaN()
-	} else if m.Rank == fixed {
-		unexplained = 1
-	}
-	m.RSS, m.RSquared, m.Sigma, m.AdjustedRSquared = residual*residual, 1-unexplained, math.NaN(), math.NaN()
-	if m.DegreesOfFreedom > 0 {
-		m.Sigma, m.AdjustedRSquared = residual/math.Sqrt(m.DegreesOfFreedom), 1-unexplained*float64(m.Observations-fixed)/m.DegreesOfFreedom
-	}
-	const maxRestrictions = 500 // Wald's test with more is costly, and far from its F distribution
-	restrictions := m.Rank - fixed
-	m.F = m.newFTest(math.NaN(), restrictions)
-	switch {
-	case m.variance == nil || m.exact || restrictions == 0:
-	case m.Errors == Classical:
-		m.F = m.newFTest((1-unexplained)/unexplained*m.DegreesOfFreedom/float64(restrictions), restrictions)
-	case restrictions <= maxRestrictions:
-		var tested []int
-		for j := fixed; j < len(m.Coefficients); j++ {
-			if !m.Coefficients[j].Aliased {
-				tested = append(tested, j)
-			}
-		}
-		m.F, err = m.Test(ctx, tested...)
-	}
-	return err
-}
-
-func (job *fitting) findResiduals(m *Model, leverages []float64) {
-	m.Residuals, m.Fitted = m.fit.Residuals(), make([]float64, len(job.y))
-	estimator, row := m.fit.Estimator(nil), new(ols.Row)
-	for i, y := range job.y {
-		if math.IsNaN(m.Residuals[i]) { // a row of weight 0 is only predicted
-			m.zeroWeight = append(m.zeroWeight, i)
-			row.Reset()
-			job.problem.Row(i, row)
-			if estimator.IsEstimable(row) {
-				predicted, _ := estimator.Estimate(row)
-				m.Residuals[i] = job.problem.Y[i] - predicted
-			}
-		}
-		m.Fitted[i] = y - m.Residuals[i]
-	}
-	if !job.options.Diagnostics {
-		return
-	}
-	m.Leverages, m.Standardized = leverages, make([]float64, len(leverages))
-	for i, h := range leverages {
-		m.Standardized[i] = math.NaN()
-		if h < 1 && job.weight(i) > 0 && !m.exact {
-			m.Standardized[i] = math.Sqrt(job.weight(i)) * m.Residuals[i] / (m.Sigma * math.Sqrt(1-h))
-		}
-	}
 }

@@ -10,6 +10,9 @@ import (
 	"github.com/go-skills/lls/internal/model/ols"
 )
 
+// absorbedEffects stands for some sum of them in a relation.
+const absorbedEffects = "(absorbed effects)"
+
 // describeRelation writes "c = (Intercept) - a - b", and leaves out the middle of a long sum.
 func describeRelation(r ols.Relation, names []string) string {
 	const longest, head = 8, 4
@@ -64,9 +67,12 @@ func (m *Model) addNotes() {
 	if m.Errors == Clustered {
 		cause = "a single cluster"
 	}
+	if len(m.ClusterCounts) > 1 {
+		cause += ", or has a negative variance"
+	}
 	lacksStdError := func(j int) bool {
 		c := m.Coefficients[j]
-		return math.IsNaN(c.StdError) && (c.Estimable || m.options.Aliased == Drop)
+		return math.IsNaN(c.StdError) && !c.Separated && (c.Estimable || m.options.Aliased == Drop)
 	}
 	if names := m.namesWhere(lacksStdError); names != "" {
 		m.note("no standard error for what rests on %s: %s", cause, names)
@@ -78,13 +84,17 @@ func (m *Model) addNotes() {
 
 // namesWhere lists the first few coefficients for which something holds, among those not aliased.
 func (m *Model) namesWhere(holds func(j int) bool) string {
-	const listed = 3
 	var names []string
 	for j, c := range m.Coefficients {
 		if !c.Aliased && holds(j) {
 			names = append(names, c.Name)
 		}
 	}
+	return listFew(names)
+}
+
+func listFew(names []string) string {
+	const listed = 3
 	if len(names) > listed+1 {
 		return fmt.Sprintf("%s and %d more", strings.Join(names[:listed], ", "), len(names)-listed)
 	}

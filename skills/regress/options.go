@@ -21,6 +21,15 @@ type Options struct {
 	Clusters []int
 	// WeightColumn and ClusterColumn take those from the table of [FitFormula].
 	WeightColumn, ClusterColumn string
+	// ClusterLabels and ClusterColumns cluster in several ways at once, such as by firm and by
+	// year. Each entry is like Clusters or ClusterColumn, and adds to that. There may be 8 ways.
+	ClusterLabels  [][]int
+	ClusterColumns []string
+
+	// Family is the distribution of the response. Any but Gaussian gives a generalised linear model.
+	Family Family
+	// Offsets are added to the linear predictor of [Fit], one for each row. A formula has offset( ).
+	Offsets []float64
 
 	// Names name the columns of the matrix of [Fit]. The default is x1, x2 and so on.
 	Names []string
@@ -39,7 +48,7 @@ type Options struct {
 	// RankTolerance makes a column aliased if a relative change of that size in the centred
 	// columns would make it depend exactly on earlier ones. Zero means 1e-12. R's lm has 1e-7.
 	RankTolerance float64
-	// Diagnostics asks for Model.Leverages and Model.Standardized.
+	// Diagnostics asks for Model.Leverages, Model.Standardized and Model.CooksDistances.
 	Diagnostics bool
 
 	// Threads bounds the threads of one call. Zero means GOMAXPROCS.
@@ -65,10 +74,13 @@ const (
 	HC3
 	// Clustered errors allow any correlation within each of G clusters. They carry
 	// the factor G/(G − 1)·(n − 1)/(n − rank), and have G − 1 degrees of freedom.
+	// With absorbed effects, the rank there leaves out those that are nested in the clusters.
 	Clustered
+	// HC2 divides each residual by the root of one less its leverage, which is unbiased for equal variances.
+	HC2
 )
 
-var errorsNames = []string{"classical", "hc1", "hc3", "clustered"}
+var errorsNames = []string{"classical", "hc1", "hc3", "clustered", "hc2"}
 
 // String returns the name that the command line uses.
 func (e Errors) String() string { return enum.Name(errorsNames, e) }
@@ -118,6 +130,7 @@ func (given *Options) resolve(rows int) (o Options, _ error) {
 	}
 	err := argument.CheckRanges(badInput,
 		argument.Range{Name: "Errors", Value: float64(o.Errors), Below: float64(len(errorsNames))},
+		argument.Range{Name: "Family", Value: float64(o.Family), Below: float64(len(familyNames))},
 		argument.Range{Name: "Aliased", Value: float64(o.Aliased), Below: float64(len(aliasingNames))},
 		argument.Range{Name: "Ridge", Value: o.Ridge, Below: math.Inf(1)},
 		argument.Range{Name: "Level", Value: o.Level, Below: 1},
@@ -128,8 +141,21 @@ func (given *Options) resolve(rows int) (o Options, _ error) {
 	if err != nil {
 		return o, err
 	}
-	clustered := o.Clusters != nil || o.ClusterColumn != ""
+	const mostWays = 8 // each doubles the work
+	ways := len(o.clusterLabels()) + len(o.clusterColumns())
+	clustered := ways > 0
+	if k := slices.IndexFunc(o.ClusterLabels, func(labels []int) bool { return len(labels) != rows }); k >= 0 {
+		return o, badInput("ClusterLabels", "has %d entries in list %d, and there are %d rows", len(o.ClusterLabels[k]), k, rows)
+	}
 	switch {
+	case ways > mostWays:
+		return o, badInput("Clusters", "are in %d ways, and may be in at most %d", ways, mostWays)
+	case slices.Contains(o.ClusterColumns, ""):
+		return o, badInput("ClusterColumns", "has an empty name")
+	case o.Offsets != nil && len(o.Offsets) != rows:
+		return o, badInput("Offsets", "has %d entries, and there are %d rows", len(o.Offsets), rows)
+	case o.Ridge > 0 && o.Family != Gaussian:
+		return o, badInput("Ridge", "is only for the gaussian family")
 	case o.Weights != nil && len(o.Weights) != rows:
 		return o, badInput("Weights", "has %d entries, and there are %d rows", len(o.Weights), rows)
 	case o.Clusters != nil && len(o.Clusters) != rows:
@@ -138,8 +164,8 @@ func (given *Options) resolve(rows int) (o Options, _ error) {
 		return o, badInput("WeightColumn", "cannot be set beside Weights")
 	case o.Clusters != nil && o.ClusterColumn != "":
 		return o, badInput("ClusterColumn", "cannot be set beside Clusters")
-	case clustered && o.Errors == HC3:
-		return o, badInput("Errors", "cannot be hc3 with clusters, whose errors are of the hc1 kind")
+	case clustered && (o.Errors == HC2 || o.Errors == HC3):
+		return o, badInput("Errors", "cannot be %s with clusters, whose errors are of the hc1 kind", o.Errors)
 	case !clustered && o.Errors == Clustered:
 		return o, badInput("Errors", "is clustered, and no clusters are given")
 	case o.Ridge > 0 && (clustered || o.Errors != Classical):
@@ -153,6 +179,24 @@ func (given *Options) resolve(rows int) (o Options, _ error) {
 	o.Level, o.RankTolerance = cmp.Or(o.Level, 0.95), cmp.Or(o.RankTolerance, 1e-12)
 	o.MaxMemory = cmp.Or(o.MaxMemory, memory.Total()/2)
 	return o, nil
+}
+
+// clusterLabels returns the ways of clustering that are given as labels.
+func (o *Options) clusterLabels() [][]int {
+	if o.Clusters == nil {
+		return o.ClusterLabels
+	}
+	return append([][]int{o.Clusters}, o.ClusterLabels...)
+}
+
+// clusterColumns returns those that are given as columns, each once.
+func (o *Options) clusterColumns() (names []string) {
+	for _, name := range append([]string{o.ClusterColumn}, o.ClusterColumns...) {
+		if name != "" && !slices.Contains(names, name) {
+			names = append(names, name)
+		}
+	}
+	return names
 }
 
 func firstBadWeight(weights []float64) int {

@@ -13,12 +13,13 @@ import (
 )
 
 // Prediction is the model's value for one new row. Unless Status is Predicted, its numbers are NaN.
+// They are on the scale of the response. With absorbed effects there is only the Value.
 type Prediction struct {
 	Value, StdError float64
 	// Lower and Upper bound the mean response.
 	Lower, Upper float64
 	// NewLower and NewUpper bound one new observation, whose variance is taken to be
-	// Sigma²/weight for every kind of standard error.
+	// Sigma²/weight for every kind of standard error. Only the Gaussian family has them.
 	NewLower, NewUpper float64
 
 	Status Status
@@ -40,9 +41,12 @@ const (
 	// NotFinite says that a term is undefined, as the logarithm of 0 is.
 	NotFinite
 	// NotEstimable says that the row breaks a relation which held in every row of the
-	// fit, so that solutions which fit equally well disagree on it.
+	// fit, so that solutions which fit equally well disagree on it. So does a row that joins two
+	// components of the absorbed effects, or that is like the rows which were separated.
 	NotEstimable
 )
+
+const notEstimable = "not estimable from the rows of the fit"
 
 var statusNames = []string{"predicted", "missing-value", "unseen-level", "not-finite", "not-estimable"}
 
@@ -58,7 +62,7 @@ func (s *Status) UnmarshalText(text []byte) error {
 }
 
 // Predict evaluates a model from [Fit] at each row of x. The weights matter only to
-// the intervals for new observations, which are NaN for a weighted fit if weights is nil.
+// the intervals for new observations, which are NaN for a weighted fit if weights is nil. Offsets are taken as zero.
 func (m *Model) Predict(ctx context.Context, x mat.Matrix, weights []float64) ([]Prediction, error) {
 	if err := m.checkCall(ctx); err != nil {
 		return nil, err
@@ -110,18 +114,25 @@ func (m *Model) PredictTable(ctx context.Context, table *Table) ([]Prediction, e
 			return Prediction{Status: statuses[fault], Reason: reason}
 		}
 		data.Row(i, dst)
-		return Prediction{Value: data.Offset(i), Reason: data.Respelt(i)}
+		effect, reason := m.effects.inRow(data.Codes, i, dst)
+		if reason != "" {
+			return Prediction{Status: NotEstimable, Reason: reason}
+		}
+		return Prediction{Value: data.Offset(i) + effect, Reason: data.Respelt(i)}
 	})
 }
 
 // predict evaluates count rows. readRow sets dst to the entries of row i, and returns its offset
-// as the Value, or else the Status that keeps it from being predicted.
+// and its effects as the Value, or else the Status that keeps it from being predicted.
 func (m *Model) predict(ctx context.Context, count int, weights []float64, readRow func(i int, dst *ols.Row) Prediction) ([]Prediction, error) {
 	const bytesPerPrediction = 72
 	if err := (&budget{limit: m.options.MaxMemory}).reserve(bytesPerPrediction * float64(count)); err != nil {
 		return nil, err
 	}
 	predictions, estimator, critical := make([]Prediction, count), m.fit.Estimator(m.variance), m.criticalValue()
+	if m.effects != nil { // whose variances are not known
+		estimator = m.fit.Estimator(nil)
+	}
 	var row ols.Row
 	for i := range predictions {
 		if err := ctx.Err(); err != nil {
@@ -133,8 +144,8 @@ func (m *Model) predict(ctx context.Context, count int, weights []float64, readR
 		case p.Status != Predicted:
 		case rows.FirstNonFinite(row.Values) >= 0:
 			p.Status, p.Reason = NotFinite, "an entry is not finite"
-		case !estimator.IsEstimable(&row):
-			p.Status, p.Reason = NotEstimable, "not estimable from the rows of the fit"
+		case m.effects == nil && !estimator.IsEstimable(&row):
+			p.Status, p.Reason = NotEstimable, notEstimable
 		default:
 			value, stdError = estimator.Estimate(&row)
 		}
@@ -148,6 +159,13 @@ func (m *Model) predict(ctx context.Context, count int, weights []float64, readR
 		p.Lower, p.Upper = p.Value-critical*stdError, p.Value+critical*stdError
 		width := critical * math.Hypot(stdError, deviation)
 		p.NewLower, p.NewUpper = p.Value-width, p.Value+width
+		if f := m.Family; f != Gaussian {
+			p.Value, p.StdError, p.Lower, p.Upper = f.mean(p.Value), f.variance(p.Value)*stdError, f.mean(p.Lower), f.mean(p.Upper)
+		}
+		if p.Status == Predicted && math.IsInf(p.Value, 0) {
+			nan := math.NaN()
+			p = Prediction{nan, nan, nan, nan, nan, nan, NotFinite, "the value is too large for double precision"}
+		}
 		predictions[i] = p
 	}
 	return predictions, nil

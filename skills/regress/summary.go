@@ -1,7 +1,6 @@
 package regress
 
 import (
-	"cmp"
 	"fmt"
 	"math"
 	"slices"
@@ -25,9 +24,11 @@ func (m *Model) Summary(foldAbove int) string {
 		line("%s", m.Formula)
 		line("")
 	}
-	m.writeCoefficients(line, foldAbove)
-	m.writeRelations(line, foldAbove > 0)
-	line("")
+	if len(m.Coefficients) > 0 {
+		m.writeCoefficients(line, foldAbove)
+		m.writeRelations(line, foldAbove > 0)
+		line("")
+	}
 	m.writeMeasures(line)
 	for _, note := range m.Notes {
 		line("Note: %s.", note)
@@ -58,6 +59,9 @@ func (m *Model) writeCoefficients(line printer, foldAbove int) {
 	}
 	tail := 100 * (1 - m.options.Level) / 2
 	grid := [][]string{{"", "Estimate", "Std. error", "t", "P(>|t|)", fmt.Sprintf("%.4g%%", tail), fmt.Sprintf("%.4g%%", 100-tail)}}
+	if m.Family != Gaussian {
+		grid[0][3], grid[0][4] = "z", "P(>|z|)"
+	}
 	if m.variance == nil {
 		grid[0] = grid[0][:2]
 	}
@@ -68,6 +72,8 @@ func (m *Model) writeCoefficients(line printer, foldAbove int) {
 		cells := []string{c.Name, figure(c.Estimate), figure(c.StdError), statistic(c.T), probability(c.P), figure(c.Lower), figure(c.Upper)}
 		if term, folded := folds[j]; folded {
 			cells, remark, j = []string{term.Name}, describeFold(m.Coefficients[term.From:term.To]), term.To-1
+		} else if c.Separated {
+			cells, remark = cells[:1], "separated"
 		} else if math.IsNaN(c.Estimate) {
 			cells, remark = cells[:1], "aliased"
 		} else {
@@ -90,10 +96,12 @@ func (m *Model) writeCoefficients(line printer, foldAbove int) {
 }
 
 func describeFold(coefficients []Coefficient) string {
-	least, most, aliased := math.Inf(1), math.Inf(-1), 0
+	least, most, aliased, separated := math.Inf(1), math.Inf(-1), 0, 0
 	for _, c := range coefficients {
 		if c.Aliased {
 			aliased++
+		} else if c.Separated {
+			separated++
 		}
 		if !math.IsNaN(c.Estimate) {
 			least, most = min(least, c.Estimate), max(most, c.Estimate)
@@ -106,12 +114,20 @@ func describeFold(coefficients []Coefficient) string {
 	if aliased > 0 {
 		description += fmt.Sprintf(", %d aliased", aliased)
 	}
+	if separated > 0 {
+		description += fmt.Sprintf(", %d separated", separated)
+	}
 	return description
 }
 
 func (m *Model) writeRelations(line printer, fold bool) {
 	const listed = 8
-	aliased, shown := len(m.Coefficients)-m.Rank, 0
+	aliased, shown := 0, 0
+	for _, c := range m.Coefficients {
+		if c.Aliased {
+			aliased++
+		}
+	}
 	if aliased == 0 {
 		return
 	}
@@ -144,34 +160,94 @@ func (m *Model) writeMeasures(line printer) {
 	if name := m.options.WeightColumn; name != "" {
 		observations += " by " + name
 	}
-	if zeroWeight := len(m.Rows) - m.Observations; zeroWeight > 0 {
+	if zeroWeight := len(m.Rows) - m.Observations - m.Separated; zeroWeight > 0 {
 		observations += fmt.Sprintf("; %d more of weight 0", zeroWeight)
+	}
+	if m.Separated > 0 {
+		observations += fmt.Sprintf("; %d more separated", m.Separated)
 	}
 	if m.Dropped > 0 {
 		observations += fmt.Sprintf("; %d dropped for missing values (%s)", m.Dropped, m.missing)
 	}
 	field := func(name, format string, args ...any) { line("%-17s"+format, append([]any{name}, args...)...) }
 	field("Observations", "%s", observations)
-	field("Rank", "%d of %d columns", m.Rank, len(m.Coefficients))
-	if m.DegreesOfFreedom > 0 {
-		field("Residuals", "%s", m.quartiles())
-		field("Residual s.e.", "%s on %.8g degrees of freedom", figure(m.Sigma), math.Round(100*m.DegreesOfFreedom)/100)
+	if m.Absorbed == nil {
+		field("Rank", "%d of %d columns", m.Rank, len(m.Coefficients))
+	} else {
+		described, levels := m.describeAbsorbed()
+		field("Absorbed", "%s", described)
+		field("Rank", "%d of %d columns, and %d of %d effects", m.Rank-m.AbsorbedRank, len(m.Coefficients), m.AbsorbedRank, levels)
 	}
-	about := ""
-	if !m.intercept {
-		about = " (about zero, as there is no intercept)"
-	}
-	field("R²", "%s, adjusted %s%s", figure(m.RSquared), figure(m.AdjustedRSquared), about)
-	if f := m.F; !math.IsNaN(f.Value) {
-		field("F", "%s on %.0f and %.0f degrees of freedom, P %s", figure(f.Value), f.NumeratorDF, f.DenominatorDF, probability(f.P))
+	if m.Family == Gaussian {
+		m.writeLinearMeasures(field)
+	} else {
+		m.writeLikelihood(field)
 	}
 	switch {
 	case m.options.Ridge > 0:
 		field("Ridge", "%g, which biases the estimates: no standard errors or tests are given", m.options.Ridge)
 	case m.Errors == Clustered:
-		field("Standard errors", "clustered by %s: %d clusters, so t has %d degrees of freedom", cmp.Or(m.options.ClusterColumn, "label"), m.Clusters, m.Clusters-1)
+		field("Standard errors", "%s", m.describeClusters())
 	case m.Errors != Classical:
 		field("Standard errors", "robust to unequal variances (%s)", strings.ToUpper(m.Errors.String()))
+	}
+}
+
+func (m *Model) describeAbsorbed() (description string, levels int) {
+	var parts []string
+	for _, f := range m.Absorbed {
+		part := fmt.Sprintf("%s: %s", f.Name, plural(f.Levels, "level"))
+		if f.Components > 1 {
+			part += fmt.Sprintf(" in %d components", f.Components)
+		}
+		parts, levels = append(parts, part), levels+f.Levels
+	}
+	return strings.Join(parts, "; "), levels
+}
+
+func plural(count int, noun string) string {
+	if count == 1 {
+		return "1 " + noun
+	}
+	return fmt.Sprintf("%d %ss", count, noun)
+}
+
+func (m *Model) describeClusters() string {
+	columns := m.options.ClusterColumns
+	names, counts := append(slices.Repeat([]string{"label"}, len(m.ClusterCounts)-len(columns)), columns...), []string{}
+	for _, count := range m.ClusterCounts {
+		counts = append(counts, strconv.Itoa(count))
+	}
+	description := fmt.Sprintf("clustered by %s: %s clusters", strings.Join(names, " and "), strings.Join(counts, " and "))
+	if m.Family == Gaussian && m.Clusters > 1 {
+		description += fmt.Sprintf(", so t has %d degrees of freedom", m.Clusters-1)
+	}
+	return description
+}
+
+func (m *Model) writeLinearMeasures(field func(name, format string, args ...any)) {
+	if m.DegreesOfFreedom > 0 {
+		field("Residuals", "%s", m.quartiles())
+		field("Residual s.e.", "%s on %.8g degrees of freedom", figure(m.Sigma), math.Round(100*m.DegreesOfFreedom)/100)
+	}
+	more := ""
+	if m.Absorbed != nil {
+		more = ", within " + figure(m.WithinRSquared)
+	} else if !m.intercept {
+		more = " (about zero, as there is no intercept)"
+	}
+	field("R²", "%s, adjusted %s%s", figure(m.RSquared), figure(m.AdjustedRSquared), more)
+	if f := m.F; !math.IsNaN(f.Value) {
+		field("F", "%s on %.0f and %.0f degrees of freedom, P %s", figure(f.Value), f.NumeratorDF, f.DenominatorDF, probability(f.P))
+	}
+}
+
+func (m *Model) writeLikelihood(field func(name, format string, args ...any)) {
+	field("Family", "%s, with the %s link; %s", m.Family, m.Family.linkName(), plural(m.Iterations, "iteration"))
+	field("Deviance", "%s on %.0f degrees of freedom; %s for the null model", figure(m.Deviance), m.DegreesOfFreedom, figure(m.NullDeviance))
+	field("Log-likelihood", "%s; AIC %s, BIC %s", figure(m.LogLikelihood), figure(m.AIC), figure(m.BIC))
+	if f := m.F; !math.IsNaN(f.Value) {
+		field("Wald's χ²", "%s on %.0f degrees of freedom, P %s", figure(f.Value*f.NumeratorDF), f.NumeratorDF, probability(f.P))
 	}
 }
 

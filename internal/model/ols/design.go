@@ -21,6 +21,7 @@ type coordinates struct {
 	shift, scale []float64
 
 	norm      []float64 // of each working column
+	size      []float64 // the same, or the norm of its centred original
 	noise     []float64 // the norm of the rounding errors that it may hold
 	tolerance []float64 // the norm of a perturbation of it that counts as negligible
 }
@@ -79,8 +80,38 @@ func (c *columnStats) add(v, weight float64) {
 	}
 }
 
-// eachRow visits the rows of [X y]. Those of weight zero are empty.
-func (f *Fit) eachRow(ctx context.Context, p *Problem, visit func(i int, row *Row)) error {
+// Spread is the weighted root mean square of a column about its mean, and that of the rounding errors it may hold.
+type Spread struct{ Deviation, Noise float64 }
+
+// SpreadOf measures a column. Nil weights mean ones.
+func SpreadOf(column, weights []float64) Spread {
+	largest, unit := 1.0, math.Ldexp(1, min(-vector.Exponent(vector.MaxAbs(column)), 1000))
+	if weights != nil {
+		largest = slices.Max(weights)
+	}
+	weight := func(i int) float64 {
+		if weights == nil {
+			return 1
+		}
+		return weights[i] / largest
+	}
+	var total, mean, excess, squares float64
+	inexact := false
+	for i, v := range column {
+		total, mean, inexact = total+weight(i), mean+weight(i)*(v*unit), inexact || !isWhole(v)
+	}
+	mean /= total
+	for i, v := range column {
+		d := v*unit - mean
+		excess, squares = excess+weight(i)*d, squares+weight(i)*d*d
+	}
+	s := Spread{Deviation: math.Sqrt(max(squares-excess*excess/total, 0)/total) / unit}
+	s.Noise = dataNoise * (s.Deviation + vector.Indicator(inexact)*math.Abs(mean)/unit)
+	return s
+}
+
+// eachRow visits the rows of [X y]. Those of weight zero are empty. It stops when visit returns false.
+func (f *Fit) eachRow(ctx context.Context, p *Problem, visit func(i int, row *Row) bool) error {
 	const betweenChecks = 1 << 10
 	var row Row
 	for i, y := range p.Y {
@@ -97,7 +128,9 @@ func (f *Fit) eachRow(ctx context.Context, p *Problem, visit func(i int, row *Ro
 		if k := rows.FirstNonFinite(row.Values); k >= 0 {
 			return &rows.NonFiniteError{Row: i, Col: row.Cols[k], Value: row.Values[k]}
 		}
-		visit(i, &row)
+		if !visit(i, &row) {
+			break
+		}
 	}
 	return nil
 }
@@ -114,11 +147,12 @@ func (f *Fit) copyDesign(ctx context.Context, p *Problem) error {
 		}
 	}
 	columns, entries := make([]columnStats, f.x.cols), 0
-	err := f.eachRow(ctx, p, func(i int, row *Row) {
+	err := f.eachRow(ctx, p, func(i int, row *Row) bool {
 		entries += len(row.Cols)
 		for k, j := range row.Cols {
 			columns[j].add(row.Values[k], f.rootWeights[i]*f.rootWeights[i])
 		}
+		return true
 	})
 	if err != nil {
 		return err
@@ -131,11 +165,12 @@ func (f *Fit) copyDesign(ctx context.Context, p *Problem) error {
 	if err := f.x.allocate(len(p.Y)+penalised, entries+2*penalised); err != nil {
 		return err
 	}
-	err = f.eachRow(ctx, p, func(i int, row *Row) {
+	err = f.eachRow(ctx, p, func(i int, row *Row) bool {
 		for k, j := range row.Cols {
 			row.Values[k] = (row.Values[k]*f.scale[j] - f.shift[j]*f.scale[j]) * f.rootWeights[i]
 		}
 		f.x.setRow(i, row)
+		return true
 	})
 	if err != nil {
 		return err
@@ -171,6 +206,9 @@ func (f *Fit) chooseCoordinates(p *Problem, columns []columnStats, penalty float
 		if j < p.Cols {
 			c.largest = max(c.largest, penalty)
 		}
+		if p.Originals != nil { // what is left may be rounding errors, or nothing
+			c.largest = max(c.largest, p.Originals[j].Deviation, p.Originals[j].Noise)
+		}
 		f.scale[j] = math.Ldexp(1, min(-vector.Exponent(c.largest), 1000))
 	}
 }
@@ -189,12 +227,18 @@ func (f *Fit) measure(ctx context.Context, p *Problem, columns []columnStats) (e
 		return err
 	}
 	f.noise, f.tolerance = make([]float64, len(columns)), make([]float64, len(columns))
+	f.size = slices.Clone(f.norm)
+	rootTotal := vector.Norm(f.rootWeights)
 	for j, c := range columns {
 		f.noise[j] = dataNoise * f.norm[j]
 		if c.inexact {
 			f.noise[j] += dataNoise * math.Abs(f.shift[j]*f.scale[j]) * math.Sqrt(c.weight)
 		}
-		f.tolerance[j] = f.noise[j] + max(p.Tolerance-dataNoise, 0)*f.norm[j]
+		if p.Originals != nil {
+			f.size[j] = max(f.size[j], p.Originals[j].Deviation*f.scale[j]*rootTotal)
+			f.noise[j] = max(f.noise[j], p.Originals[j].Noise*f.scale[j]*rootTotal)
+		}
+		f.tolerance[j] = f.noise[j] + max(p.Tolerance-dataNoise, 0)*f.size[j]
 	}
 	return nil
 }

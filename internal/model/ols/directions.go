@@ -30,10 +30,10 @@ func nullSpace(dependencies []dependency, cols int) (n directions) {
 }
 
 // Confine finds the columns, and the given sums of columns, that are nonzero in only one
-// cluster. The fit absorbs that cluster's error along such a direction, so the residuals
-// cannot estimate its variance. A function with a component along one of them then has a
-// standard error of NaN under v.
-func (f *Fit) Confine(ctx context.Context, v *Variance, p *Problem, clusters []int, sums []*Row) error {
+// cluster of one of the clusterings. The fit absorbs that cluster's error along such a direction,
+// so the residuals cannot estimate its variance. A function with a component along one of them
+// then has a standard error of NaN under v. It returns which of the columns are confined.
+func (f *Fit) Confine(ctx context.Context, v *Variance, p *Problem, clusterings [][]int32, sums []*Row) ([]bool, error) {
 	var all, confined triplets
 	for j := range p.Cols {
 		all.add(j, j, 1)
@@ -45,29 +45,35 @@ func (f *Fit) Confine(ctx context.Context, v *Variance, p *Problem, clusters []i
 	}
 	const none, several = -1, -2
 	count := p.Cols + len(sums)
-	byColumn, onlyCluster, values := all.csr(f.x.cols, count), slices.Repeat([]int{none}, count), newAccumulator(count)
-	err := f.eachRow(ctx, p, func(i int, row *Row) {
+	ways := len(clusterings)
+	byColumn, onlyCluster, values := all.csr(f.x.cols, count), slices.Repeat([]int32{none}, count*ways), newAccumulator(count)
+	undecided := len(onlyCluster)
+	err := f.eachRow(ctx, p, func(i int, row *Row) bool {
 		values.reset()
 		for k, j := range row.Cols {
 			values.addRow(byColumn, j, row.Values[k])
 		}
 		for _, k := range values.touched {
-			if values.values[k] == 0 || onlyCluster[k] == clusters[i] {
-				continue
-			} else if onlyCluster[k] == none {
-				onlyCluster[k] = clusters[i]
-			} else {
-				onlyCluster[k] = several
+			for way, clusters := range clusterings {
+				switch only := &onlyCluster[k*ways+way]; {
+				case values.values[k] == 0 || *only == clusters[i] || *only == several:
+				case *only == none:
+					*only = clusters[i]
+				default:
+					*only, undecided = several, undecided-1
+				}
 			}
 		}
+		return undecided > 0
 	})
+	isConfined := make([]bool, count)
 	for i, k := range all.cols {
-		if onlyCluster[k] >= 0 {
+		if isConfined[k] = slices.Max(onlyCluster[k*ways:][:ways]) >= 0; isConfined[k] {
 			confined.add(all.rows[i], k, all.values[i])
 		}
 	}
 	v.confined = directions{confined.csr(f.x.cols, count), make([]float64, count)}
-	return err
+	return isConfined[:p.Cols], err
 }
 
 // probe tests functions against directions. It serves one goroutine.

@@ -3,6 +3,7 @@ package ols
 import (
 	"context"
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -27,7 +28,11 @@ func (f *Fit) Estimator(v *Variance) *Estimator {
 	e := &Estimator{fit: f, variance: v, function: newAccumulator(len(f.scale)),
 		null: f.null.probe(), basis: make([]float64, f.basis.Cols), partners: make([]float64, f.basis.Cols)}
 	if v != nil {
-		e.absorbedProduct, e.confined = newAccumulator(v.absorbed.Cols), v.confined.probe()
+		width := v.absorbed.Cols
+		for _, other := range v.others {
+			width = max(width, other.absorbed.Cols)
+		}
+		e.absorbedProduct, e.confined = newAccumulator(width), v.confined.probe()
 	}
 	return e
 }
@@ -87,9 +92,18 @@ func (e *Estimator) varianceOfFunction() float64 {
 	if v.classical {
 		return v.multiple * plain
 	}
-	variance := e.quadratic(v)
+	variance := e.signedVariance()
 	if v.fullLeverage != nil && e.quadratic(v.fullLeverage) > negligible*plain || variance < v.floor*plain {
 		return math.NaN()
+	}
+	return variance
+}
+
+// signedVariance sums the terms of the variance, once e.basis is set.
+func (e *Estimator) signedVariance() float64 {
+	variance := e.quadratic(e.variance)
+	for _, other := range e.variance.others {
+		variance += e.quadratic(other)
 	}
 	return variance
 }
@@ -119,29 +133,51 @@ func (e *Estimator) setAbsorbedProduct(v *Variance) {
 // Correlations returns the correlation matrix of some estimable functions. Its entries mean
 // nothing for one that has no standard error. The estimator must have a variance.
 func (e *Estimator) Correlations(ctx context.Context, k kernel.Set, functions []Row) (kernel.Dense, error) {
-	n, v := len(functions), e.variance
-	c, deviations := kernel.NewDense(n, n), make([]float64, n)
-	basis, partners := kernel.NewDense(n, len(e.basis)), kernel.NewDense(n, len(e.basis))
-	var absorbedProducts triplets
-	for i := 0; i < n && ctx.Err() == nil; i++ {
-		e.load(&functions[i])
-		deviations[i] = math.Sqrt(e.varianceOfFunction() / v.multiple)
-		copy(basis.Row(i), e.basis)
-		e.times(partners.Row(i), v.partner)
-		e.setAbsorbedProduct(v)
-		for _, j := range e.absorbedProduct.touched {
-			absorbedProducts.add(j, i, e.absorbedProduct.values[j])
-		}
+	c, _ := e.covariances(ctx, k, functions, e.variance)
+	deviations := make([]float64, c.Rows)
+	for i := range deviations {
+		deviations[i] = math.Sqrt(c.At(i, i))
 	}
-	k.Gemm(kernel.AsIs, kernel.Transposed, 1, partners, basis, 0, c)
-	s := absorbedProducts.csr(v.absorbed.Cols, n)
-	k.SpGEMM(c, s.Transpose(), s)
-	for i := range n {
-		for j := range i + 1 {
-			correlation := (c.At(i, j) + c.At(j, i)) / 2 / deviations[i] / deviations[j]
-			c.Set(i, j, correlation)
-			c.Set(j, i, correlation)
-		}
-	}
+	divideBothSides(c, deviations)
 	return c, ctx.Err()
+}
+
+func divideBothSides(c kernel.Dense, divisors []float64) {
+	for i, d := range divisors {
+		floats.Div(c.Row(i), divisors)
+		floats.Scale(1/d, c.Row(i))
+	}
+}
+
+// covariances returns the covariance matrix under v of the functions, each over its unit, and those units.
+func (e *Estimator) covariances(ctx context.Context, k kernel.Set, functions []Row, v *Variance) (c kernel.Dense, units []float64) {
+	n := len(functions)
+	c, units = kernel.NewDense(n, n), make([]float64, n)
+	basis, partners := kernel.NewDense(n, len(e.basis)), kernel.NewDense(n, len(e.basis))
+	for _, term := range slices.Concat([]*Variance{v}, v.others) {
+		var absorbedProducts triplets
+		for i := 0; i < n && ctx.Err() == nil; i++ {
+			e.load(&functions[i])
+			units[i] = e.unit
+			e.times(basis.Row(i), e.fit.basis)
+			e.times(partners.Row(i), term.partner)
+			e.setAbsorbedProduct(term)
+			for _, j := range e.absorbedProduct.touched {
+				absorbedProducts.add(j, i, e.absorbedProduct.values[j])
+			}
+		}
+		k.Gemm(kernel.AsIs, kernel.Transposed, term.multiple, partners, basis, 1, c)
+		s := absorbedProducts.csr(term.absorbed.Cols, n)
+		transposed := s.Transpose()
+		floats.Scale(term.multiple, transposed.Value)
+		k.SpGEMM(c, transposed, s)
+	}
+	for i := range n {
+		for j := range i {
+			mean := (c.At(i, j) + c.At(j, i)) / 2
+			c.Set(i, j, mean)
+			c.Set(j, i, mean)
+		}
+	}
+	return c, units
 }

@@ -1,6 +1,7 @@
 package ols
 
 import (
+	"cmp"
 	"context"
 	"math"
 	"slices"
@@ -77,7 +78,16 @@ func (f *Fit) factor(ctx context.Context, p *Problem, deferred []bool, staged bo
 		}
 	}
 	copy(f.rowSquares, f.diagonal)
-	if f.basis, err = f.x.newDense(f.x.cols, min(len(s.pending)+len(setAside), f.x.height())); err != nil {
+	width := min(len(s.pending)+len(setAside), f.x.height())
+	need := 8*float64(f.x.cols)*float64(width) + float64(p.Sandwiches)*sandwichBytes(f.x.cols, width)
+	if costly(len(s.pending)) {
+		need += 8 * float64(len(s.pending)) * float64(len(s.pending)+s.to-s.from)
+	}
+	// A refusal comes before the work, and tells the whole need.
+	if err := cmp.Or(f.x.reserve(need), f.x.reserve(-need)); err != nil {
+		return nil, err
+	}
+	if f.basis, err = f.x.newDense(f.x.cols, width); err != nil {
 		return nil, err
 	}
 	if costly(len(s.pending)) {

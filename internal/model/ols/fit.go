@@ -60,6 +60,11 @@ type Problem struct {
 
 	// Tolerance is the relative change in the centred columns that counts as negligible.
 	Tolerance float64
+	// Originals, unless nil, says that the columns of [X y] are what a projection has left
+	// of larger ones. What is negligible in each is then judged by its original.
+	Originals []Spread
+	// Sandwiches is how many the caller will ask for. Their memory is checked with that of the factor.
+	Sandwiches int
 
 	Kernels  kernel.Set
 	Reserve  func(bytes float64) error    // is asked before each large allocation; a negative size is given back
@@ -134,4 +139,4 @@ func (f *Fit) Residuals() []float64 {
 
 // Inflation returns the norm of the centred column j over that of its part which
 // the other columns do not explain: the root of the variance inflation factor.
-func (f *Fit) Inflation(j int) float64 { return f.norm[j] * math.Sqrt(f.rowSquares[j]) }
+func (f *Fit) Inflation(j int) float64 { return f.size[j] * math.Sqrt(f.rowSquares[j]) }

@@ -163,6 +163,10 @@ func checkInference(t *testing.T, d *design, f *Fit, want exact) {
 		}
 	}
 	sigma, ones := vector.Norm(want.residuals), slices.Repeat([]float64{1}, n)
+	codes := make([]int32, n)
+	for i, c := range clusters {
+		codes[i] = int32(c)
+	}
 	for name, c := range map[string]struct {
 		variance *Variance
 		factors  []float64
@@ -171,7 +175,7 @@ func checkInference(t *testing.T, d *design, f *Fit, want exact) {
 		"classical": {f.Classical(1), slices.Repeat([]float64{sigma}, n), single},
 		"White":     {must(f.White(ctx, leverages, 0, 1)), want.residuals, single},
 		"HC3":       {must(f.White(ctx, leverages, 1, 1)), jackknife, single},
-		"clustered": {must(f.Clustered(ctx, clusters, 7, 1)), want.residuals, clusters},
+		"clustered": {must(f.Clustered(ctx, codes, 7, 1)), want.residuals, clusters},
 	} {
 		estimator := f.Estimator(c.variance)
 		for j, function := range f.Coefficients() {

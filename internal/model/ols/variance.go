@@ -21,6 +21,9 @@ type Variance struct {
 	squares  []float64 // of the norm of each row of absorbed
 	partner  kernel.Dense
 
+	// others are further terms of the same form, whose multiples may be negative.
+	others []*Variance
+
 	classical bool // partner is T
 	// A variance under floor times the function's variance for σ = 1 is rounding error.
 	// The effect of a cluster, for one, has a clustered variance of zero.
@@ -43,13 +46,23 @@ func newVariance(multiple float64, absorbed kernel.CSR, partner kernel.Dense) *V
 
 // Classical returns σ²(XᵀWX)⁻¹.
 func (f *Fit) Classical(df float64) *Variance {
+	return f.inverseGram(floats.Dot(f.residuals, f.residuals) / df)
+}
+
+// InverseInformation returns (XᵀWX)⁻¹, for weights that are the inverse variances themselves.
+func (f *Fit) InverseInformation() *Variance {
+	sigma := f.scale[f.response()] / f.maxRootWeight
+	return f.inverseGram(sigma * sigma)
+}
+
+func (f *Fit) inverseGram(multiple float64) *Variance {
 	var t triplets
 	for j, d := range f.diagonal {
 		if d > 0 {
 			t.add(j, j, math.Sqrt(d))
 		}
 	}
-	v := newVariance(floats.Dot(f.residuals, f.residuals)/df, t.csr(f.x.cols, f.x.cols), f.basis)
+	v := newVariance(multiple, t.csr(f.x.cols, f.x.cols), f.basis)
 	v.classical = true
 	return v
 }
@@ -85,7 +98,7 @@ func (f *Fit) eachAbsorbed(m matrix, visit func(i, j int, v float64)) {
 }
 
 // White returns the given multiple of White's heteroskedasticity-consistent estimate,
-// with each residual divided by a power of one less its leverage: 0 for HC1, 1 for HC3.
+// with each residual divided by a power of one less its leverage: 0 for HC1, ½ for HC2, 1 for HC3.
 func (f *Fit) White(ctx context.Context, leverages []float64, power, multiple float64) (*Variance, error) {
 	factors, exact := make([]float64, f.observed), make([]float64, f.observed)
 	for i, h := range leverages {
@@ -104,16 +117,25 @@ func (f *Fit) White(ctx context.Context, leverages []float64, power, multiple fl
 
 // Clustered returns the given multiple of Liang and Zeger's estimate. The rows'
 // clusters are numbered from 0 to count − 1.
-func (f *Fit) Clustered(ctx context.Context, clusters []int, count int, multiple float64) (*Variance, error) {
-	members := kernel.FromTriplets(count, f.observed, clusters, vector.Range(f.observed), f.residuals)
+func (f *Fit) Clustered(ctx context.Context, clusters []int32, count int, multiple float64) (*Variance, error) {
 	scores := f.x
 	if !f.x.isSparse {
 		var err error
 		if scores.dense, err = f.x.newDense(count, f.x.cols); err != nil {
 			return nil, err
 		}
-		f.x.k.SpMM(scores.dense, members, f.x.dense)
+		for i, c := range clusters {
+			sum := scores.dense.Row(int(c))
+			for j, v := range f.x.dense.Row(i) {
+				sum[j] += f.residuals[i] * v
+			}
+		}
 	} else {
+		labels := make([]int, len(clusters))
+		for i, c := range clusters {
+			labels[i] = int(c)
+		}
+		members := kernel.FromTriplets(count, f.observed, labels, vector.Range(f.observed), f.residuals)
 		if err := f.x.reserve(16 * float64(f.x.sparse.Entries())); err != nil {
 			return nil, err
 		}
@@ -131,11 +153,13 @@ func (f *Fit) Clustered(ctx context.Context, clusters []int, count int, multiple
 	return f.sandwich(ctx, scores, slices.Repeat([]float64{1}, count), multiple)
 }
 
+func sandwichBytes(cols, width int) float64 { return 8 * float64(cols+width) * float64(width) }
+
 // sandwich returns multiple·B·SᵀS·B, where S = diag(factors)·scores, and B is the
 // inverse Gram matrix diag(diagonal) + T·Tᵀ.
 func (f *Fit) sandwich(ctx context.Context, scores matrix, factors []float64, multiple float64) (*Variance, error) {
 	t := f.basis
-	if err := f.x.reserve(8*float64(t.Rows+t.Cols)*float64(t.Cols) + 40*float64(len(factors))); err != nil {
+	if err := f.x.reserve(sandwichBytes(t.Rows, t.Cols) + 40*float64(len(factors))); err != nil {
 		return nil, err
 	}
 	partner, meat := kernel.NewDense(t.Rows, t.Cols), kernel.NewDense(t.Cols, t.Cols)
