@@ -26,6 +26,9 @@ type Column struct {
 // without stray words among them.
 func (c *Column) IsText() bool { return c.isText }
 
+// HasNumbers reports whether arithmetic can use the column, as it can one of TRUE and FALSE.
+func (c *Column) HasNumbers() bool { return c.fault == nil }
+
 // NewNumbers returns a column of values, in which NaN is missing.
 func NewNumbers(name string, values []float64) *Column {
 	return &Column{Name: name, spelt: spelt{values: values}}

@@ -153,42 +153,49 @@ func (f *Factor) isCompact() bool {
 	return int(next) == len(f.Levels)
 }
 
-// wholeNumbers returns as a factor a column of identifiers or years: whole numbers, plainly written,
-// which are so close together that a table can stand in for a hash map. For any other it returns nil.
+// wholeNumbers returns as a factor a column of identifiers or years: whole numbers, plainly written, so
+// that their values tell all that their spellings would. For any other column it returns nil.
 func (s *spelt) wholeNumbers() *Factor {
-	least, most := math.Inf(1), math.Inf(-1)
+	least, most := int64(math.MaxInt64), int64(math.MinInt64)
 	for i, v := range s.values {
-		switch {
-		case math.IsNaN(v):
+		if math.IsNaN(v) {
 			continue
-		case s.shapes != nil && s.shapes[i] != 0, !(math.Abs(v) < 1<<53), v != float64(int64(v)):
+		}
+		if s.shapes != nil && s.shapes[i] != 0 || math.Abs(v) >= 1<<53 || v != float64(int64(v)) {
 			return nil
 		}
-		if v < least {
-			least = v
-		}
-		if v > most {
-			most = v
-		}
+		least, most = min(least, int64(v)), max(most, int64(v))
 	}
-	if most < least || most-least > min(4*float64(len(s.values))+1<<12, 1<<28) {
-		return nil
+	// Both hold a code plus 1. If the numbers are close together, a table saves the hashing.
+	var table []int32
+	hashed := map[int64]int32{}
+	if least <= most && most-least < min(4*int64(len(s.values))+1<<12, 1<<28) {
+		table = make([]int32, most-least+1)
 	}
 	f := &Factor{Codes: make([]int32, len(s.values))}
-	codes := make([]int32, int(most-least)+1) // plus 1
 	var names []byte
-	count := int32(0)
+	var count int32
 	for i, v := range s.values {
 		if math.IsNaN(v) {
 			f.Codes[i] = -1
 			continue
 		}
-		code := &codes[int(v-least)]
-		if *code == 0 {
-			count++
-			*code, names = count, append(strconv.AppendInt(names, int64(v), 10), ' ')
+		var code int32
+		if table != nil {
+			code = table[int64(v)-least]
+		} else {
+			code = hashed[int64(v)]
 		}
-		f.Codes[i] = *code - 1
+		if code == 0 {
+			count++
+			code, names = count, append(strconv.AppendInt(names, int64(v), 10), ' ')
+			if table != nil {
+				table[int64(v)-least] = code
+			} else {
+				hashed[int64(v)] = code
+			}
+		}
+		f.Codes[i] = code - 1
 	}
 	f.Levels = strings.Fields(string(names)) // in one allocation
 	return f

@@ -73,6 +73,7 @@ func Read(ctx context.Context, r io.Reader, name string, opts Options) (*Frame, 
 
 func (u *unwrapping) finish(f *Frame, name string) *Frame {
 	f.Source, f.Notes = name, append(u.notes, f.Notes...)
+	f.updateIndex()
 	return f
 }
 

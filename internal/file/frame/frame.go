@@ -20,6 +20,44 @@ type Frame struct {
 	Notes   []string // what the reader decided that a person should know
 
 	runs []run // nil if there is no file
+
+	// index maps a name to its place among the first indexed Columns, or to −1 if several have it.
+	index   map[string]int
+	indexed int
+}
+
+// Add appends a column and its name, so that [Frame.Column] finds it in constant time.
+func (f *Frame) Add(c *Column) {
+	f.Columns, f.Names = append(f.Columns, c), append(f.Names, c.Name)
+	f.updateIndex()
+}
+
+func (f *Frame) updateIndex() {
+	if f.index == nil {
+		f.index = make(map[string]int, len(f.Columns))
+	}
+	for ; f.indexed < len(f.Columns); f.indexed++ {
+		name, place := f.Columns[f.indexed].Name, f.indexed
+		if _, repeated := f.index[name]; repeated {
+			place = -1
+		}
+		f.index[name] = place
+	}
+}
+
+// find returns the column of a name, or nil, unless that name is repeated.
+func (f *Frame) find(name string) (found *Column, repeated bool) {
+	if j, ok := f.index[name]; ok && j < 0 {
+		return nil, true
+	} else if ok && j < f.indexed && f.Columns[j].Name == name { // a copy of the frame may have added to the index
+		found = f.Columns[j]
+	}
+	for _, c := range f.Columns[f.indexed:] {
+		if c.Name == name {
+			found, repeated = c, found != nil
+		}
+	}
+	return found, repeated
 }
 
 // run is a row, and those after it, that are on consecutive lines.
@@ -50,7 +88,13 @@ func (f *Frame) Place(row int) string {
 }
 
 // Has reports whether there is a column of that name.
-func (f *Frame) Has(name string) bool { return slices.Contains(f.Names, name) }
+func (f *Frame) Has(name string) bool {
+	if f.indexed == len(f.Names) && f.indexed == len(f.Columns) {
+		c, repeated := f.find(name)
+		return c != nil || repeated
+	}
+	return slices.Contains(f.Names, name)
+}
 
 // Column returns the only column of that name, or suggests another name.
 func (f *Frame) Column(name string) (*Column, error) {
@@ -58,17 +102,16 @@ func (f *Frame) Column(name string) (*Column, error) {
 	if source == "" {
 		source = "the table"
 	}
-	named := func(c *Column) bool { return c.Name == name }
-	j := slices.IndexFunc(f.Columns, named)
+	c, repeated := f.find(name)
 	switch {
-	case j < 0 && f.Has(name):
-		return nil, fmt.Errorf("column %s of %s was not read", text.Quote(name), source)
-	case j < 0:
-		return nil, fmt.Errorf("%s has no column %s%s", source, text.Quote(name), text.Suggest(name, f.Names))
-	case slices.ContainsFunc(f.Columns[j+1:], named):
+	case repeated:
 		return nil, fmt.Errorf("%s has more than one column named %s", source, text.Quote(name))
+	case c != nil:
+		return c, nil
+	case f.Has(name):
+		return nil, fmt.Errorf("column %s of %s was not read", text.Quote(name), source)
 	}
-	return f.Columns[j], nil
+	return nil, fmt.Errorf("%s has no column %s%s", source, text.Quote(name), text.Suggest(name, f.Names))
 }
 
 // Numbers returns a column's values, with NaN for the missing ones, or else an
@@ -105,8 +148,13 @@ func (f *Frame) MostlyMissing(names []string, complete int) string {
 			worst, most = c.Name, lacks
 		}
 	}
+	return MostlyDropped(f.Rows-complete, f.Rows, worst, most)
+}
+
+// MostlyDropped is the warning of [Frame.MostlyMissing].
+func MostlyDropped(dropped, rows int, worst string, lacks int) string {
 	return fmt.Sprintf("most rows were dropped, %d of %d, and column %s lacks a value in %d. If a mark such as NA is a value there, "+
-		"state which marks mean a missing one (--na)", f.Rows-complete, f.Rows, text.Quote(worst), most)
+		"state which marks mean a missing one (--na)", dropped, rows, text.Quote(worst), lacks)
 }
 
 // Complete holds the rows of some numeric columns in which no value is missing.

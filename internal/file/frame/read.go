@@ -7,7 +7,6 @@ import (
 	"errors"
 	"fmt"
 	"os"
-	"slices"
 	"strings"
 	"unicode"
 
@@ -89,6 +88,10 @@ func (f *Frame) nameColumns(header []string, width int, opts Options) (kept []*c
 	if header == nil {
 		f.Notes = append(f.Notes, "found no header, and named the columns V1, V2 and so on")
 	}
+	wanted := make(map[string]bool, len(opts.Columns))
+	for _, name := range opts.Columns {
+		wanted[name] = true
+	}
 	for j := range width {
 		name, labels := fmt.Sprint("V", j+1), false
 		if j < len(header) && header[j] != "" {
@@ -99,7 +102,7 @@ func (f *Frame) nameColumns(header []string, width int, opts Options) (kept []*c
 		} else if header != nil && j == width-1 {
 			f.Notes = append(f.Notes, "named the last column "+name+": if it is the first that has no name, the others are one place off")
 		}
-		if f.Names = append(f.Names, name); opts.All && !labels || slices.Contains(opts.Columns, name) {
+		if f.Names = append(f.Names, name); opts.All && !labels || wanted[name] {
 			kept = append(kept, &cells{index: j})
 		}
 	}

@@ -32,6 +32,8 @@ func TestValues(t *testing.T) {
 		"-x^2": -9, "(-x)**2": 9, "2^x^2": 512, "2^-1*4": 2, "1 - 2 - x": -4, "12/x/2": 2, "-a*b + +x": -7,
 		"`odd name` − .5e1": -2, "cos(pi)": -1, "np.log(8, base = 2)": 3, "max(x - b, 0)": 0,
 		"(x > a) + (x == 3 & !b < 1)": 2, "I(a + 1.)": 3,
+		"ifelse(x > a, b, NA) + ifelse(0, log(-1), 1)": 6, "(NA & 0) + 2*(NA | 1) + 4*(1 && x || NA)": 6,
+		"(x %in% c(1, 3)) + 2*(x %in% 4:9) + 4*(NA %in% 1) + 8*(x %in% seq(9, 0, by = -3))": 9,
 	} {
 		got := []float64{0}
 		if mustCompile(t, source, 3).Eval(got, []float64{2, 5}); math.Abs(got[0]-want) > 1e-15 {
@@ -72,6 +74,7 @@ func TestDerivativesAgreeWithDifferences(t *testing.T) {
 func TestDerivativesAtAwkwardPoints(t *testing.T) {
 	for source, want := range map[string][2]float64{ // at x = 0, a = 2, b = 0.5
 		"a*x^b": {0, 0}, "(x - a)^2": {4, 0}, "(x - a)^-1": {0.25, 0}, "(x/a)^b": {0, 0}, "sqrt(a*x)": {0, 0},
+		"ifelse(x > 0, a*log(x - b), a*b)": {0.5, 2}, "ifelse(x < a, b^2, a/x)": {0, 1},
 		"exp(-a/x)": {0, 0}, "(a - 2)^0": {0, 0}, "(a - 2)^1": {1, 0}, "b + 1/(1 + exp(999*a))": {0, 1},
 	} {
 		got := mat.NewDense(1, 2, nil)
@@ -91,7 +94,8 @@ func TestErrorsNameThePlace(t *testing.T) {
 		{"a*(b", 3, "never closed"}, {"a)", 2, "never opened"}, {"`a", 1, "backtick"}, {"1,5", 2, "decimal mark"},
 		{"a = b", 3, "write ~"}, {"1e999", 1, "too large"}, {"a:b", 2, "arithmetic"}, {"'x'", 1, "text"},
 		{"1 + sqr(x)", 5, `"sqrt"?`}, {"exp(a, b)", 1, "one argument"}, {"odd_name", 1, `"odd name"?`},
-		{"exp(y = 1)", 9, "no argument named"},
+		{"exp(y = 1)", 9, "no argument named"}, {"bs(x, df = 5)", 1, `no function "bs"`}, {"np.where(x, 1, 2)", 1, `"ifelse"?`},
+		{"ifelse(x, 1)", 1, "two values"}, {"c(x)", 1, "capital"}, {"x %in% a", 8, "list"}, {"x %in% 1:1e9", 9, "limit"}, {"x %in% seq(1, 2, -1)", 8, "never"},
 		{strings.Repeat("(", 999), MaxNesting + 1, "nested"}, {strings.Repeat("-", 999), MaxNesting + 1, "nested"},
 	} {
 		_, err := compile(c.source, nil)

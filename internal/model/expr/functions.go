@@ -6,7 +6,7 @@ import (
 	"gonum.org/v1/gonum/mathext"
 )
 
-var constants = map[string]float64{"pi": math.Pi, "TRUE": 1, "FALSE": 0}
+var constants = map[string]float64{"pi": math.Pi, "TRUE": 1, "FALSE": 0, "Inf": math.Inf(1), "NA": math.NaN()}
 
 // IsConstant reports whether a name has a value even if nothing else takes it.
 func IsConstant(name string) bool {
@@ -64,12 +64,13 @@ var functions = map[string]function{
 	"sign":    {sign, flat},
 	"floor":   {math.Floor, flat},
 	"ceiling": {math.Ceil, flat},
+	"trunc":   {math.Trunc, flat},
 	"round":   {math.RoundToEven, flat},
 }
 
 // aliases are the names that NumPy, R and calculators have for the same things.
 var aliases = map[string]string{"ln": "log", "arcsin": "asin", "arccos": "acos", "arctan": "atan",
-	"ceil": "ceiling", "pow": "^", "pmin": "min", "pmax": "max"}
+	"ceil": "ceiling", "as.integer": "trunc", "pow": "^", "pmin": "min", "pmax": "max"}
 
 // operations holds the functions and operators of two arguments.
 var operations = map[string]operation{
@@ -99,8 +100,8 @@ var operations = map[string]operation{
 	">=": test(func(x, y float64) bool { return x >= y }),
 	"==": test(func(x, y float64) bool { return x == y }),
 	"!=": test(func(x, y float64) bool { return x != y }),
-	"&":  test(func(x, y float64) bool { return x != 0 && y != 0 }),
-	"|":  test(func(x, y float64) bool { return x != 0 || y != 0 }),
+	"&":  connective(false),
+	"|":  connective(true),
 }
 
 func binary(value func(x, y float64) float64, dx, dy func(x, y, f float64) float64) operation {
@@ -120,6 +121,18 @@ func choice(value func(x, y float64) float64) operation {
 
 func test(holds func(x, y float64) bool) operation {
 	return binary(func(x, y float64) float64 { return truth(holds(x, y), x, y) }, always(0), always(0))
+}
+
+// connective is "or" if one true side decides it, and "and" if one false side does. As in R's
+// logic of three values, the other side may then be undefined.
+func connective(decisive bool) operation {
+	decides := func(x float64) bool { return !math.IsNaN(x) && (x != 0) == decisive }
+	return binary(func(x, y float64) float64 {
+		if decides(x) || decides(y) {
+			return truth(decisive, 0, 0)
+		}
+		return truth(!decisive, x, y)
+	}, always(0), always(0))
 }
 
 // truth is 1 or 0, unless what was compared is undefined.

@@ -11,6 +11,7 @@ package expr
 import (
 	"fmt"
 	"iter"
+	"slices"
 	"strconv"
 	"strings"
 	"unicode/utf8"
@@ -68,6 +69,9 @@ func (n *Node) Errorf(format string, args ...any) error {
 func (n *Node) Is(symbol string, operands int) bool {
 	return n.Kind == Operator && n.Text == symbol && len(n.Args) == operands
 }
+
+// IsCall reports whether n calls one of the named functions.
+func (n *Node) IsCall(names ...string) bool { return n.Kind == Call && slices.Contains(names, n.Text) }
 
 // All yields n and every node below it, parents first.
 func (n *Node) All() iter.Seq[*Node] {
@@ -146,5 +150,19 @@ func Quote(name string) string {
 
 // Renamed returns a Name at the place of n.
 func (n *Node) Renamed(name string) *Node {
-	return &Node{Kind: Name, Text: name, source: n.source, offset: n.offset}
+	return &Node{Kind: Name, Text: name, Keyword: n.Keyword, source: n.source, offset: n.offset}
+}
+
+// Replaced returns a Number at the place of n, or c( ) of them if there is not just one value.
+func (n *Node) Replaced(values []float64) *Node {
+	list := &Node{Kind: Call, Text: "c", Keyword: n.Keyword, source: n.source, offset: n.offset}
+	if len(values) == 1 {
+		list.Kind, list.Text, list.Value = Number, strconv.FormatFloat(values[0], 'g', -1, 64), values[0]
+		return list
+	}
+	for _, v := range values {
+		item := list.Replaced([]float64{v})
+		item.Keyword, list.Args = "", append(list.Args, item)
+	}
+	return list
 }

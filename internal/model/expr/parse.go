@@ -20,9 +20,9 @@ var (
 	numberToken   = regexp.MustCompile(`^(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?`)
 	nameToken     = regexp.MustCompile(`^[\pL_.][\pL\pM\pN_.]*`)
 	stringToken   = regexp.MustCompile(`^("([^"\\]|\\.)*"|'[^']*')`)
-	operatorToken = regexp.MustCompile(`^(\*\*|%in%|[<>=!]=|[-+*/^:~|&!<>(),=−])`)
+	operatorToken = regexp.MustCompile(`^(\*\*|&&|\|\||%in%|[<>=!]=|[-+*/^:~|&!<>(),=−])`)
 
-	spellings = map[string]string{"**": "^", "−": "-"}
+	spellings = map[string]string{"**": "^", "−": "-", "&&": "&", "||": "|"}
 
 	// How tightly an operator binds, between two operands and before one.
 	infix = map[string]int{"~": 1, "|": 2, "&": 3, "<": 5, "<=": 5, ">": 5, ">=": 5, "==": 5, "!=": 5,
@@ -66,7 +66,7 @@ func ParseModel(source string) (left, right *Node, err error) {
 // operators, and an empty operator marks the end.
 func split(source string) (tokens []*Node, err error) {
 	for rest := source; ; {
-		rest = strings.TrimLeftFunc(rest, unicode.IsSpace)
+		rest = strings.TrimPrefix(strings.TrimLeftFunc(rest, unicode.IsSpace), "splines::") // R's package of ns and bs
 		t := &Node{Kind: Operator, source: source, offset: len(source) - len(rest)}
 		if tokens = append(tokens, t); rest == "" {
 			return tokens, nil

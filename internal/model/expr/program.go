@@ -2,8 +2,8 @@ package expr
 
 import (
 	"maps"
+	"math"
 	"slices"
-	"strings"
 
 	"gonum.org/v1/gonum/mat"
 
@@ -20,7 +20,7 @@ type step struct {
 	column    []float64
 	function  function
 	operation operation
-	args      []int
+	args      []int // one for a function, two for an operation, three for ifelse
 
 	varies bool // from row to row
 	active bool // depends on a parameter
@@ -41,14 +41,15 @@ type compiler struct {
 	parameters []string
 	columns    map[string][]float64
 	steps      []step
+	listed     float64 // counts against MaxVector
 }
 
 func (c *compiler) add(n *Node) error {
-	s := step{constant: n.Value, parameter: -1}
+	s, args := step{constant: n.Value, parameter: -1}, n.Args
 	switch {
-	case n.Kind == Group, n.Is("+", 1), n.Kind == Call && n.Text == "I" && len(n.Args) == 1:
+	case n.Kind == Group, n.Is("+", 1), n.IsCall("I") && len(n.Args) == 1:
 		return c.add(n.Args[0])
-	case n.IsConversion():
+	case n.NeedsTable():
 		return c.add(n.Renamed(n.Key()))
 	case n.Kind == String:
 		return n.Errorf("text is not a number; the name of a column goes in `backticks`")
@@ -61,12 +62,18 @@ func (c *compiler) add(n *Node) error {
 			known := slices.Concat(c.parameters, slices.Sorted(maps.Keys(c.columns)))
 			return n.Errorf("%s is neither a column nor a parameter%s", text.Quote(n.Text), text.Suggest(n.Text, known))
 		}
+	case n.Is("%in%", 2):
+		var err error
+		if s.function, err = c.membership(n.Args[1]); err != nil {
+			return err
+		}
+		args = args[:1]
 	case n.Kind != Number:
 		if err := s.lookUp(n); err != nil {
 			return err
 		}
 	}
-	for _, arg := range n.Args {
+	for _, arg := range args {
 		if err := c.add(arg); err != nil {
 			return err
 		}
@@ -76,34 +83,6 @@ func (c *compiler) add(n *Node) error {
 	}
 	c.steps = append(c.steps, s)
 	return nil
-}
-
-func (s *step) lookUp(n *Node) error {
-	name := strings.TrimPrefix(n.Text, "np.") // as patsy's users write it
-	if usual, ok := aliases[name]; ok {
-		name = usual
-	}
-	for i, arg := range n.Args {
-		if arg.Keyword != "" && (name != "log" || i != 1 || arg.Keyword != "base") {
-			return arg.Errorf("%s has no argument named %s", n.Text, text.Quote(arg.Keyword))
-		}
-	}
-	var takesOne, takesTwo bool
-	s.function, takesOne = functions[name]
-	s.operation, takesTwo = operations[name]
-	switch count := len(n.Args); {
-	case count == 1 && takesOne, count == 2 && takesTwo:
-		return nil
-	case n.Kind == Operator:
-		return n.Errorf("%s is not an operator of arithmetic", name)
-	case takesOne:
-		return n.Errorf("%s takes one argument, not %d", n.Text, count)
-	case takesTwo:
-		return n.Errorf("%s takes two arguments, not %d", n.Text, count)
-	}
-	known := slices.DeleteFunc(slices.Sorted(maps.Keys(functions)), func(f string) bool { return len(f) == 1 })
-	known = append(known, conversions...)
-	return n.Errorf("there is no function %s (a product needs a *)%s", text.Quote(n.Text), text.Suggest(name, known))
 }
 
 // Eval sets dst[i] to the value in row i of the columns, none of which may be
@@ -144,6 +123,18 @@ func (p *Program) newBlock(rows int) [][]float64 {
 
 func (s *step) forward(out []float64, values [][]float64, first int, parameters []float64) {
 	switch {
+	case len(s.args) == 3:
+		test, yes, no := values[s.args[0]], values[s.args[1]], values[s.args[2]]
+		for i := range out {
+			switch {
+			case math.IsNaN(test[i]):
+				out[i] = math.NaN()
+			case test[i] != 0:
+				out[i] = yes[i]
+			default:
+				out[i] = no[i]
+			}
+		}
 	case len(s.args) == 2:
 		x, y := values[s.args[0]], values[s.args[1]]
 		for i := range out {
@@ -180,10 +171,13 @@ func (p *Program) reverse(jacobian *mat.Dense, values, adjoints [][]float64, fir
 			}
 			out, x, y := adjoints[arg], values[s.args[0]], values[s.args[len(s.args)-1]]
 			for i, a := range adjoint {
-				if len(s.args) == 1 {
+				switch len(s.args) {
+				case 1:
 					out[i] = times(a, s.function.slope(x[i], f[i]))
-				} else {
+				case 2:
 					out[i] = times(a, s.operation.slopes[side](x[i], y[i], f[i]))
+				default: // the branch of ifelse that is not taken gets 0, which hides any NaN in it
+					out[i] = times(a, truth(side > 0 && (x[i] != 0) == (side == 1), x[i], x[i]))
 				}
 			}
 		}

@@ -68,7 +68,7 @@ func (d *Design) newAbsorbed(n *expr.Node, table *frame.Frame) (*variable, error
 		return nil, err
 	case v.name == d.Response:
 		return nil, n.Errorf("the response cannot also be absorbed")
-	case v.polynomial != nil || isCall(n, "offset"):
+	case v.basis != nil || n.IsCall("offset"):
 		return nil, n.Errorf("only factors can be absorbed, so %s belongs before the bar", n.Text)
 	case v.reference != nil:
 		return nil, v.reference.Errorf("an absorbed factor has no reference level")

@@ -9,8 +9,6 @@ import (
 	"gonum.org/v1/gonum/stat"
 
 	"github.com/go-skills/lls/internal/base/vector"
-	"github.com/go-skills/lls/internal/file/frame"
-	"github.com/go-skills/lls/internal/file/text"
 	"github.com/go-skills/lls/internal/model/expr"
 	"github.com/go-skills/lls/internal/model/ols"
 )
@@ -28,13 +26,13 @@ var summaries = map[string]func(x []float64) float64{
 	},
 }
 
-// compute evaluates arithmetic on the columns of a table.
-func (v *variable) compute(n *expr.Node, table *frame.Frame) ([]float64, error) {
-	if n.Kind == expr.Name && slices.Contains(v.inputs, n.Text) {
-		return v.numbers(n, table)
+// compute evaluates arithmetic on the columns of the table.
+func (e *evaluator) compute(n *expr.Node) ([]float64, error) {
+	if e.isColumn(n) {
+		return e.numbers(n.Text)
 	}
 	columns := map[string][]float64{}
-	plain, err := v.simplify(n, table, columns)
+	plain, err := e.simplify(n, columns)
 	if err != nil {
 		return nil, err
 	}
@@ -42,19 +40,18 @@ func (v *variable) compute(n *expr.Node, table *frame.Frame) ([]float64, error) 
 	if err != nil {
 		return nil, err
 	}
-	x := make([]float64, table.Rows)
+	x := make([]float64, e.table.Rows)
 	program.Eval(x, nil)
 	return x, nil
 }
 
 // numbers returns a column. If in the fit it is a constant but for rounding, it is made
 // one, since scale( ), poly( ) or a subtraction would turn that noise into a variable.
-func (v *variable) numbers(name *expr.Node, table *frame.Frame) ([]float64, error) {
-	x, err := table.Numbers(name.Text)
-	if _, learnt := v.statistics[name]; learnt || err != nil {
+func (e *evaluator) numbers(name string) ([]float64, error) {
+	x, err := e.table.Numbers(name)
+	if !e.learning || err != nil {
 		return x, err
 	}
-	v.statistics[name] = nil
 	first := slices.IndexFunc(x, vector.IsFinite)
 	if first < 0 || slices.ContainsFunc(x, func(value float64) bool { return ols.Differ(value, x[first]) }) {
 		return x, nil
@@ -68,26 +65,37 @@ func (v *variable) numbers(name *expr.Node, table *frame.Frame) ([]float64, erro
 	return constant, nil
 }
 
-// simplify copies n, with a new column in the place of each part that is more than arithmetic.
-func (v *variable) simplify(n *expr.Node, table *frame.Frame, columns map[string][]float64) (_ *expr.Node, err error) {
+// simplify copies n, with a number or a new column in the place of each part that is more than arithmetic.
+func (e *evaluator) simplify(n *expr.Node, columns map[string][]float64) (_ *expr.Node, err error) {
 	var x []float64
 	switch {
-	case n.Kind == expr.Name && slices.Contains(v.inputs, n.Text):
-		columns[n.Text], err = v.numbers(n, table)
+	case e.isColumn(n):
+		columns[n.Text], err = e.numbers(n.Text)
 		return n, err
-	case (n.Is("==", 2) || n.Is("!=", 2)) && n.Args[0].Kind == expr.Name && n.Args[1].Kind == expr.String:
-		x, err = v.compare(n, table)
-	case isCall(n, "as.numeric") && len(n.Args) == 1 && isCondition(n.Args[0]):
-		return v.simplify(n.Args[0], table, columns)
+	case n.IsTextCondition():
+		x, err = e.compareWithText(n)
+	case e.comparesTextColumns(n):
+		x, err = e.compareColumns(n)
+	case n.IsCall("is.na"):
+		x, err = e.isMissing(n)
+	case n.IsCall("as.numeric") && len(n.Args) == 1 && isCondition(n.Args[0]):
+		return e.simplify(n.Args[0], columns)
 	case n.IsConversion():
-		x, err = v.convert(n, table)
-	case n.Kind == expr.Call && len(n.Args) == 1 && (n.Text == "scale" || summaries[n.Text] != nil):
-		x, err = v.summarise(n, table)
+		x, err = e.convert(n)
+	case n.IsCall("scale"):
+		x, err = e.scale(n)
+	case n.IsCall("cut"):
+		x, err = e.intervalNumbers(n)
+	case isSummary(n):
+		x, err = e.summarise(n)
+		return n.Replaced(x), err
+	case n.IsCall(ownFunctions...):
+		return nil, n.Errorf("%s( ) makes a term, and cannot be part of arithmetic", n.Text)
 	default:
 		plain := *n
 		plain.Args = make([]*expr.Node, len(n.Args))
 		for i := 0; i < len(n.Args) && err == nil; i++ {
-			plain.Args[i], err = v.simplify(n.Args[i], table, columns)
+			plain.Args[i], err = e.simplify(n.Args[i], columns)
 		}
 		return &plain, err
 	}
@@ -96,128 +104,108 @@ func (v *variable) simplify(n *expr.Node, table *frame.Frame, columns map[string
 	return n.Renamed(name), err
 }
 
-// compare evaluates column == "level".
-func (v *variable) compare(n *expr.Node, table *frame.Frame) ([]float64, error) {
-	c, err := table.Column(n.Args[0].Text)
-	if err != nil {
-		return nil, err
+// isSummary reports whether n is a function of a whole column, which min(a, b) is not.
+func isSummary(n *expr.Node) bool {
+	if n.IsCall("min", "max") {
+		return len(n.Args) == 1 || len(n.Args) == 2 && n.Args[1].Keyword == "na.rm"
 	}
-	f, level := c.Factor(), n.Args[1].Text
-	if v.compared[n] == nil {
-		v.compared[n] = &frame.Factor{Levels: f.Levels, Spellings: f.Spellings}
-	}
-	wanted, levels := find(v.compared[n], level), match(v.compared[n], f)
-	if wanted < 0 {
-		return nil, n.Args[1].Errorf("%s is never %s%s", c.Name, text.Quote(level), text.Suggest(level, f.Levels))
-	}
-	x := make([]float64, table.Rows)
-	for i, code := range f.Codes {
-		if code < 0 {
-			x[i] = math.NaN()
-		} else if (levels[code] == wanted) == (n.Text == "==") {
-			x[i] = 1
-		}
-	}
-	return x, nil
+	return n.IsCall("mean", "sd", "median", "quantile", "range")
 }
 
-// summarise evaluates scale( ) or one of the summaries.
-func (v *variable) summarise(n *expr.Node, table *frame.Frame) ([]float64, error) {
-	x, err := v.compute(n.Args[0], table)
+// summarise evaluates one of the summaries. Missing values are left out, whatever na.rm says.
+func (e *evaluator) summarise(n *expr.Node) ([]float64, error) {
+	names := []string{"x", "na.rm"}
+	if n.Text == "quantile" {
+		names = []string{"x", "probs", "na.rm"}
+	}
+	args, err := arguments(n, names...)
+	if err == nil {
+		_, err = flag(args[len(args)-1], "na.rm", true)
+	}
 	if err != nil {
 		return nil, err
 	}
-	if _, learnt := v.statistics[n]; !learnt {
-		if known := finite(x); len(known) == 0 {
-			return nil, n.Errorf("%s has no values", n.Args[0])
-		} else if n.Text == "scale" {
-			v.statistics[n] = []float64{summaries["mean"](known), summaries["sd"](known)}
-		} else {
-			v.statistics[n] = []float64{summaries[n.Text](known)}
+	return e.constants(n, func() ([]float64, error) {
+		x, err := e.compute(args[0])
+		if err != nil {
+			return nil, err
+		}
+		if x = finite(x); len(x) == 0 {
+			return nil, n.Errorf("%s has no values", args[0])
+		}
+		switch {
+		case n.Text == "range":
+			return quantiles(x, []float64{0, 1}), nil
+		case n.Text != "quantile":
+			return []float64{summaries[n.Text](x)}, nil
+		case args[1] == nil:
+			return quantiles(x, []float64{0, 0.25, 0.5, 0.75, 1}), nil
+		}
+		probabilities, err := e.list(args[1])
+		if err != nil {
+			return nil, err
+		}
+		if slices.ContainsFunc(probabilities, func(p float64) bool { return !(0 <= p && p <= 1) }) {
+			return nil, args[1].Errorf("a probability is from 0 to 1")
+		}
+		return quantiles(x, probabilities), nil
+	})
+}
+
+// quantiles sorts x, and interpolates as R does by default (Hyndman and Fan's type 7). It rounds
+// as R does too, since the last bit of a break decides the interval of a value that lies on it.
+func quantiles(x, probabilities []float64) []float64 {
+	slices.Sort(x)
+	q := make([]float64, len(probabilities))
+	for k, p := range probabilities {
+		rank, h := math.Modf(1 + float64(float64(len(x)-1)*p))
+		i := int(rank) - 1
+		if q[k] = x[i]; h > 0 && x[i+1] != x[i] {
+			q[k] = float64((1-h)*x[i]) + float64(h*x[i+1])
 		}
 	}
-	s, result := v.statistics[n], make([]float64, len(x))
+	return q
+}
+
+// evenlySpaced divides an interval into so many pieces, and returns their ends.
+func evenlySpaced(from, to float64, pieces int) []float64 {
+	x, step := make([]float64, pieces+1), (to-from)/float64(pieces)
 	for i := range x {
-		if result[i] = s[0]; n.Text == "scale" {
-			result[i] = (x[i] - s[0]) / s[1]
-		}
+		x[i] = from + float64(float64(i)*step)
 	}
-	return result, nil
+	x[pieces] = to
+	return x
+}
+
+func (e *evaluator) scale(n *expr.Node) ([]float64, error) {
+	args, err := arguments(n, "x")
+	if err != nil {
+		return nil, err
+	}
+	x, err := e.compute(args[0])
+	if err != nil {
+		return nil, err
+	}
+	s, err := e.constants(n, func() ([]float64, error) {
+		known := finite(x)
+		if len(known) == 0 {
+			return nil, n.Errorf("%s has no values", args[0])
+		}
+		return []float64{summaries["mean"](known), summaries["sd"](known)}, nil
+	})
+	if err != nil {
+		return nil, err
+	}
+	if len(s) != 2 {
+		return nil, damaged(n)
+	}
+	scaled := make([]float64, len(x))
+	for i := range x {
+		scaled[i] = (x[i] - s[0]) / s[1]
+	}
+	return scaled, nil
 }
 
 func finite(x []float64) []float64 {
 	return slices.DeleteFunc(slices.Clone(x), func(value float64) bool { return !vector.IsFinite(value) })
-}
-
-// polynomial is poly(x, degree): by default the polynomials that are orthonormal
-// on the values of x, by their recurrence β[k+1]·p[k+1] = (x − α[k])·p[k] − β[k]·p[k−1].
-type polynomial struct {
-	call        *expr.Node
-	degree      int
-	raw         bool
-	centre      float64
-	alpha, beta []float64
-}
-
-func newPolynomial(call *expr.Node) (*polynomial, error) {
-	const mostDegree = 30
-	args, err := arguments(call, "x", "degree", "raw")
-	if err != nil {
-		return nil, err
-	}
-	degree, raw := args[1], args[2]
-	if degree == nil || degree.Value < 1 || degree.Value > mostDegree || degree.Value != math.Trunc(degree.Value) {
-		return nil, call.Errorf("poly needs a whole degree from 1 to %d, as in poly(x, 2)", mostDegree)
-	}
-	p := &polynomial{call: call, degree: int(degree.Value)}
-	if raw != nil {
-		if p.raw = raw.String() == "TRUE" || raw.String() == "T"; !p.raw && raw.String() != "FALSE" && raw.String() != "F" {
-			return nil, raw.Errorf("raw is TRUE or FALSE")
-		}
-	}
-	return p, nil
-}
-
-func (p *polynomial) evaluate(x []float64) ([][]float64, error) {
-	if !p.raw && p.beta == nil {
-		if err := p.learn(finite(x)); err != nil {
-			return nil, err
-		}
-	}
-	columns := make([][]float64, p.degree)
-	for k := range columns {
-		columns[k] = make([]float64, len(x))
-	}
-	for i, value := range x {
-		older, old := 0.0, 1.0
-		for k, column := range columns {
-			if p.raw {
-				column[i] = math.Pow(value, float64(k+1))
-			} else {
-				older, old = old, ((value-p.centre-p.alpha[k])*old-p.beta[k]*older)/p.beta[k+1]
-				column[i] = old / p.beta[0]
-			}
-		}
-	}
-	return columns, nil
-}
-
-// learn is Stieltjes's procedure.
-func (p *polynomial) learn(x []float64) error {
-	if distinct := len(slices.Compact(slices.Sorted(slices.Values(x)))); distinct <= p.degree {
-		return p.call.Errorf("the degree must be less than the number of distinct values, which is %d", distinct)
-	}
-	p.centre = stat.Mean(x, nil)
-	floats.AddConst(-p.centre, x)
-	older, old, next := make([]float64, len(x)), slices.Repeat([]float64{1}, len(x)), make([]float64, len(x))
-	p.beta = []float64{vector.Normalize(old)}
-	for k := range p.degree {
-		floats.MulTo(next, x, old)
-		p.alpha = append(p.alpha, floats.Dot(next, old))
-		floats.AddScaled(next, -p.alpha[k], old)
-		floats.AddScaled(next, -p.beta[k], older)
-		p.beta = append(p.beta, vector.Normalize(next))
-		older, old, next = old, next, older
-	}
-	return nil
 }

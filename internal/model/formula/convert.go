@@ -32,17 +32,19 @@ func Conversion(call *expr.Node) (how frame.Conversion, _ error) {
 }
 
 // convert evaluates a conversion. The order of the dates or the unit in the fit holds for any other table.
-func (v *variable) convert(call *expr.Node, table *frame.Frame) ([]float64, error) {
-	if how, learnt := v.conversions[call]; learnt {
-		x, _, err := table.Convert(how)
-		return x, err
-	}
+func (e *evaluator) convert(call *expr.Node) (x []float64, _ error) {
 	how, err := Conversion(call)
 	if err != nil {
 		return nil, err
 	}
-	x, how, err := table.Convert(how)
-	v.conversions[call] = how
+	notation, err := recall(e, e.facts.Conversions, call, func() (_ Notation, err error) {
+		x, how, err = e.table.Convert(how)
+		return Notation{how.Order, how.Unit}, err
+	})
+	if x == nil && err == nil {
+		how.Order, how.Unit = notation.Order, notation.Unit
+		x, _, err = e.table.Convert(how)
+	}
 	return x, err
 }
 

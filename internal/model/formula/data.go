@@ -27,12 +27,13 @@ type Data struct {
 // Sample is the data of a fit.
 type Sample struct {
 	*Data
-	Rows []int     // those of the table that are complete
-	Y    []float64 // in those rows
-	gaps []gap
+	Rows    []int     // those of the table that are complete
+	Y       []float64 // in those rows
+	Dropped int       // for a missing value; rows outside a subset do not count
+	gaps    []gap     // largest first
 }
 
-// gap counts the rows in which one column has no value.
+// gap counts the rows in which one column or variable has no value.
 type gap struct {
 	column string
 	rows   int
@@ -40,7 +41,7 @@ type gap struct {
 
 // Evaluate applies the design to another table, which need not have the response.
 func (d *Design) Evaluate(table *frame.Frame) (*Data, error) {
-	data, err := d.evaluate(table)
+	data, err := d.evaluate(evaluator{table: table, facts: d.facts, reserve: unlimited})
 	if err == nil {
 		data.matchLevels()
 		data.matchEffects()
@@ -48,13 +49,14 @@ func (d *Design) Evaluate(table *frame.Frame) (*Data, error) {
 	return data, err
 }
 
-func (d *Design) evaluate(table *frame.Frame) (_ *Data, err error) {
+func (d *Design) evaluate(e evaluator) (_ *Data, err error) {
+	table := e.table
 	data := &Data{design: d, table: table, values: make([]values, len(d.variables))}
 	for k, v := range d.variables {
-		if data.values[k], err = v.evaluate(table); err == nil {
+		if data.values[k], err = v.evaluate(e); err == nil {
 			continue
 		}
-		if c, absent := table.Column(v.inner.Text); absent == nil && v.name == v.inner.Text && d.Names == nil {
+		if c, absent := table.Column(v.inner.Text); absent == nil && v.name == v.inner.Text && e.learning {
 			err = WithRemedy(err, c)
 			return nil, fmt.Errorf("%w; if the column holds categories, write C(%s)", err, expr.Quote(v.name))
 		}
@@ -62,7 +64,7 @@ func (d *Design) evaluate(table *frame.Frame) (_ *Data, err error) {
 	}
 	data.absorbed = make([]values, len(d.absorbed))
 	for k, v := range d.absorbed {
-		if data.absorbed[k], err = v.evaluate(table); err != nil {
+		if data.absorbed[k], err = v.evaluate(e); err != nil {
 			return nil, err
 		}
 	}
@@ -78,35 +80,30 @@ func (data *Data) matchLevels() {
 }
 
 // sample finds the complete rows, and learns the levels from them.
-func (d *Design) sample(table *frame.Frame, further []string) (_ *Sample, err error) {
-	s := &Sample{}
-	y, err := d.response.evaluate(table)
+func (d *Design) sample(e evaluator, keep []bool, further []string) (_ *Sample, err error) {
+	s, table := &Sample{}, e.table
+	y, err := d.response.evaluate(e)
 	if err != nil {
 		if c, absent := table.Column(d.response.name); absent == nil {
 			err = WithRemedy(err, c)
 		}
 		return nil, err
 	}
-	if s.Data, err = d.evaluate(table); err != nil {
+	if s.Data, err = d.evaluate(e); err != nil {
 		return nil, err
 	}
 	variables, all := slices.Concat([]*variable{d.response}, d.variables, d.absorbed), slices.Concat([]values{y}, s.values, s.absorbed)
-	var names []string
-	for _, v := range variables {
-		names = append(names, v.inputs...)
-	}
-	names = append(names, further...)
-	if err := s.findComplete(names); err != nil {
+	if err := s.findComplete(variables, all, keep, further); err != nil {
 		return nil, err
 	}
-	if warning := table.MostlyMissing(names, len(s.Rows)); warning != "" {
-		d.Notes = append(d.Notes, warning)
+	if s.Dropped > len(s.Rows) {
+		d.Notes = append(d.Notes, frame.MostlyDropped(s.Dropped, s.Dropped+len(s.Rows), s.gaps[0].column, s.gaps[0].rows))
 	}
 	for k, v := range variables {
 		if i := slices.IndexFunc(s.Rows, func(row int) bool { return !all[k].isDefined(row) }); i >= 0 {
 			return nil, fmt.Errorf("%s: %s is not a finite number", table.Place(s.Rows[i]), v.name)
 		}
-		if v.isFactor && k <= len(d.variables) {
+		if v.width = len(all[k].columns); v.isFactor && k <= len(d.variables) {
 			if err := v.learnLevels(all[k].factor, s.Rows); err != nil {
 				return nil, err
 			}
@@ -123,19 +120,13 @@ func (d *Design) sample(table *frame.Frame, further []string) (_ *Sample, err er
 	return s, nil
 }
 
-func (s *Sample) findComplete(names []string) error {
-	incomplete, seen := make([]bool, s.table.Rows), map[string]bool{}
-	for _, name := range names {
-		if seen[name] {
-			continue
-		}
-		c, err := s.table.Column(name)
-		if seen[name] = true; err != nil {
-			return err
-		}
+// findComplete finds the rows, among those to keep, in which each variable and each further column has a value.
+func (s *Sample) findComplete(variables []*variable, all []values, keep []bool, further []string) error {
+	incomplete := make([]bool, s.table.Rows)
+	drop := func(name string, lacks func(row int) bool) {
 		count := 0
 		for row := range incomplete {
-			if c.IsMissing(row) {
+			if lacks(row) && (keep == nil || keep[row]) {
 				incomplete[row], count = true, count+1
 			}
 		}
@@ -143,9 +134,39 @@ func (s *Sample) findComplete(names []string) error {
 			s.gaps = append(s.gaps, gap{name, count})
 		}
 	}
+	var needed []string
+	for _, v := range variables {
+		if !v.fillsGaps {
+			needed = append(needed, v.inputs...)
+		}
+	}
+	seen := make(map[string]bool, len(needed))
+	for _, name := range append(needed, further...) {
+		c, err := s.table.Column(name)
+		if err != nil {
+			return err
+		}
+		if !seen[name] {
+			seen[name] = true
+			drop(name, c.IsMissing)
+		}
+	}
+	for k, v := range variables {
+		if v.fillsGaps || v.makesGaps {
+			drop(v.name, func(row int) bool {
+				if incomplete[row] || !all[k].isNA(row) {
+					return false
+				}
+				return v.makesGaps || missingInput(v.inputs, s.table, row) != "" // or else it is outside a function's domain
+			})
+		}
+	}
+	slices.SortStableFunc(s.gaps, func(a, b gap) int { return b.rows - a.rows })
 	s.Rows = make([]int, 0, len(incomplete))
 	for row, dropped := range incomplete {
-		if !dropped {
+		if dropped {
+			s.Dropped++
+		} else if keep == nil || keep[row] {
 			s.Rows = append(s.Rows, row)
 		}
 	}
@@ -158,7 +179,7 @@ func (s *Sample) findComplete(names []string) error {
 // DescribeMissing says where values are missing, as in "sex lacks 11, mass lacks 2".
 func (s *Sample) DescribeMissing() string {
 	const listed = 5
-	missing := slices.SortedStableFunc(slices.Values(s.gaps), func(a, b gap) int { return b.rows - a.rows })
+	missing := s.gaps
 	var parts []string
 	for _, m := range missing[:min(len(missing), listed)] {
 		parts = append(parts, fmt.Sprint(m.column, " lacks ", m.rows))
@@ -185,10 +206,11 @@ func (data *Data) Check(row int) (Fault, string) {
 	for v, x := range data.all() {
 		switch {
 		case !x.isDefined(row):
-			for _, name := range v.inputs {
-				if c, err := data.table.Column(name); err == nil && c.IsMissing(row) {
-					return MissingValue, "no value of " + name
-				}
+			if name := missingInput(v.inputs, data.table, row); name != "" {
+				return MissingValue, "no value of " + name
+			}
+			if v.makesGaps && x.isNA(row) {
+				return MissingValue, "no value of " + v.name
 			}
 			return NotFinite, "no finite value of " + v.name
 		case v.isFactor && x.level[x.factor.Codes[row]] < 0:

@@ -6,6 +6,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"iter"
 	"slices"
 	"strings"
 
@@ -38,6 +39,10 @@ type Design struct {
 
 	Notes []string // reasons for doubt
 
+	source  string
+	columns []string // of the table, that the formula names or its dot stands for
+	facts   *Facts
+
 	response  *variable
 	variables []*variable // those of the terms and the offsets
 	offsets   []int
@@ -59,9 +64,16 @@ type part struct {
 	width    int
 }
 
+func parse(source string) (left, right *expr.Node, err error) {
+	if left, right, err = expr.ParseModel(source); err != nil {
+		return nil, nil, err
+	}
+	return left, right, cmp.Or(expr.CheckFunctions(left, ownFunctions), expr.CheckFunctions(right, ownFunctions))
+}
+
 // Columns returns the names that a formula mentions, and whether it has a dot.
 func Columns(source string) (names []string, dot bool, err error) {
-	left, right, err := expr.ParseModel(source)
+	left, right, err := parse(source)
 	if err != nil {
 		return nil, false, err
 	}
@@ -73,22 +85,26 @@ func Columns(source string) (names []string, dot bool, err error) {
 // New binds a formula to a table. It uses the rows in which neither a variable
 // nor one of the further columns is missing, and asks reserve before it allocates.
 func New(source string, table *frame.Frame, further []string, reserve func(bytes float64) error) (*Design, *Sample, error) {
-	d := &Design{}
+	return NewIn(source, table, nil, further, reserve)
+}
+
+// NewIn is New for the rows that [Subset] has chosen, or for all if keep is nil. As in R, levels
+// come from the rows that are used, but means, knots and breaks from the whole table.
+func NewIn(source string, table *frame.Frame, keep []bool, further []string, reserve func(bytes float64) error) (*Design, *Sample, error) {
+	d := &Design{facts: newFacts()}
 	if err := d.expand(source, table); err != nil {
 		return nil, nil, err
 	}
 	columns := float64(len(d.absorbed)+len(d.Effects)) / 2 // of 32-bit codes
 	for _, v := range d.variables {
-		if v.polynomial != nil {
-			columns += float64(v.polynomial.degree)
-		} else if v.inner.Kind != expr.Name {
+		if v.inner.Kind != expr.Name {
 			columns++
 		}
 	}
 	if err := reserve(8 * columns * float64(table.Rows)); err != nil {
 		return nil, nil, err
 	}
-	s, err := d.sample(table, further)
+	s, err := d.sample(evaluator{table: table, facts: d.facts, learning: true, reserve: reserve}, keep, further)
 	if err != nil {
 		return nil, nil, err
 	}
@@ -99,13 +115,34 @@ func New(source string, table *frame.Frame, further []string, reserve func(bytes
 	return d, s, nil
 }
 
+// Inputs returns the columns that [Design.Evaluate] may read.
+func (d *Design) Inputs() (names []string) {
+	for _, v := range slices.Concat(d.variables, d.absorbed) {
+		names = append(names, v.inputs...)
+	}
+	slices.Sort(names)
+	return slices.Compact(names)
+}
+
+// Contains reports whether one term has all the variables of another, and more, as a:b has those of a.
+// The type II test of a term leaves out the terms that contain it.
+func (t *Term) Contains(other *Term) bool {
+	return len(t.parts) > len(other.parts) && variablesOf(t.parts).contains(variablesOf(other.parts))
+}
+
 // expand finds the terms, with the main effects first, and their variables.
 func (d *Design) expand(source string, table *frame.Frame) error {
-	left, right, err := expr.ParseModel(source)
+	left, right, err := parse(source)
 	if err != nil {
 		return err
 	}
-	d.Formula = left.String() + " ~ " + right.String()
+	d.source, d.Formula = source, left.String()+" ~ "+right.String()
+	mentioned := setOf(append(left.Names(), right.Names()...))
+	for _, c := range table.Columns {
+		if mentioned["."] || mentioned[c.Name] {
+			d.columns = append(d.columns, c.Name)
+		}
+	}
 	if d.response, err = newVariable(left, table); err != nil {
 		return err
 	}
@@ -125,10 +162,8 @@ func (d *Design) expand(source string, table *frame.Frame) error {
 		taken = append(effects.Names(), taken...)
 	}
 	e := expander{index: map[string]int{}, intercept: true}
-	for _, c := range table.Columns {
-		if !slices.Contains(taken, c.Name) {
-			e.dot = append(e.dot, c.Name)
-		}
+	if isTaken := setOf(taken); mentioned["."] {
+		e.dot = slices.DeleteFunc(slices.Clone(d.columns), func(name string) bool { return isTaken[name] })
 	}
 	products, err := e.expandWhole(right, false)
 	if err != nil {
@@ -142,7 +177,7 @@ func (d *Design) expand(source string, table *frame.Frame) error {
 			return err
 		}
 		if _, found := slices.BinarySearch(used, k); found {
-			if place[k], d.variables = len(d.variables), append(d.variables, v); n.String() == left.String() {
+			if place[k], d.variables = len(d.variables), append(d.variables, v); v.name == d.Response && n.String() == left.String() {
 				return n.Errorf("the response cannot also be a term")
 			}
 		}
@@ -151,7 +186,7 @@ func (d *Design) expand(source string, table *frame.Frame) error {
 		d.Terms = []Term{{Name: InterceptName}}
 	}
 	for _, p := range products {
-		if k := slices.IndexFunc(p, func(v int) bool { return isCall(e.variables[v], "offset") }); k >= 0 {
+		if k := slices.IndexFunc(p, func(v int) bool { return e.variables[v].IsCall("offset") }); k >= 0 {
 			if d.offsets = append(d.offsets, place[p[k]]); len(p) > 1 {
 				return e.variables[p[k]].Errorf("an offset cannot be part of an interaction")
 			}
@@ -162,7 +197,6 @@ func (d *Design) expand(source string, table *frame.Frame) error {
 		for _, k := range p {
 			v := d.variables[place[k]]
 			names, term.parts = append(names, v.name), append(term.parts, part{variable: place[k]})
-			term.HasFactor = term.HasFactor || v.isFactor
 		}
 		term.Name = strings.Join(names, ":")
 		d.Terms = append(d.Terms, term)
@@ -185,16 +219,15 @@ func variablesOf(parts []part) (p product) {
 func (d *Design) chooseContrasts() {
 	spare := !d.Intercept && d.Effects == nil
 	earlier := make([][]product, len(d.variables)) // the terms that hold each variable
-	for _, term := range d.Terms {
+	for t := range d.Terms {
+		term := &d.Terms[t]
 		all := variablesOf(term.parts)
 		for k := range term.parts {
 			p, v := &term.parts[k], d.variables[all[k]]
-			if p.width = 1; v.polynomial != nil {
-				p.width = v.polynomial.degree
-			}
-			if !v.isFactor {
+			if p.width = v.width; !v.isFactor {
 				continue
 			}
+			term.HasFactor = true
 			rest := slices.Delete(slices.Clone(all), k, k+1)
 			if len(rest) == 0 || slices.ContainsFunc(earlier[rest[0]], func(t product) bool { return t.contains(rest) }) {
 				if p.skipped = 1; spare {
@@ -209,37 +242,67 @@ func (d *Design) chooseContrasts() {
 	}
 }
 
-// layOut names the columns. Within a term, the first variable changes fastest.
+// width is the number of a term's columns, which may be past any int.
+func (t *Term) width() float64 {
+	count := 1.0
+	for _, p := range t.parts {
+		count *= float64(p.width)
+	}
+	return count
+}
+
+// choices yields for each part of a term the level or the column that it has in one of the
+// term's own columns. The first part changes fastest.
+func (t *Term) choices(column int) iter.Seq2[part, int] {
+	return func(yield func(part, int) bool) {
+		for _, p := range t.parts {
+			if !yield(p, column%p.width+p.skipped) {
+				return
+			}
+			column /= p.width
+		}
+	}
+}
+
+func (d *Design) columnName(term *Term, column int) string {
+	var names []string
+	for p, k := range term.choices(column) {
+		v := d.variables[p.variable]
+		name := v.name
+		if v.isFactor {
+			name += "[" + v.levels[k] + "]"
+		} else if v.basis != nil {
+			name += fmt.Sprint("[", k+1, "]")
+		}
+		names = append(names, name)
+	}
+	return cmp.Or(strings.Join(names, ":"), InterceptName)
+}
+
+// layOut names the columns, and finds their parents.
 func (d *Design) layOut(reserve func(bytes float64) error) error {
 	known := indicators{}
 	for t := range d.Terms {
-		term, count := &d.Terms[t], 1.0
-		for _, p := range term.parts {
-			count *= float64(p.width)
-		}
+		term := &d.Terms[t]
+		count := term.width()
 		if err := reserve(count * float64(BytesPerColumn+len(term.Name))); err != nil {
 			return fmt.Errorf("%w, since the term %s has %.0f columns", err, term.Name, count)
 		}
 		term.From, term.To = len(d.Names), len(d.Names)+int(count)
 		for column := range term.To - term.From {
-			var names, levels []string
-			for _, p := range term.parts {
-				v, k := d.variables[p.variable], column%p.width
-				name := v.name
-				if v.isFactor {
-					name += "[" + v.levels[k+p.skipped] + "]"
-					levels = append(levels, levelKey(p.variable, k+p.skipped))
-				} else if v.polynomial != nil {
-					name += fmt.Sprint("[", k+1, "]")
+			key, isIndicator := "", true
+			for p, k := range term.choices(column) {
+				if d.variables[p.variable].isFactor {
+					key += levelKey(p.variable, k)
+				} else {
+					isIndicator = false
 				}
-				names, column = append(names, name), column/p.width
 			}
-			key := strings.Join(levels, "")
 			parent := known[key]
-			if len(levels) == len(names) {
+			if isIndicator {
 				known[key], parent = ols.Unit(len(d.Names)), nil
 			}
-			d.Names, d.Parents = append(d.Names, cmp.Or(strings.Join(names, ":"), InterceptName)), append(d.Parents, parent)
+			d.Names, d.Parents = append(d.Names, d.columnName(term, column)), append(d.Parents, parent)
 		}
 		if term.HasFactor && len(term.parts) == 1 {
 			known.complete(term)

@@ -7,8 +7,8 @@ import (
 	"github.com/go-skills/lls/internal/model/expr"
 )
 
-// MaxTerms bounds the terms of a formula, and of each part of it.
-const MaxTerms = 20_000
+// MaxTerms bounds the terms of a formula, and of each part of it, beyond one for each column that a dot stands for.
+const MaxTerms = 200_000
 
 // product is an interaction: the ascending indices of its variables.
 type product []int
@@ -74,7 +74,7 @@ func (e *expander) expand(n *expr.Node, removing bool) (terms []product, err err
 			terms = append(terms, e.variable(n.Renamed(name)))
 		}
 		return e.distinct(n, terms)
-	case n.Kind != expr.Operator:
+	case n.Kind != expr.Operator, n.Is("%in%", 2) && n.Args[1].IsCall("c"): // a condition, and not nesting
 		return []product{e.variable(n)}, nil
 	case n.Is("|", 2):
 		return nil, n.Errorf("the bar goes outside all parentheses, as in y ~ x | firm, which absorbs fixed effects; random effects are not fitted, and \"or\" goes inside I( )")
@@ -167,16 +167,15 @@ func (e *expander) distinct(n *expr.Node, terms []product) ([]product, error) {
 		e.afford(len(term))
 		return repeated
 	})
-	if len(terms) > MaxTerms || !e.afford(0) {
+	if len(terms) > MaxTerms+len(e.dot) || !e.afford(0) {
 		return nil, tooMany(n)
 	}
 	return terms, nil
 }
 
 func (e *expander) afford(work int) bool {
-	const mostWork = 250 * MaxTerms
 	e.work += work
-	return e.work <= mostWork
+	return e.work <= 25*MaxTerms+250*min(len(e.dot), MaxTerms/2)
 }
 
 func tooMany(n *expr.Node) error {
