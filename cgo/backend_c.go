@@ -33,7 +33,7 @@ func supported() []*kernel.Backend {
 		blas += ", with our " + own.SIMD + " matrix product"
 	}
 	serial := own.Serial
-	if !strings.HasPrefix(own.SIMD, "avx") { // only those are known to beat OpenBLAS on one thread
+	if !goProductsAreFaster {
 		serial = newHybrid(1)
 	}
 	for level, simd := range []string{C.SIMD_PLAIN: "none", C.SIMD_AVX2: "avx2", C.SIMD_AVX512: "avx512"} {

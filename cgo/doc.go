@@ -5,8 +5,9 @@
 //	CGO_ENABLED=0   Go, with AVX2, AVX-512 or NEON assembly where the processor has it
 //	-tags purego    Go alone
 //
-// The default build uses the assembly for matrix products too, if OpenBLAS has chosen
-// narrower vectors than the processor has.
+// With AVX2 or AVX-512, the default build uses the assembly for matrix products and
+// Cholesky. It leaves QR to LAPACK, unless OpenBLAS has chosen narrower vectors than the
+// processor has.
 //
 // It finds OpenBLAS with pkg-config, or with -tags nopkgconfig as plain -lopenblas.
 //

@@ -10,10 +10,13 @@ import (
 	"github.com/go-skills/lls/internal/kernel"
 )
 
-// hybrid is OpenBLAS, except where the Go kernels are faster: on tiny matrices, for
-// which the call and the gate cost more than the work, and for matrix products when
-// OpenBLAS uses narrower vectors than the processor has. An OpenBLAS older than the
-// processor does that, and then runs at half the speed or less.
+// hybrid is OpenBLAS, except where the Go kernels are faster:
+//
+//   - on tiny matrices, for which the call and the gate cost more than the work;
+//   - for products and Cholesky, if they have AVX2 or more. They then match OpenBLAS, whose threads
+//     spin for a tenth of a second after a call, and so slow the passes over A that follow;
+//   - for QR too, if OpenBLAS uses narrower vectors than the processor has. An OpenBLAS
+//     older than the processor does that, and then runs at half the speed or less.
 type hybrid struct {
 	openBLAS
 	own      kernel.Algebra
@@ -26,7 +29,10 @@ func newHybrid(threads int) kernel.Algebra {
 	return hybrid{openBLAS: newOpenBLAS(threads), own: own.Algebra(threads), tinyWork: overhead * own.FlopsPerSecond}
 }
 
-var goProductsAreFaster = isNarrower(blasKernel(), assembly.Backend().SIMD)
+var (
+	goProductsAreFaster = strings.HasPrefix(assembly.Backend().SIMD, "avx")
+	goQRIsFaster        = isNarrower(blasKernel(), assembly.Backend().SIMD)
+)
 
 // isNarrower reports whether a kernel of OpenBLAS uses narrower vectors than simd. It
 // lists the older kernels, and takes any other to be as wide.
@@ -53,6 +59,14 @@ func (h hybrid) forProduct(m, n, k int) kernel.Algebra {
 	return h.forFactor(m, n, k)
 }
 
+// forQR is forProduct for the steps of blocked QR.
+func (h hybrid) forQR(m, n, k int) kernel.Algebra {
+	if goQRIsFaster {
+		return h.own
+	}
+	return h.forFactor(m, n, k)
+}
+
 func (h hybrid) Gemm(opA, opB kernel.Op, alpha float64, a, b kernel.Dense, beta float64, c kernel.Dense) {
 	h.forProduct(c.Cols, a.Rows, a.Cols).Gemm(opA, opB, alpha, a, b, beta, c)
 }
@@ -70,18 +84,18 @@ func (h hybrid) Cholesky(a kernel.Dense) bool {
 }
 
 func (h hybrid) Reflect(op kernel.Op, v, t, c kernel.Dense) {
-	h.forProduct(c.Rows, c.Cols, v.Cols).Reflect(op, v, t, c)
+	h.forQR(c.Rows, c.Cols, v.Cols).Reflect(op, v, t, c)
 }
 
 func (h hybrid) PivotedCholesky(a kernel.Dense, order []int, floor float64) int {
 	return h.forProduct(a.Rows, a.Rows, a.Rows).PivotedCholesky(a, order, floor)
 }
 
-func (h hybrid) PanelQR(a, t kernel.Dense) { h.forProduct(a.Rows, a.Cols, a.Cols).PanelQR(a, t) }
+func (h hybrid) PanelQR(a, t kernel.Dense) { h.forQR(a.Rows, a.Cols, a.Cols).PanelQR(a, t) }
 
 func (h hybrid) Pivots(a kernel.Dense, order []int) {
 	const fitsInCache = 1 << 19 // entries, on which ours is as fast, and wakes no thread of OpenBLAS
-	if goProductsAreFaster && a.Rows*a.Cols <= fitsInCache {
+	if goQRIsFaster && a.Rows*a.Cols <= fitsInCache {
 		h.own.Pivots(a, order)
 		return
 	}
