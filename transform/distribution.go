@@ -37,6 +37,12 @@ type Sampling struct{}
 // Gaussian has independent N(0, 1/rows) entries (definition 1.2.2).
 type Gaussian struct{}
 
+// BlockOrthogonal deals the rows of A at random into groups, and replaces each group by
+// 24 orthogonal combinations of its rows. So S distorts less than one of independent entries,
+// the more so the nearer it is to square. It suits a dense A in memory. If single rows of A carry
+// whole directions of its range, S should have at least three rows for each column of A.
+type BlockOrthogonal struct{}
+
 // HRHT is the hashed randomised Hadamard transform (definition 2.4.2): random
 // signs, the Walsh-Hadamard transform, then Hashing.
 type HRHT struct{ Hashing Hashing }

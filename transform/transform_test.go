@@ -23,6 +23,7 @@ var distributions = []transform.Distribution{
 	transform.Hashing{}, transform.Hashing{Nonzeros: 3}, transform.Hashing{Nonzeros: 3, WithReplacement: true},
 	transform.StableHashing{}, transform.Sampling{}, transform.Gaussian{},
 	transform.HRHT{}, transform.SRHT{}, transform.HRDHT{Hashing: transform.Hashing{Nonzeros: 2}}, transform.SRDHT{},
+	transform.BlockOrthogonal{},
 }
 
 func sketch(t *testing.T, d transform.Distribution, sketchRows int, a mat.Matrix, seed uint64) *mat.Dense {
@@ -50,6 +51,9 @@ func TestApplyIsOneMatrixForAnyStorageThreadsAndBackend(t *testing.T) {
 	rng := rand.New(rand.NewPCG(1, 1))
 	for _, d := range distributions {
 		for _, size := range [][2]int{{1, 2}, {2, 1}, {37, 19}, {331, 450}} {
+			if d == (transform.BlockOrthogonal{}) && size[0] < 11 {
+				continue
+			}
 			a, weight, scale := testmat.Normal(rng, size[0], size[1]), testmat.Vector(rng, size[0]), testmat.Vector(rng, size[1])
 			s := explicit(t, d, 11, size[0], 5)
 			var want, weighted mat.Dense
@@ -80,7 +84,7 @@ func TestApplyIsOneMatrixForAnyStorageThreadsAndBackend(t *testing.T) {
 // A is taken in chunks of rows, which fall differently in each layout.
 func TestTallMatricesGetOneSketchHoweverTheyAreSplit(t *testing.T) {
 	a := testmat.Normal(rand.New(rand.NewPCG(2, 2)), 70001, 17)
-	for _, d := range distributions[1:6] {
+	for _, d := range append(distributions[1:6:6], transform.BlockOrthogonal{}) {
 		whole := sketch(t, d, 20, a, 1)
 		if !mat.EqualApprox(sketch(t, d, 20, mat.DenseCopyOf(a.T()).T(), 1), whole, 1e-10) || !mat.EqualApprox(sketch(t, d, 20, a.ColView(3), 1), whole.ColView(3), 1e-10) {
 			t.Errorf("%#v depends on the split", d)
@@ -135,6 +139,35 @@ func TestSparseDistributionsFollowTheirDefinitions(t *testing.T) {
 	}
 }
 
+func TestBlockOrthogonalHasOrthogonalRowsAndPartsNeighbours(t *testing.T) {
+	const m, n, groups = 120, 600, 5
+	s := explicit(t, transform.BlockOrthogonal{}, m, n, 1)
+	var product mat.Dense
+	product.Mul(s, s.T())
+	if !mat.EqualApprox(&product, mat.NewDiagDense(m, slices.Repeat([]float64{n / m}, m)), 1e-13) {
+		t.Error("SSᵀ is not a multiple of the identity")
+	}
+	product.Reset()
+	product.Mul(s.Slice(0, m, 0, groups).T(), s.Slice(0, m, 0, groups))
+	if nonzeros := floats.Count(func(v float64) bool { return v != 0 }, product.RawMatrix().Data); nonzeros != groups {
+		t.Errorf("the first %d rows share groups: %v", groups, mat.Formatted(&product))
+	}
+}
+
+func TestBlockOrthogonalIsOneMatrixWhenGroupsAreUneven(t *testing.T) {
+	const m, n = 101, 1303
+	rng := rand.New(rand.NewPCG(3, 3))
+	a, weight := testmat.Normal(rng, n, 300), testmat.Vector(rng, n)
+	var want mat.Dense
+	want.Product(explicit(t, transform.BlockOrthogonal{}, m, n, 2), mat.NewDiagDense(n, weight), a)
+	for k, stored := range testmat.Storages(a) {
+		source, _ := rows.Adapt(t.Context(), stored.A, nil)
+		if !mat.EqualApprox(sketch(t, transform.BlockOrthogonal{}, m, rows.Matrix{Source: source, Weight: weight, Kernels: cgo.Kernels(1 + k)}, 2), &want, 1e-11) {
+			t.Errorf("on a %s matrix it is not S·A", stored.Name)
+		}
+	}
+}
+
 func TestBadInputIsRefused(t *testing.T) {
 	for _, bad := range []struct {
 		d          transform.Distribution
@@ -142,6 +175,7 @@ func TestBadInputIsRefused(t *testing.T) {
 	}{
 		{nil, 2, 2}, {transform.Gaussian{}, 0, 2}, {transform.Sampling{}, 2, -1}, {transform.Hashing{Nonzeros: 3}, 2, 9},
 		{transform.Hashing{Nonzeros: 65}, 99, 99}, {transform.HRDHT{Hashing: transform.Hashing{Nonzeros: -1}}, 2, 9}, {transform.SRHT{}, 2, math.MaxInt},
+		{transform.BlockOrthogonal{}, 3, 2}, {transform.BlockOrthogonal{}, 2, math.MaxInt},
 	} {
 		if _, err := transform.Draw(bad.d, bad.rows, bad.cols, 0); err == nil {
 			t.Errorf("%+v was drawn", bad)

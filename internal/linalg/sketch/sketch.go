@@ -15,6 +15,10 @@ import (
 // MostNonzeros bounds the s of s-hashing.
 const MostNonzeros = 64
 
+// GroupRows is the number of rows that a block-orthogonal sketch makes of each group. More cost
+// more flops, and fewer let rows of high leverage crowd a group.
+const GroupRows = 24
+
 // Columns returns the columns [from, to) of a sketch, as the rows of a new matrix.
 type Columns func(from, to int) kernel.CSR
 
