@@ -84,7 +84,8 @@ type Options struct {
 type SketchOptions struct {
 	// Oversampling is γ, the rows of the sketch for each column of A. It exceeds 1.
 	Oversampling float64
-	// Nonzeros is s, the nonzeros in a column of the route's hashing matrix: at most 64.
+	// Nonzeros is s, the nonzeros in a column of the route's hashing matrix: at most 64. To set it
+	// makes the Sketch method hash.
 	Nonzeros int
 	// Distribution replaces the route's embedding, and Nonzeros with it.
 	Distribution transform.Distribution
@@ -111,7 +112,7 @@ type Method int
 const (
 	// Auto picks the cheapest of Sketch, Gram, Iterative, SparseQR and Direct by a cost model.
 	Auto Method = iota
-	// Sketch factors an s-hashing sketch of A. It suits a large, tall A.
+	// Sketch factors a hashing or a block-orthogonal sketch of A. It suits a large, tall A.
 	Sketch
 	// SkiLLS is algorithm 1 of Shao's thesis, with its sketches and its defaults.
 	SkiLLS

@@ -49,7 +49,7 @@ var requests = []request{
 	{method: plan.Direct, route: denseQR},
 	{method: "forced dense Gram", route: "dense Gram"},
 	{method: "forced 16-bit Gram", route: "16-bit Gram", storage: denseStorage},
-	{method: "forced 16-bit Gram", route: "16-bit Gram", storage: denseStorage}, // it often gives way
+	{method: "forced 16-bit orthogonal sketch", route: denseSketch, storage: denseStorage},
 	{method: plan.Sketch, route: denseSketch},
 	{method: "ski-lls", route: denseSketch, storage: denseStorage},
 	{method: "ski-lls", route: sparseSketch, storage: sparseStorage},

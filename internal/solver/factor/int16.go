@@ -12,10 +12,10 @@ import (
 	"github.com/go-skills/lls/internal/solver/system"
 )
 
-// A 16-bit Gram matrix is that of Ã + E, where E is noise of about kernel.Int16Error in
-// each column. Its Cholesky factor preconditions well on the strong columns, whose
+// A 16-bit Gram matrix is that of B + E, for B = Ã or its sketch, where E is noise of about
+// kernel.Int16Error in each column. Its Cholesky factor preconditions well on the strong columns, whose
 // singular values stand clear of that noise. The few weak ones, which are nearly
-// combinations of those, are factored in double precision, from products with Ã.
+// combinations of those, are factored in double precision, from products with B.
 const (
 	leastStrongValue = 8 * kernel.Int16Error
 	leastStrongPivot = 2 * leastStrongValue
@@ -27,8 +27,8 @@ const ErrInt16 = system.Failure("A is too ill-conditioned for a Gram matrix in 1
 // mostWeak is the number of weak columns that costs about as much as a full Gram matrix.
 func mostWeak(cols int) int { return 4 + cols/32 }
 
-// Int16Cholesky is Cholesky for a 16-bit Gram matrix r of Ã itself.
-func Int16Cholesky(ctx context.Context, a *system.System, r kernel.Dense) (*Triangular, error) {
+// Int16Cholesky is Cholesky for a 16-bit Gram matrix r of B.
+func Int16Cholesky(ctx context.Context, a *system.System, b system.Matrix, r kernel.Dense) (*Triangular, error) {
 	k, cols, order := a.Problem.Kernels(), r.Cols, make([]int, r.Cols)
 	strong := k.PivotedCholesky(r, order, leastStrongPivot*leastStrongPivot)
 	// A pivot can exceed the least singular value by a factor of √cols or more.
@@ -41,17 +41,17 @@ func Int16Cholesky(ctx context.Context, a *system.System, r kernel.Dense) (*Tria
 			break
 		}
 	}
-	if err := measureWeakColumns(ctx, a, r, order, strong); err != nil {
+	if err := measureWeakColumns(ctx, a, b, r, order, strong); err != nil {
 		return nil, err
 	}
-	return cholesky{system: a, b: a.Matrix, int16: true}.finish(ctx, r, order, strong)
+	return cholesky{system: a, b: b, int16: true}.finish(ctx, r, order, strong)
 }
 
 // measureWeakColumns corrects R₁₂ in r, and writes the Schur complement of the strong
 // columns under it. With X = R₁₁⁻¹R₁₂, that is ZᵀZ for the residuals Z = A₂ − A₁X of the weak
 // columns, once X is their least squares fit. Until then Z has a part C = R₁₁⁻ᵀA₁ᵀZ in
 // the range of A₁, which gives both the correction to R₁₂ and the excess CᵀC in ZᵀZ.
-func measureWeakColumns(ctx context.Context, a *system.System, r kernel.Dense, order []int, strong int) error {
+func measureWeakColumns(ctx context.Context, a *system.System, b system.Matrix, r kernel.Dense, order []int, strong int) error {
 	const mostRounds, safety = 6, 5
 	k, cols, weak := a.Problem.Kernels(), r.Cols, r.Cols-strong
 	if weak == 0 {
@@ -64,12 +64,12 @@ func measureWeakColumns(ctx context.Context, a *system.System, r kernel.Dense, o
 		r11.SolveColumns(kernel.AsIs, x)
 		floats.Scale(-1, x.Data)
 		x = x.Transpose()
-		for j := range steps { // Z = Ã·vᵀ
+		for j := range steps { // Z = B·vᵀ
 			steps[j] = &rows.Step{V: v.Row(j), W: w.Row(j)}
 			vector.Scatter(v.Row(j), x.Row(j), order[:strong])
 			v.Set(j, order[strong+j], 1)
 		}
-		if err := a.Steps(ctx, steps...); err != nil {
+		if err := b.Steps(ctx, steps...); err != nil {
 			return err
 		}
 		k.Gemm(kernel.AsIs, kernel.Transposed, 1, v, w, 0, schur)

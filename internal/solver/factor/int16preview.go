@@ -25,7 +25,7 @@ func Int16Outlook(ctx context.Context, a *system.System) error {
 	}
 	gram := kernel.NewDense(kernel.Int16Order(half), kernel.Int16Order(half))
 	a.Problem.Kernels().AddInt16Gram(gram, corner, nil)
-	pivots := int16Pivots(a, gram.Slice(0, half, 0, half), corner.Rows)
+	pivots := int16Pivots(a, gram.Slice(0, half, 0, half), ShareOfRows(a, corner.Rows))
 	if pivots == nil {
 		return ErrInt16
 	}
@@ -43,10 +43,10 @@ func Int16Outlook(ctx context.Context, a *system.System) error {
 	return nil
 }
 
-// Int16Preview overwrites the 16-bit Gram matrix of the first so many rows of Ã, and fails if
+// Int16Preview overwrites the 16-bit Gram matrix of some first rows, which are that share of all, and fails if
 // it has too many weak columns.
-func Int16Preview(a *system.System, partial kernel.Dense, previewRows int) error {
-	pivots := int16Pivots(a, partial, previewRows)
+func Int16Preview(a *system.System, partial kernel.Dense, share float64) error {
+	pivots := int16Pivots(a, partial, share)
 	if pivots == nil {
 		return ErrInt16
 	}
@@ -64,9 +64,7 @@ func Int16Preview(a *system.System, partial kernel.Dense, previewRows int) error
 // int16Pivots overwrites the Gram matrix of the first rows of some leading columns. It returns the
 // pivots, scaled up to all rows, or nil if it is not definite. It passes over the columns that
 // hardly appear in those rows.
-func int16Pivots(a *system.System, partial kernel.Dense, firstRows int) []float64 {
-	height, _ := a.Data.Dims()
-	share := float64(firstRows) / float64(max(height, a.Data.WholeRows))
+func int16Pivots(a *system.System, partial kernel.Dense, share float64) []float64 {
 	for j := range partial.Cols {
 		added := kernel.Int16Error * kernel.Int16Error // equal columns are rounded alike
 		if a.Ridge != nil {
@@ -85,6 +83,12 @@ func int16Pivots(a *system.System, partial kernel.Dense, firstRows int) []float6
 		pivots[j] = partial.At(j, j) / math.Sqrt(share)
 	}
 	return pivots
+}
+
+// ShareOfRows is the part of the data's rows, on all processes, that so many are.
+func ShareOfRows(a *system.System, count int) float64 {
+	height, _ := a.Data.Dims()
+	return float64(count) / float64(max(height, a.Data.WholeRows))
 }
 
 func countWeak(pivots []float64) (weak int) {

@@ -38,13 +38,18 @@ func (pl *planner) auto() {
 			return
 		}
 	}
-	for _, t := range dense.int16 {
+	pl.tryInt16First(dense.int16, dense.exact, dense.byQR)
+}
+
+// tryInt16First goes on to the exact Gram matrices only if it was the 16 bits that failed.
+func (pl *planner) tryInt16First(int16, exact, byQR []Try) {
+	for _, t := range int16 {
 		if why := pl.try(t); wasBuilt(why) && !errors.Is(why, factor.ErrInt16) {
-			pl.tryEach(dense.byQR)
+			pl.tryEach(byQR)
 			return
 		}
 	}
-	pl.tryEach(dense.exact)
+	pl.tryEach(exact)
 }
 
 // wasBuilt says that a try got as far as its checks, and failed one. If a Cholesky factor
@@ -89,7 +94,7 @@ func untransposed(t Try) Try {
 
 // denseTries are the dense factors that are worth trying.
 type denseTries struct {
-	int16 []Try // the 16-bit Gram matrix, or nothing
+	int16 []Try // the 16-bit Gram matrix of A or of a sketch, or nothing
 	exact []Try // the exact Gram matrix, sketches, or both
 	byQR  []Try // sketches that go straight to QR
 }
@@ -97,17 +102,19 @@ type denseTries struct {
 // chooseDense lists the Gram matrices and the sketches that beat a price.
 func (pl *planner) chooseDense(direct float64) (d denseTries) {
 	sketches := func(how route.Factorization) []Try {
-		if tries := pl.withRetries(Sketch, pl.hashing(how)); pl.price(tries...) < direct {
+		if tries := pl.sketches(how); pl.price(tries...) < direct {
 			return tries
 		}
 		return nil
 	}
 	d.exact, d.byQR = sketches(route.CholeskyOrQR), sketches(route.QR)
 	rival := min(pl.price(d.exact...), direct)
-	if int16 := pl.int16Gram(); pl.price(int16...) < rival {
-		d.int16 = int16
-	}
 	gram := pl.denseGram(route.Gram{})
+	for _, int16 := range [][]Try{pl.int16Gram(), pl.int16Sketch()} {
+		if pl.price(int16...) < min(rival, pl.price(gram), pl.price(d.int16...)) {
+			d.int16 = int16
+		}
+	}
 	if pl.price(gram) >= rival {
 		return d
 	}

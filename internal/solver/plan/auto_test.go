@@ -64,7 +64,7 @@ func TestNoPlanGivesLAPACKMoreRowsThanItCanCount(t *testing.T) {
 
 func usesCholesky(t Try) bool {
 	sketch, isSketch := t.Route.(route.Sketch)
-	return t.Method == Gram || isSketch && sketch.Factorization == route.CholeskyOrQR
+	return t.Method == Gram || isSketch && sketch.Factorization != route.QR
 }
 
 func TestNoCholeskyFollowsA16BitGramMatrixThatRulesItOut(t *testing.T) {

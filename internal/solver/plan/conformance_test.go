@@ -48,7 +48,7 @@ func allTries(t *testing.T, pl *planner) []Try {
 		t.Fatal(err)
 	}
 	if pl.profile.IsDense() {
-		return append(tries, pl.denseGram(route.Gram{Int16: true}))
+		return append(append(tries, pl.denseGram(route.Gram{Int16: true})), pl.withRetries(Sketch, pl.leastOrthogonalSketch())...)
 	}
 	special := slices.DeleteFunc([]Try{pl.approximate(), pl.dualGram(0), pl.bandGram()}, func(t Try) bool { return !pl.fits(t) })
 	return append(append(tries, pl.sparseGram(0)), special...)

@@ -27,14 +27,14 @@ func plannerOf(t *testing.T, in system.Input) *planner {
 }
 
 // solveBy forces a Gram matrix that no problem of a test's size would get, with QR as its fallback.
-func solveBy(t *testing.T, gram route.Gram, a mat.Matrix, b []float64, in system.Input) *Result {
+func solveBy(t *testing.T, r route.Route, a mat.Matrix, b []float64, in system.Input) *Result {
 	t.Helper()
 	in.Source, in.Err = rows.Adapt(t.Context(), a, nil)
 	if in.Err != nil {
 		t.Fatal(in.Err)
 	}
 	pl := plannerOf(t, in)
-	pl.policy = func(pl *planner) { pl.tryEach([]Try{pl.denseGram(gram), pl.direct()}) }
+	pl.policy = func(pl *planner) { pl.tryEach([]Try{pl.newTry(Gram, r, 2*factorIterations), pl.direct()}) }
 	return solveWith(t, pl, b)
 }
 

@@ -35,7 +35,7 @@ type method struct {
 // methods is in the order of skills.Method, so a new one goes last.
 var methods = []method{
 	{name: Auto, policy: (*planner).auto},
-	{name: Sketch, policy: (*planner).hashedSketch},
+	{name: Sketch, policy: (*planner).ownSketch},
 	{name: "ski-lls", policy: published(skiLLS), tolerance: 1e-6, residualTolerance: 1e-8},
 	{name: Gram, policy: (*planner).gram},
 	{name: Iterative, policy: (*planner).iterative, picksNoColumns: true},

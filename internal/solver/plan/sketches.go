@@ -13,26 +13,59 @@ import (
 // This file has the policies of the methods that sketch. The caller's settings override
 // their first sketch.
 
-func (pl *planner) hashedSketch() { pl.tryEach(pl.withRetries(Sketch, pl.hashing(route.CholeskyOrQR))) }
-
-// hashing is our own sketch: s-hashing, with the rows that the prices favour.
-func (pl *planner) hashing(how route.Factorization) route.Sketch {
-	s := route.Sketch{Factorization: how, Rows: pl.sketchRows(0)}
-	if s.Rows == 0 {
-		s.Rows = pl.cheapestRows(s)
-	}
-	s.Distribution = pl.sHashing(route.UsualNonzeros(pl.profile), s.Rows)
-	return s
+func (pl *planner) ownSketch() {
+	pl.tryInt16First(pl.int16Sketch(), pl.sketches(route.CholeskyOrQR), pl.sketches(route.QR))
 }
 
-// cheapestRows trades the factorization against passes over A.
-func (pl *planner) cheapestRows(s route.Sketch) int {
-	n, d := pl.profile.Long, pl.profile.Short
+// sketches are our own sketch and its retries.
+func (pl *planner) sketches(how route.Factorization) []Try {
+	return pl.withRetries(Sketch, pl.cheapestSketch(how))
+}
+
+// int16Sketch is int16Gram for the Gram matrix of a sketch. The outlook that spares most wasted
+// tries needs the first rows of A.
+func (pl *planner) int16Sketch() []Try {
+	if p := pl.profile; p.Reused || !p.IsDense() || p.ByRowsOnly || p.HasPenalty {
+		return nil
+	}
+	tries := pl.sketches(route.Int16OrCholesky)
+	if !(pl.price(tries...) < pl.price(pl.sketches(route.CholeskyOrQR)...)) {
+		return nil
+	}
+	return tries[:1]
+}
+
+// leastOrthogonalGamma keeps a group of a block-orthogonal sketch from getting more rows of high
+// leverage than it has rows. If A has d of them, a group does so with a chance of 1e-6.
+const leastOrthogonalGamma = 3
+
+// cheapestSketch has the distribution and the rows that the prices favour.
+func (pl *planner) cheapestSketch(how route.Factorization) route.Sketch {
+	n, d, own := pl.profile.Long, pl.profile.Short, pl.problem.Sketch
 	// Below 2 rows a column, or with few rows to spare, sketches are unreliable.
 	least := math.Ceil(max(2*d, min(d+100, n/2)))
 	most := n / 5 // so the sketch of a dense A adds a fifth to its memory at most
 	if pl.machine.Reading > 0 {
 		most = n / 1.5 // only the budget bounds what may be spent to save passes
+	}
+	hashing, seconds := pl.cheapestRows(route.Sketch{Factorization: how}, least, most)
+	hashing.Distribution = pl.sHashing(route.UsualNonzeros(pl.profile), hashing.Rows)
+	if pl.profile.Layout != rows.RowMajor || pl.profile.ByRowsOnly || pl.profile.HasPenalty || own.Nonzeros != 0 || own.Distribution != nil {
+		return hashing
+	}
+	least, most = leastOrthogonalGamma*d, 0.4*n // orthogonal rows gain most on a tall sketch
+	orthogonal, itsSeconds := pl.cheapestRows(route.Sketch{Factorization: how, Distribution: transform.BlockOrthogonal{}}, least, most)
+	if height := float64(orthogonal.Rows); least <= height && height <= most && itsSeconds < seconds {
+		return orthogonal
+	}
+	return hashing
+}
+
+// cheapestRows trades the factorization against passes over A, unless the caller has set the rows.
+// The time is infinite if nothing fits.
+func (pl *planner) cheapestRows(s route.Sketch, least, most float64) (route.Sketch, float64) {
+	if given := float64(pl.sketchRows(0)); given > 0 {
+		least, most = given, given
 	}
 	best, bestSeconds := least, math.Inf(1)
 	for height := least; height == least || height <= min(most, 1<<24); height = math.Ceil(1.1 * height) {
@@ -42,7 +75,8 @@ func (pl *planner) cheapestRows(s route.Sketch) int {
 			best, bestSeconds = height, cost.Seconds
 		}
 	}
-	return int(best)
+	s.Rows = int(best)
+	return s, bestSeconds
 }
 
 // published is the policy of a method whose paper prescribes its sketch.

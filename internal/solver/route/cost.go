@@ -62,6 +62,11 @@ func iterationSeconds(p Profile, m Machine) float64 {
 
 func syrkSeconds(m Machine, n, d float64) float64 { return n * d * (d + 40) * m.Flop }
 
+func int16GramSeconds(m Machine, n, d float64) float64 {
+	const roundingPasses = 2
+	return n*d*(d+40)*m.Int16Flop + roundingPasses*n*(d+denseRow)*m.Word
+}
+
 func qrSeconds(m Machine, n, d float64) float64 {
 	n, d = max(n, d), min(n, d)
 	return (2*n*d*(d+800) - 2*d*d*d/3) * 1.15 * m.Flop

@@ -54,8 +54,8 @@ func (g Gram) Cost(p Profile, m Machine) (Cost, error) {
 func (g Gram) seconds(p Profile, m Machine) float64 {
 	n, d := p.dims()
 	if g.Int16 {
-		const roundingPasses, iterations = 2, 15 // which include the passes for the weak columns
-		forming := n*d*(d+40)*m.Int16Flop + roundingPasses*passInMemory(p, m)
+		const iterations = 15 // which include the passes for the weak columns
+		forming := int16GramSeconds(m, n, d)
 		return overlapped(p, m, forming) + d*d*m.Exchange + 2*choleskySeconds(m, d) + iterations*iterationSeconds(p, m)
 	}
 	forming := syrkSeconds(m, n, d)
@@ -98,7 +98,7 @@ func (g Gram) Build(ctx context.Context, a *system.System, job *Job) (precond.Pr
 	}
 	how := rows.GramOptions{Int16: g.Int16, PreviewRows: g.PreviewRows, Preview: func(partial kernel.Dense) error {
 		if g.Int16 {
-			return factor.Int16Preview(a, partial, g.PreviewRows)
+			return factor.Int16Preview(a, partial, factor.ShareOfRows(a, g.PreviewRows))
 		}
 		return factor.Preview(a, partial)
 	}}
@@ -111,7 +111,7 @@ func (g Gram) Build(ctx context.Context, a *system.System, job *Job) (precond.Pr
 	}
 	var r *factor.Triangular
 	if g.Int16 {
-		r, err = factor.Int16Cholesky(ctx, a, gram)
+		r, err = factor.Int16Cholesky(ctx, a, a.Matrix, gram)
 	} else {
 		r, err = factor.Cholesky(ctx, a, a.Matrix, gram)
 	}

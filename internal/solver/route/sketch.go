@@ -8,6 +8,7 @@ import (
 	"github.com/go-skills/lls/internal/base/vector"
 	"github.com/go-skills/lls/internal/kernel"
 	"github.com/go-skills/lls/internal/linalg/rows"
+	"github.com/go-skills/lls/internal/linalg/sketch"
 	"github.com/go-skills/lls/internal/solver/factor"
 	"github.com/go-skills/lls/internal/solver/precond"
 	"github.com/go-skills/lls/internal/solver/refine"
@@ -33,16 +34,30 @@ type Factorization int
 
 // The factorizations. The last two keep the sketch of a sparse A sparse.
 const (
-	CholeskyOrQR   Factorization = iota // Cholesky of its Gram matrix, and QR if that fails its checks
-	QR                                  // with pivoting only if a condition estimate asks for it
-	PivotedQR                           // with pivoting always
-	MultifrontalQR                      // our own sparse QR
-	SuiteSparseQR                       // the library's
+	CholeskyOrQR    Factorization = iota // Cholesky of its Gram matrix, and QR if that fails its checks
+	Int16OrCholesky                      // the same, after a try in 16 bits. It fails before the draw if A does not look fit for that
+	QR                                   // with pivoting only if a condition estimate asks for it
+	PivotedQR                            // with pivoting always
+	MultifrontalQR                       // our own sparse QR
+	SuiteSparseQR                        // the library's
 )
 
 // SketchIterations is how many LSQR needs with γ rows a column, at a rate of 1/√γ each.
 func SketchIterations(gamma, tolerance float64) float64 {
 	return 2 * math.Log(1/max(tolerance, 1e-14)) / math.Log(max(gamma, 1.01))
+}
+
+// isOrthogonal says that the rows of S are.
+func (s Sketch) isOrthogonal() bool {
+	switch s.Distribution.(type) {
+	case transform.BlockOrthogonal, *transform.BlockOrthogonal:
+		return true
+	}
+	return false
+}
+
+func (s Sketch) startsWithCholesky() bool {
+	return s.Factorization == CholeskyOrQR || s.Factorization == Int16OrCholesky
 }
 
 // UsualNonzeros is the s of s-hashing where no paper prescribes it. Each one costs a read
@@ -92,7 +107,11 @@ func (s Sketch) Cost(p Profile, m Machine) (Cost, error) {
 	words := qrWords(height, d) + 4*nonzeros*min(n, max(1<<16, 8*height)) // and a batch of the hashing matrix
 	words += height * d * vector.Indicator(p.Reused || p.HasRidge)        // the sketch is kept
 	words += height * d * vector.Indicator(p.Reused && p.HasPenalty)      // and so is that of A alone
-	words += gramWords(m, d) * vector.Indicator(s.Factorization == CholeskyOrQR)
+	words += gramWords(m, d) * vector.Indicator(s.startsWithCholesky())
+	words += 2 * min(height, 1024) * d * vector.Indicator(s.Factorization == Int16OrCholesky) // the rounded rows
+	if s.isOrthogonal() {
+		words += n*(1+sketch.GroupRows*sketch.GroupRows/height) + m.Threads*2*max(1<<15, sketch.GroupRows*d) // the deal, Q and the gathered rows
+	}
 	if MixesAllRows(s.Distribution) {
 		words += 2 * n * (8 + 16*m.Threads) // padded panels
 	}
@@ -104,22 +123,45 @@ var ErrMixesAllRows = errors.New("a Hartley or Hadamard transform")
 
 func (s Sketch) seconds(p Profile, m Machine) float64 {
 	n, d := p.dims()
-	height, nonzeros := float64(s.Rows), float64(UsualNonzeros(p))
-	forming := overlapped(p, m, nonzeros*(passInMemory(p, m)+hashedRow*n*m.Word)) + height*d*(3*m.Word+m.Exchange)
-	if p.Layout == rows.MatrixFree {
-		forming = d * (passSeconds(p, m)/2 + nonzeros*n*m.Word)
+	height := float64(s.Rows)
+	gamma := height / d
+	if s.isOrthogonal() { // as in sampling without replacement
+		gamma *= (n - d) / max(n-height, 1)
 	}
-	factoring := qrSeconds(m, height, d)
-	if s.Factorization == CholeskyOrQR {
-		factoring = syrkSeconds(m, height, d) + choleskySeconds(m, d)
-	}
-	iterations := SketchIterations(height/d, p.Tolerance)
+	iterations := SketchIterations(gamma, p.Tolerance)
 	further := iterations * furtherColumnsSeconds(p, m)
-	if s.Factorization == CholeskyOrQR && p.Float32Speedup > 1 { // a condition that needs QR rules out the copy
+	if s.startsWithCholesky() && p.Float32Speedup > 1 { // a condition that needs QR rules out the copy
 		const usualRestarts = 2
 		iterations = min(iterations, refine.PassesWithFloat32(iterations, usualRestarts, p.Float32Speedup))
 	}
-	return forming + factoring + (checkIterations+iterations)*iterationSeconds(p, m) + further
+	return s.formingSeconds(p, m) + s.factoringSeconds(m, d) + (checkIterations+iterations)*iterationSeconds(p, m) + further
+}
+
+func (s Sketch) formingSeconds(p Profile, m Machine) float64 {
+	n, d := p.dims()
+	height, nonzeros := float64(s.Rows), float64(UsualNonzeros(p))
+	writing := height * d * (3*m.Word + m.Exchange)
+	switch {
+	case p.Layout == rows.MatrixFree:
+		return d * (passSeconds(p, m)/2 + nonzeros*n*m.Word)
+	case s.isOrthogonal():
+		const passes, entryOfQ = 2.5, 150 // to gather and pack; to draw and orthogonalise, in words
+		ofQ := sketch.GroupRows * sketch.GroupRows * n / height * entryOfQ
+		return passes*passInMemory(p, m) + 2*sketch.GroupRows*n*d*m.Flop + (hashedRow*n+ofQ)*m.Word + writing
+	}
+	return overlapped(p, m, nonzeros*(passInMemory(p, m)+hashedRow*n*m.Word)) + writing
+}
+
+func (s Sketch) factoringSeconds(m Machine, d float64) float64 {
+	height := float64(s.Rows)
+	switch s.Factorization {
+	case CholeskyOrQR:
+		return syrkSeconds(m, height, d) + choleskySeconds(m, d)
+	case Int16OrCholesky:
+		const passes = 15 // over the sketch, for the weak columns, the check and the start
+		return int16GramSeconds(m, height, d) + 2*choleskySeconds(m, d) + passes*height*d*m.Word
+	}
+	return qrSeconds(m, height, d)
 }
 
 // furtherColumnsSeconds is what the columns of b after the first add to an iteration. Every route
@@ -156,6 +198,9 @@ func (s Sketch) Build(ctx context.Context, a *system.System, job *Job) (precond.
 	if s.staysSparse() {
 		return s.factorizeSparse(ctx, reduced, job)
 	}
+	if s.Factorization == Int16OrCholesky {
+		reduced.extraRounds = 3 // of up to four digits each
+	}
 	r, err := s.factorize(ctx, reduced, job)
 	if err != nil {
 		return nil, err
@@ -172,6 +217,11 @@ func (s *Sketch) draw(ctx context.Context, a *system.System, job *Job) (err erro
 	p := a.Problem
 	if err := job.Stopwatch.Enter(ctx, p, system.Sketching); err != nil {
 		return err
+	}
+	if s.Factorization == Int16OrCholesky {
+		if err := factor.Int16Outlook(ctx, a); err != nil {
+			return err
+		}
 	}
 	height := p.Rows
 	if a.Form.Transposed {
@@ -229,7 +279,7 @@ func (s Sketch) factorizeSparse(ctx context.Context, reduced reduction, job *Job
 // factorize takes the cheapest dense factorization that proves itself.
 func (s Sketch) factorize(ctx context.Context, reduced reduction, job *Job) (*factor.Triangular, error) {
 	a := reduced.system
-	if s.Factorization == CholeskyOrQR {
+	if s.startsWithCholesky() {
 		r, err := s.byCholesky(ctx, reduced, job.Reused)
 		if !system.IsFailure(err) || errors.Is(err, system.ErrRankDependsOnScaling) {
 			return r, err
@@ -252,15 +302,34 @@ func (s Sketch) factorize(ctx context.Context, reduced reduction, job *Job) (*fa
 	return r, factor.VerifyRank(ctx, a, r.Evidence().Rank, r.TrailingNorm)
 }
 
-func (s Sketch) byCholesky(ctx context.Context, reduced reduction, reused bool) (*factor.Triangular, error) {
+func (s Sketch) byCholesky(ctx context.Context, reduced reduction, reused bool) (r *factor.Triangular, err error) {
 	a := reduced.system
-	gram, err := s.cached.gramFor(ctx, a, rows.GramOptions{}, reused)
-	if err != nil {
-		return nil, err
+	if s.Factorization == Int16OrCholesky {
+		r, err = s.byInt16(ctx, reduced)
 	}
-	r, err := factor.Cholesky(ctx, a, reduced.matrix, gram)
+	if s.Factorization == CholeskyOrQR || errors.Is(err, factor.ErrInt16) {
+		var gram kernel.Dense
+		if gram, err = s.cached.gramFor(ctx, a, rows.GramOptions{}, reused); err == nil {
+			r, err = factor.Cholesky(ctx, a, reduced.matrix, gram)
+		}
+	}
 	if err != nil {
 		return nil, err
 	}
 	return r, factor.VerifyRank(ctx, a, r.Evidence().Rank, r.TrailingNorm)
+}
+
+func (s Sketch) byInt16(ctx context.Context, reduced reduction) (*factor.Triangular, error) {
+	a, how := reduced.system, rows.GramOptions{Int16: true}
+	if first := 3 * a.Cols() / 2; s.Rows >= 3*first {
+		how.PreviewRows = first
+		how.Preview = func(partial kernel.Dense) error {
+			return factor.Int16Preview(a, partial, float64(first)/float64(s.Rows))
+		}
+	}
+	gram, err := s.cached.gramFor(ctx, a, how, false)
+	if err != nil {
+		return nil, err
+	}
+	return factor.Int16Cholesky(ctx, a, reduced.matrix, gram)
 }

@@ -22,6 +22,8 @@ type reduction struct {
 	system    *system.System
 	embedding *transform.Embedding // S, or nil if B is Ã
 	matrix    system.Matrix
+	// extraRounds of the seminormal equations make up for a factor of few digits.
+	extraRounds int
 }
 
 // reduce returns Sb, with the rows of every process.
@@ -87,7 +89,7 @@ func (s denseStarter) Start(ctx context.Context, y, b kernel.Dense) error {
 	if s.HasQ() {
 		return s.SolveByQ(y, b)
 	}
-	return s.reduction.startBySeminormal(ctx, s, y, b, 1)
+	return s.reduction.startBySeminormal(ctx, s, y, b, 1+s.reduction.extraRounds)
 }
 
 // sparseStarter is a sparse factor of a reduction, which may be far worse conditioned than a
