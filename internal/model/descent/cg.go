@@ -17,13 +17,12 @@ type Ending int
 const (
 	Solved     Ending = iota
 	OutOfSteps        // Run may be called again
-	OnBoundary        // ‖X‖ has reached the radius
 	NotConvex         // Direction, along which the quadratic descends, has no positive curvature
 )
 
-// CG is the method of preconditioned conjugate gradients for HX = b, truncated as in Steihaug
-// (1983). Under a projection it keeps the residual projected, as Gould, Hribar and Nocedal (2001)
-// advise. The caller keeps the squares of the vectors in range.
+// CG is the method of preconditioned conjugate gradients for HX = b. Under a projection it keeps
+// the residual projected, as Gould, Hribar and Nocedal (2001) advise.
+// The caller keeps the squares of the vectors in range.
 type CG struct {
 	Kernels kernel.Set
 	// Multiply sets dst, which is zero, to Hv.
@@ -34,11 +33,10 @@ type CG struct {
 	Project func(v []float64) error
 	// Observe, unless nil, sees each direction with its product and its positive curvature.
 	Observe func(direction, product []float64, curvature float64)
-	// Radius, unless zero, bounds ‖X‖.
-	Radius float64
 
 	X, Residual, Direction []float64
-	Steps                  int // products since Start
+	Steps                  int     // products since Start
+	Curvature              float64 // of Direction
 
 	product      []float64
 	residualNorm float64
@@ -76,18 +74,12 @@ func (c *CG) Run(ctx context.Context, tolerance float64, steps int) (Ending, err
 		c.Steps++
 		curvature := floats.Dot(c.Direction, c.product)
 		alpha := c.rho / curvature
+		c.Curvature = curvature
 		if !(alpha > 0 && alpha <= math.MaxFloat64) {
 			return NotConvex, nil
 		}
 		if c.Observe != nil {
 			c.Observe(c.Direction, c.product, curvature)
-		}
-		if c.Radius > 0 && alpha*vector.Norm(c.Direction)+vector.Norm(c.X) > c.Radius {
-			if room := c.toSphere(c.Radius); room < alpha {
-				loops.AddScaled(c.X, room, c.Direction)
-				loops.AddScaled(c.Residual, -room, c.product)
-				return OnBoundary, nil
-			}
 		}
 		loops.AddScaled(c.X, alpha, c.Direction)
 		c.residualNorm = math.Sqrt(loops.AddScaled(c.Residual, -alpha, c.product))
@@ -117,11 +109,4 @@ func (c *CG) nextDirection() error {
 	}
 	c.rho = rho
 	return nil
-}
-
-// toSphere returns the multiple of Direction that takes X, from inside a sphere, on to it.
-func (c *CG) toSphere(radius float64) float64 {
-	length := vector.Norm(c.Direction)
-	inside, along := vector.Norm(c.X)/radius, floats.Dot(c.X, c.Direction)/length/radius
-	return (math.Sqrt(along*along+max(1-inside*inside, 0)) - along) * radius / length
 }

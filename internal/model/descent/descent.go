@@ -3,7 +3,8 @@
 //
 //   - with first derivatives alone, the span of the gradient and the last few steps (memory.go);
 //   - with a Hessian, a Krylov subspace of Newton's equations (newton.go), which is preconditioned
-//     by a Cholesky factor once that is cheaper than iterating (hessian.go).
+//     by a Cholesky factor once that is cheaper than iterating (hessian.go). In a long run the two kinds
+//     of step take turns (race.go).
 //
 // It has no stopping rule, which is the caller's. The iterates do not depend on the units of f.
 package descent
@@ -70,10 +71,12 @@ type Iteration struct {
 
 	length             float64 // of the last step
 	startValue, lowest float64
+	cost               float64 // of this step, as the race counts it
 
 	diagonal *diagonal
-	memory   *memory // one of these two is nil
-	newton   *newton
+	memory   *memory // nil until the first quasi-Newton step
+	newton   *newton // nil without a Hessian, until Escalate
+	race     *race   // nil unless both kinds of step are in use
 }
 
 // A Step is the outcome of an iteration.
@@ -91,7 +94,7 @@ type Step struct {
 }
 
 // workVectors bounds the vectors in use at one time, apart from the past steps.
-const workVectors = 20
+const workVectors = 24
 
 // New returns a *skills.MemoryError if not even one past step fits in the budget.
 func New(c Config) (*Iteration, error) {
@@ -110,14 +113,14 @@ func New(c Config) (*Iteration, error) {
 		it.diagonal = newDiagonal(n)
 	}
 	if c.Action != nil || c.Matrix != nil {
-		it.newton = newNewton(it)
-	} else {
-		it.memory = newMemory(c.Kernels, n, steps)
+		it.newton, it.race = newNewton(it), new(race)
 	}
+	it.Memory = steps
 	return it, nil
 }
 
-// IsNewton reports whether the directions come from Newton's equations.
+// IsNewton reports whether Newton's equations are in use. They then end the run, though
+// quasi-Newton steps may have turns on the way.
 func (it *Iteration) IsNewton() bool { return it.newton != nil }
 
 // Escalate goes over to Newton's equations, with Hessian actions from differences of the gradient.
@@ -130,12 +133,8 @@ func (it *Iteration) Escalate() bool {
 	return true
 }
 
-// Reset forgets the past steps. It should follow a large change in the caller's preconditioner.
-func (it *Iteration) Reset() {
-	if it.memory != nil {
-		it.memory.forget()
-	}
-}
+// GradientNorm is the norm of the projected gradient, in units of Scale, where the last step ended.
+func (it *Iteration) GradientNorm() float64 { return it.unit * vector.Norm(it.gradient) }
 
 // Step tries one step from a point that has its value and its gradient. That need not be where the
 // last step ended. tolerance is the norm of the projected gradient that the caller is aiming for.
@@ -152,8 +151,44 @@ func (it *Iteration) Step(ctx context.Context, here *oracle.Point, tolerance flo
 		}
 	}
 	it.at, it.source = nil, nil
-	if it.IsNewton() {
-		return it.newton.step(ctx, here, tolerance, continues)
+	if it.newton == nil {
+		return it.stepFromMemory(here, continues)
+	}
+	if it.race == nil {
+		return it.newton.step(ctx, here, tolerance)
+	}
+	return it.stepInRace(ctx, here, tolerance, continues)
+}
+
+// stepInRace takes a step of the kind whose turn it is. Once f can no longer tell them apart, Newton's go on alone.
+func (it *Iteration) stepInRace(ctx context.Context, here *oracle.Point, tolerance float64, continues bool) (step Step, err error) {
+	it.cost = 0
+	if it.race.isQuasiNewtonTurn {
+		step, err = it.stepFromMemory(here, continues)
+		if step.To == nil && err == nil {
+			it.race = nil
+			return it.newton.step(ctx, here, tolerance)
+		}
+	} else {
+		step, err = it.newton.step(ctx, here, tolerance)
+	}
+	const resolution = 1e-14 // of f
+	switch {
+	case step.To == nil:
+	case step.InNoise || here.F-step.To.F <= resolution*math.Abs(here.F):
+		it.race = nil
+	case it.race.record(it.cost, (here.F-step.To.F)/it.unit):
+		if it.memory != nil {
+			it.memory.forget()
+		}
+		it.newton.forcing = loosestForcing
+	}
+	return step, err
+}
+
+func (it *Iteration) stepFromMemory(here *oracle.Point, continues bool) (Step, error) {
+	if it.memory == nil {
+		it.memory = newMemory(it.Kernels, it.Variables, it.Memory)
 	}
 	step, err := it.quasiNewtonStep(here, continues)
 	if step.To == nil && err == nil && it.memory.count > 0 { // the past steps may be to blame

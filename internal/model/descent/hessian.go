@@ -7,6 +7,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/go-skills/lls/internal/base/vector"
 	"github.com/go-skills/lls/internal/kernel"
 	"github.com/go-skills/lls/internal/linalg/rows"
 	"github.com/go-skills/lls/internal/linalg/triangle"
@@ -23,11 +24,12 @@ import (
 // then serves at later points, until they have cost as much again. Costs are counted in products
 // with H, from nominal speeds, so a problem always takes the same route.
 type hessian struct {
-	it     *Iteration
-	at     *oracle.Point // where matrix is from
-	matrix oracle.Operand
-	stored rows.Matrix
-	jacobi []float64 // the reciprocals of the diagonal, in the working units; nil beside an Action
+	it             *Iteration
+	at             *oracle.Point // where matrix is from
+	matrix         oracle.Operand
+	stored         rows.Matrix
+	diagonal, sums []float64 // of H/unit, and the 1-norms of its rows
+	jacobi         []float64 // the reciprocals of the diagonal, in the working units; nil beside an Action
 
 	spent, price float64 // on iterations since the last factor, and of the next
 	stepPrice    float64 // of an iteration
@@ -36,7 +38,6 @@ type hessian struct {
 	solve      func(x []float64) // with the factor; nil without one
 	sparse     *cholesky.Symmetric
 	dense      kernel.Dense
-	shift      float64 // of the last factor, relative to the sums of the rows
 }
 
 // Nominal costs, in the time that a sparse product takes for one entry.
@@ -46,6 +47,8 @@ const (
 	vectorsCost    = 4    // of an iteration's vector operations, for each variable
 
 	analysisPrice = 40 // in products
+	matrixPrice   = 4  // of a call of Matrix, in evaluations
+	matrixSpeed   = 4  // how much faster a product with the matrix is than an evaluation
 	formingSpeed  = 8  // how much faster the caller forms a dense H than its columns one by one
 )
 
@@ -62,14 +65,12 @@ func (h *hessian) moveTo(p *oracle.Point) (err error) {
 	if h.matrix, err = h.it.Matrix(p); err != nil {
 		return err
 	}
-	h.at = p
+	h.at, h.it.cost = p, h.it.cost+matrixPrice
 	h.stored = oracle.Operand{IsSparse: h.matrix.IsSparse, Dense: h.matrix.Dense, Sparse: h.matrix.Sparse}.Matrix(h.it.Kernels) // H = Hᵀ
 	if isFirst {
 		h.price = h.factorPrice()
 	}
-	if h.solve == nil && h.it.Action == nil {
-		h.setJacobi()
-	}
+	h.setSums()
 	return nil
 }
 
@@ -101,15 +102,19 @@ func (h *hessian) factorPrice() float64 {
 	return forming + (flopCost*h.sparse.Flops+entryCost*h.sparse.Entries+columnCost*n)/h.productCost()
 }
 
-// stepsUntilFactor counts the first step as free, since a new factor would need that too.
-func (h *hessian) stepsUntilFactor() int { return 1 + roundUp(max(h.price-h.spent, 0)/h.stepPrice) }
+// stepsUntilFactor is for a solve that has taken some already. The first is free, since a new factor would need that too.
+func (h *hessian) stepsUntilFactor(taken int) int {
+	return max(1-taken, 0) + max(roundUp(max(h.price-h.spent, 0)/h.stepPrice), min(taken, 1))
+}
 
-func (h *hessian) charge(steps int) { h.spent += float64(max(steps-1, 0)) * h.stepPrice }
+// charge records the steps of a solve from one count to another.
+func (h *hessian) charge(from, to int) { h.spent += float64(max(to, 1)-max(from, 1)) * h.stepPrice }
 
-// tryFactor factors H, unless that proves dearer than was thought. It then raises the price.
-func (h *hessian) tryFactor(ctx context.Context, p *oracle.Point) error {
+// tryFactor factors H plus at least the given shift times the sums of its rows, and returns the shift.
+// If that proves dearer than was thought, it only raises the price.
+func (h *hessian) tryFactor(ctx context.Context, p *oracle.Point, shift float64) (float64, error) {
 	if err := h.moveTo(p); err != nil {
-		return err
+		return 0, err
 	}
 	prepare := h.prepareDense
 	if h.matrix.IsSparse {
@@ -117,37 +122,21 @@ func (h *hessian) tryFactor(ctx context.Context, p *oracle.Point) error {
 	}
 	factor, err := prepare(ctx)
 	if factor == nil || h.spent < h.price/2 {
-		return err
+		return 0, err
 	}
-	h.solve = nil // its storage is about to be overwritten
-	sums := h.rowSums()
-	for shift := lowerShift(h.shift); shift < 100; shift = higherShift(shift) {
-		solve, err := factor(shift, sums)
-		if err != nil {
-			return err
-		}
-		if solve != nil {
-			h.solve, h.shift = solve, shift
-			break
+	h.factoredAt, h.spent, h.it.cost = p, 0, h.it.cost+h.price/matrixSpeed
+	for ; ; shift = higherShift(shift) {
+		if h.solve, err = factor(shift, h.sums); h.solve != nil || err != nil || shift > 1 {
+			return shift, err
 		}
 	}
-	h.factoredAt, h.spent = p, 0
-	return nil
 }
 
-// The shifts to try. The least serves a semidefinite H, and one over 1 makes any H diagonally dominant.
-const leastShift, smallShift = 1e-10, 1e-4
-
-func lowerShift(shift float64) float64 {
-	if shift <= smallShift {
-		return 0
-	}
-	return shift / 16
-}
-
+// higherShift follows one that has failed. The least serves a semidefinite H, and one over 1 makes any H diagonally dominant.
 func higherShift(shift float64) float64 {
-	if shift < smallShift {
-		return min(max(1e3*shift, leastShift), smallShift)
+	const least, small = 1e-10, 1e-4
+	if shift < small {
+		return min(max(1e3*shift, least), 4*small)
 	}
 	return 4 * shift
 }
@@ -229,31 +218,27 @@ func (h *hessian) row(i int) (diagonal float64, values []float64) {
 	return 0, values
 }
 
-// rowSums returns the 1-norms of the rows of H/unit.
-func (h *hessian) rowSums() []float64 {
-	sums := make([]float64, h.it.Variables)
-	for i := range sums {
-		_, values := h.row(i)
-		sums[i] = floats.Norm(values, 1) / h.it.unit
+func (h *hessian) setSums() {
+	if h.sums == nil {
+		h.diagonal, h.sums = make([]float64, h.it.Variables), make([]float64, h.it.Variables)
 	}
-	fillZeros(sums)
-	return sums
+	for i := range h.sums {
+		entry, values := h.row(i)
+		h.diagonal[i], h.sums[i] = entry/h.it.unit, floats.Norm(values, 1)/h.it.unit
+	}
+	fillZeros(h.sums)
 }
 
-// setJacobi takes a row's 1-norm in the place of a diagonal entry that is not positive.
-func (h *hessian) setJacobi() {
+// setJacobi takes a row's 1-norm in the place of a shifted diagonal entry that is not positive.
+func (h *hessian) setJacobi(shift float64) {
 	if h.jacobi == nil {
 		h.jacobi = make([]float64, h.it.Variables)
 	}
-	for i := range h.jacobi {
-		entry, values := h.row(i)
-		if entry <= 0 {
-			entry = floats.Norm(values, 1)
+	for i, sum := range h.sums {
+		entry := h.diagonal[i] + shift*sum
+		if !(entry > vector.Roundoff*sum) {
+			entry = sum
 		}
-		h.jacobi[i] = entry / h.it.unit
-	}
-	fillZeros(h.jacobi)
-	for i, entry := range h.jacobi {
 		h.jacobi[i] = 1 / entry
 	}
 }

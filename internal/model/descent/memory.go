@@ -62,7 +62,7 @@ func (m *memory) row(age int) int {
 // add stores a pair whose curvature sᵀy is positive.
 func (m *memory) add(s, y []float64, curvature, gamma float64) {
 	const (
-		mostAsymmetry = 1e-2
+		mostAsymmetry = 1e-2 // of the two pairs' products, beside their curvatures
 		leastNew      = 1e-6 // the share of the curvature that a correction must leave
 	)
 	last, next := m.newest, (m.newest+1)%m.s.Rows

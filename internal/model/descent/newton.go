@@ -10,115 +10,216 @@ import (
 	"github.com/go-skills/lls/internal/model/oracle"
 )
 
-// newton takes truncated Newton steps: conjugate gradients within a radius, and then a search.
+// newton takes inexact Newton steps: it solves (H + λM)p = −g by conjugate gradients, and searches
+// along p. The damping λ, as Levenberg and Marquardt's, keeps the step short wherever the model is
+// poor or concave. A search alone would shorten all of the step for the sake of its worst part.
 type newton struct {
 	*Iteration
-	cg       CG
-	hessian  *hessian // nil without a matrix
-	here     *oracle.Point
-	products int     // in this step
-	forcing  float64 // the residual to reach, relative to ‖g‖
+	cg           CG
+	hessian      *hessian      // nil without a matrix
+	equilibrator *equilibrator // nil if it has nothing to add
+	here         *oracle.Point
+	products     int     // in this step
+	forcing      float64 // the residual to reach, relative to ‖g‖
+
+	damping float64
+	metric  []float64 // the diagonal of M
 }
 
-const loosestForcing = 0.3
+const loosestForcing, tightestForcing = 0.1, 1e-10
 
 func newNewton(it *Iteration) *newton {
-	n := &newton{Iteration: it}
+	n := &newton{Iteration: it, forcing: loosestForcing, metric: make([]float64, it.Variables)}
 	n.cg = CG{Kernels: it.Kernels, Multiply: n.multiply, Precondition: n.precondition, Project: it.Project}
 	if it.Matrix != nil {
 		n.hessian = newHessian(it)
 	}
-	if it.Action != nil || it.Matrix == nil {
-		n.cg.Observe = it.diagonal.observe
+	floats.AddConst(1, n.metric)
+	if !n.multipliesByMatrix() && it.Project == nil && it.Precondition == nil {
+		n.equilibrator = newEquilibrator()
 	}
 	return n
 }
 
-func (n *newton) step(ctx context.Context, here *oracle.Point, tolerance float64, continues bool) (Step, error) {
+func (n *newton) multipliesByMatrix() bool { return n.Matrix != nil && n.Action == nil }
+
+func (n *newton) step(ctx context.Context, here *oracle.Point, tolerance float64) (Step, error) {
 	n.here, n.products = here, 0
-	if !continues {
-		n.forcing, n.cg.Radius = loosestForcing, 0
-	}
 	norm := vector.Norm(n.gradient)
 	if n.Scale == nil {
 		tolerance /= n.unit
 	} else {
 		tolerance *= norm / vector.Norm(here.G)
 	}
+	if err := n.fetchMatrix(); err != nil {
+		return Step{}, err
+	}
 	ending, err := n.solve(ctx, max(n.forcing*norm, min(tolerance, norm)/4))
 	if err != nil {
 		return Step{}, err
 	}
 	copy(n.direction, n.cg.X)
-	if ending == NotConvex {
-		length := max(n.reach(here), vector.Norm(n.direction))
-		floats.AddScaled(n.direction, length/vector.Norm(n.cg.Direction), n.cg.Direction)
+	if d := n.cg.Direction; ending == NotConvex {
+		floats.AddScaled(n.direction, max(n.reach(here), vector.Norm(n.direction))/vector.Norm(d), d)
 	}
 	if err := n.project(n.direction); err != nil {
 		return Step{}, err
 	}
+	slope, squares := floats.Dot(n.gradient, n.direction), n.squaredNorm(n.direction)
 	step, t, err := n.search(here, 1)
 	step.Dimension, step.Products = min(n.cg.Steps, n.Variables), n.products
 	if step.To == nil || err != nil {
 		return step, err
 	}
 	n.forcing = loosestForcing
-	if t == 1 && (ending == Solved || ending == OutOfSteps) {
-		// The first choice of Eisenstat and Walker (1996): the model's error in the new gradient.
-		const tightest = 1e-10
-		miss := vector.Norm(floats.AddTo(n.direction, n.gradient, n.cg.Residual))
-		n.forcing = min(max(miss/norm, tightest), loosestForcing)
+	if ending == NotConvex { // twice what makes that direction convex
+		n.damping = 2 * (n.damping - n.cg.Curvature/n.squaredNorm(n.cg.Direction))
+		return step, nil
 	}
-	if t < 1 {
-		n.cg.Radius = 2 * step.Length
-	} else if n.cg.Radius > 0 {
-		n.cg.Radius = max(n.cg.Radius, 3*step.Length)
+	if t < 1 { // half of what would have shortened the step so
+		const mostShortening = 10
+		n.damping -= slope / squares * min(1/t-1, mostShortening) / 2
+		return step, nil
+	}
+	predicted := (n.damping*squares - slope) / 2
+	ratio := (here.F - step.To.F) / n.unit / predicted
+	if step.InNoise || t > 1 {
+		ratio = 1
+	}
+	n.damping *= dampingFactor(ratio)
+	if t == 1 { // the first choice of Eisenstat and Walker (1996): the model's error in the new gradient
+		miss := vector.Norm(floats.AddTo(n.direction, n.gradient, n.cg.Residual))
+		n.forcing = min(max(miss/norm, tightestForcing), loosestForcing)
 	}
 	return step, nil
 }
 
-// solve runs conjugate gradients, and has the Hessian factored once they have cost as much as that would.
+// dampingFactor follows a full step, by the ratio of the decrease in f to the predicted one.
+func dampingFactor(ratio float64) float64 {
+	switch {
+	case math.Abs(ratio-1) < 0.02:
+		return 0.1
+	case ratio > 0.75:
+		return 1.0 / 3
+	case ratio < 0.25:
+		return 2
+	}
+	return 1
+}
+
+// fetchMatrix takes the 1-norms of the rows of H for the metric, if the products are with the matrix.
+func (n *newton) fetchMatrix() error {
+	if !n.multipliesByMatrix() {
+		return nil
+	}
+	if err := n.hessian.moveTo(n.here); err != nil {
+		return err
+	}
+	copy(n.metric, n.hessian.sums)
+	if n.Scale != nil {
+		floats.Mul(n.metric, n.Scale)
+		floats.Mul(n.metric, n.Scale)
+	}
+	n.hessian.setJacobi(n.damping)
+	return nil
+}
+
+// squaredNorm is vᵀMv.
+func (n *newton) squaredNorm(v []float64) (sum float64) {
+	for j, vj := range v {
+		sum += n.metric[j] * vj * vj
+	}
+	return sum
+}
+
+// solve runs conjugate gradients. On the way it improves the preconditioner: by a diagonal,
+// or by a factor once they have cost as much as that would.
 func (n *newton) solve(ctx context.Context, tolerance float64) (Ending, error) {
 	const costlySteps = 50
 	limit := 20 + 2*min(n.Variables, 1<<29)
 	if n.Action == nil && n.Matrix == nil && n.CostlyGradient {
 		limit = min(limit, costlySteps)
 	}
-	n.diagonal.update()
 	n.cg.Start(-1, n.gradient)
-	h := n.hessian
-	if h != nil && n.Action == nil {
-		if err := h.moveTo(n.here); err != nil {
-			return 0, err
+	for h := n.hessian; ; {
+		before, steps := n.cg.Steps, min(probes, limit-n.cg.Steps)
+		mayFactor := h != nil && n.Precondition == nil && h.factoredAt != n.here
+		if mayFactor {
+			steps = min(steps, h.stepsUntilFactor(before))
 		}
-	}
-	for h != nil && n.Precondition == nil && h.factoredAt != n.here {
-		before := n.cg.Steps
-		ending, err := n.cg.Run(ctx, tolerance, min(h.stepsUntilFactor(), limit-before))
-		h.charge(n.cg.Steps - before)
+		ending, err := n.cg.Run(ctx, tolerance, steps)
+		if mayFactor {
+			h.charge(before, n.cg.Steps)
+		}
 		if err != nil || ending != OutOfSteps || n.cg.Steps >= limit {
 			return ending, err
 		}
-		if err := h.tryFactor(ctx, n.here); err != nil {
+		if mayFactor && h.spent >= h.price {
+			err = n.tryFactor(ctx)
+		} else if n.equilibrator != nil && (h == nil || h.solve == nil) {
+			err = n.equilibrate(n.cg.Steps - before)
+		}
+		if err != nil {
 			return 0, err
 		}
-		if h.factoredAt == n.here {
-			n.cg.Start(-1, n.gradient)
-		}
 	}
-	return n.cg.Run(ctx, tolerance, limit-n.cg.Steps)
 }
 
-func (n *newton) multiply(dst, v []float64) (err error) {
-	v = n.inCallersUnits(v)
+// equilibrate follows so many more steps. A new diagonal is the new metric too, so the solve starts again.
+func (n *newton) equilibrate(steps int) error {
+	n.equilibrator.steps += steps
+	changed, err := n.equilibrator.update(n.Variables, n.multiplyUndamped)
+	if changed {
+		before := n.squaredNorm(n.cg.X)
+		for j, entry := range n.equilibrator.d {
+			n.metric[j] = 1 / entry
+		}
+		n.damping *= vector.Ratio(before, n.squaredNorm(n.cg.X))
+		n.cg.Start(-1, n.gradient)
+	}
+	return err
+}
+
+func (n *newton) tryFactor(ctx context.Context) error {
+	h, least := n.hessian, 0.0
+	if n.multipliesByMatrix() {
+		least = n.damping
+	}
+	shift, err := h.tryFactor(ctx, n.here, least)
+	if h.factoredAt != n.here {
+		n.cg.Restart()
+		return err
+	}
+	if n.multipliesByMatrix() {
+		n.damping = shift
+	}
+	n.cg.Start(-1, n.gradient)
+	return err
+}
+
+// multiply sets dst to (H + λM)v.
+func (n *newton) multiply(dst, v []float64) error {
+	err := n.multiplyUndamped(dst, v)
+	if n.damping > 0 {
+		for j, vj := range v {
+			dst[j] += n.damping * n.metric[j] * vj
+		}
+	}
+	return err
+}
+
+func (n *newton) multiplyUndamped(dst, v []float64) (err error) {
 	n.products++
-	switch {
+	n.cost++
+	switch move := n.inCallersUnits(v); {
 	case n.Action != nil:
-		err = n.Action(dst, n.here, v)
+		err = n.Action(dst, n.here, move)
 	case n.Matrix != nil:
-		err = n.hessian.multiply(dst, v)
+		n.cost += 1.0/matrixSpeed - 1
+		err = n.hessian.multiply(dst, move)
 	default:
-		err = n.difference(dst, v)
+		n.cost++
+		err = n.difference(dst, move)
 	}
 	n.inWorkingUnits(dst, dst)
 	return err
@@ -152,7 +253,14 @@ func (n *newton) precondition(dst, r []float64) error {
 	if n.Precondition == nil && n.hessian != nil && n.hessian.precondition(dst, r) {
 		return n.project(dst)
 	}
+	if n.equilibrator != nil && n.equilibrator.d != nil {
+		floats.MulTo(dst, r, n.equilibrator.d)
+		return nil
+	}
 	copy(dst, r)
+	if n.Precondition == nil {
+		return nil
+	}
 	return n.Iteration.precondition(dst)
 }
 

@@ -92,6 +92,7 @@ func (l *line) sample(t float64) (sample, error) {
 	if !vector.IsFinite(floats.Sum(s.point.X)) {
 		return s, nil
 	}
+	l.cost++
 	err := l.Problem.Evaluate(s.point)
 	if vector.IsFinite(s.point.F) {
 		s.change = (s.point.F - l.from.F) / l.unit
@@ -101,6 +102,10 @@ func (l *line) sample(t float64) (sample, error) {
 
 // slopeAt leaves the gradient at p in spare[1].
 func (l *line) slopeAt(p *oracle.Point) (float64, error) {
+	l.cost++
+	if l.CostlyGradient {
+		l.cost += float64(l.Variables)
+	}
 	if err := l.Problem.Gradient(p); err != nil {
 		return math.NaN(), err
 	}
