@@ -18,6 +18,7 @@ type sampler struct {
 	run   *run
 	draws int
 	pool  sketch.Coordinates
+	past  pastSteps
 }
 
 func (d *sampler) nextSeed() uint64 {
@@ -27,6 +28,14 @@ func (d *sampler) nextSeed() uint64 {
 
 // draw returns up to count more directions, for an iteration that has drawn some already.
 func (d *sampler) draw(drawn, count int) (*oracle.Directions, error) {
+	v, err := d.drawRandom(drawn, count)
+	if err != nil || d.run.Memory == 0 {
+		return v, err
+	}
+	return d.past.addTo(d.run, v)
+}
+
+func (d *sampler) drawRandom(drawn, count int) (*oracle.Directions, error) {
 	seed := d.nextSeed()
 	switch d.run.Sketch {
 	case Sampling:

@@ -13,6 +13,10 @@ import (
 // Minimize returns a local minimiser of the objective, starting from a point that
 // it does not change. The result is nil only if the start could not be evaluated,
 // or the input is refused.
+//
+// With nil options the method follows from the derivatives. A gradient gives quasi-Newton
+// steps in the span of the last few. Hessian actions give Newton steps in a Krylov subspace,
+// and a Hessian matrix, dense or sparse, is also factored where that is cheaper.
 func Minimize(ctx context.Context, objective Objective, start []float64, options *Options) (*Result, error) {
 	if ctx == nil {
 		return nil, badInput("ctx", "is nil")
@@ -34,6 +38,7 @@ func Minimize(ctx context.Context, objective Objective, start []float64, options
 	case o.bounded():
 		return nil, badInput("Lower", "and Upper are for least squares only")
 	}
+	withMemory := o.automatic() && o.planFor(len(start), funcs)
 	curved, err := o.completeFor(len(start), funcs.HasHessian(), false)
 	if err != nil {
 		return nil, err
@@ -52,6 +57,9 @@ func Minimize(ctx context.Context, objective Objective, start []float64, options
 	}
 	r := newRun(ctx, o, eval, problem, here, curved)
 	r.halter = objective.halter
+	if withMemory {
+		return r.finish(r.loopWithMemory(objectiveConfig(problem, funcs), funcs.ReducedHessian != nil))
+	}
 	return r.finish(r.loop())
 }
 

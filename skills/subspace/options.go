@@ -8,21 +8,30 @@ import (
 	"github.com/go-skills/lls/internal/base/argument"
 	"github.com/go-skills/lls/internal/base/memory"
 	"github.com/go-skills/lls/internal/linalg/sketch"
+	"github.com/go-skills/lls/internal/model/descent"
 	"github.com/go-skills/lls/internal/model/oracle"
 	"github.com/go-skills/lls/skills"
 )
 
 // Options tune a run. Nil, and the zero value of each field, mean the defaults.
+//
+// While Method, Curvature, Dimension, Sketch, Nonzeros, Adaptive and Step are all zero, the run
+// chooses its own subspaces, by the derivatives that the problem has. Setting any of them selects
+// a method of the papers, in random subspaces or the whole space.
 type Options struct {
 	Method    Method
 	Curvature Curvature
 
 	// Dimension is l, the number of directions in an iteration. From the number of
-	// variables on, it means the whole space, and nothing is random. Zero means the
-	// whole space, or 200 if that would take a dense model of over 2,000 variables
-	// that the problem has not given as its Jacobian.
+	// variables on, it means the whole space, and nothing is random. For a method of
+	// the papers, zero means the whole space, or 200 if that would take a dense model of
+	// over 2,000 variables that the problem has not given as its Jacobian.
 	Dimension int
-	Sketch    Sketch
+	// Memory is a number of past steps, at most 1,000. TrustRegion, QuadraticReg and ARC add them
+	// to each random subspace, and zero means none. Where the run chooses its own subspaces,
+	// zero means from 6 to 30.
+	Memory int
+	Sketch Sketch
 	// Nonzeros is the s of Hashing, at most 64 and Dimension. Zero means 3, if that fits.
 	Nonzeros int
 	// Adaptive lets LeastSquares grow the subspace.
@@ -45,7 +54,8 @@ type Options struct {
 	Target float64
 
 	// MaxIterations counts rejected steps too. Zero means 10,000, or 1,000,000 for a
-	// model without curvature, times the number of variables over Dimension.
+	// model without curvature, times the number of variables over Dimension. Where the run
+	// chooses its own subspaces, it means 10,000 and 100 more for each variable.
 	MaxIterations int
 	// MaxDirections and MaxValues are budgets for those Counts, which are never
 	// exceeded. Zero means no limit. The context limits the time.
@@ -130,9 +140,9 @@ func checkedOptions(options *Options, start []float64) (Options, error) {
 			return o, badInput("Scale", "has %v at index %d, and must be positive and finite", size, j)
 		}
 	}
-	s := &o.Step
-	s.Max, s.Accept, s.Shrink, s.Grow = cmp.Or(s.Max, 1e150), cmp.Or(s.Accept, 0.1), cmp.Or(s.Shrink, 0.5), cmp.Or(s.Grow, 2)
-	s.Expand = max(s.Accept, cmp.Or(s.Expand, 0.75))
+	s, d := &o.Step, defaultStep
+	s.Max, s.Accept, s.Shrink, s.Grow = cmp.Or(s.Max, d.Max), cmp.Or(s.Accept, d.Accept), cmp.Or(s.Shrink, d.Shrink), cmp.Or(s.Grow, d.Grow)
+	s.Expand = max(s.Accept, cmp.Or(s.Expand, d.Expand))
 	o.Adaptive.Ratio = cmp.Or(o.Adaptive.Ratio, 0.5)
 	o.MaxMemory = cmp.Or(o.MaxMemory, memory.Total()/2)
 	return o, o.box().Check(start)
@@ -144,6 +154,7 @@ func (o *Options) validate() error {
 		argument.Range{Name: "Method", Value: float64(o.Method), Below: float64(len(methodNames))},
 		argument.Range{Name: "Curvature", Value: float64(o.Curvature), Below: float64(len(curvatureNames))},
 		argument.Range{Name: "Dimension", Value: float64(o.Dimension), Below: inf},
+		argument.Range{Name: "Memory", Value: float64(o.Memory), Below: descent.MostMemory + 1},
 		argument.Range{Name: "Sketch", Value: float64(o.Sketch), Below: float64(len(sketchNames))},
 		argument.Range{Name: "Nonzeros", Value: float64(o.Nonzeros), Below: sketch.MostNonzeros + 1},
 		argument.Range{Name: "Adaptive.Increment", Value: float64(o.Adaptive.Increment), Below: inf},
@@ -174,14 +185,30 @@ func (o *Options) validate() error {
 		return badInput("Curvature", "cannot be none with %v", o.Method)
 	case o.Adaptive.Increment > 0 && !o.Method.usesRatioTest():
 		return badInput("Adaptive.Increment", "cannot be set with %v", o.Method)
+	case o.Memory > 0 && !o.Method.usesRatioTest():
+		return badInput("Memory", "cannot be set with %v", o.Method)
+	case o.Memory > 0 && o.Adaptive.Increment > 0:
+		return badInput("Memory", "cannot be set for a subspace that grows")
 	}
 	return nil
 }
 
+// defaultStep is StepOptions with its defaults filled in.
+var defaultStep = StepOptions{Max: 1e150, Accept: 0.1, Expand: 0.75, Shrink: 0.5, Grow: 2}
+
+// automatic reports whether checked options, before completeFor, leave the method to the run.
+func (o *Options) automatic() bool {
+	return o.Method == TrustRegion && o.Curvature == AutoCurvature && o.Dimension == 0 && o.Sketch == Hashing &&
+		o.Nonzeros == 0 && o.Adaptive.Increment == 0 && o.Step == defaultStep
+}
+
+// maxDenseModel is the most variables for which a default forms a dense model, and
+// defaultDimension the number of random directions that the papers' methods take beyond that.
+const maxDenseModel, defaultDimension = 2000, 200
+
 // completeFor fills in the defaults that depend on the problem, and reports whether the model
 // has curvature.
 func (o *Options) completeFor(variables int, hasHessian, hasJacobian bool) (curved bool, err error) {
-	const maxDenseModel, defaultDimension = 2000, 200
 	curved = o.Method != SKOFFAR1 && o.Method != AdaGradNorm && o.Curvature != NoCurvature
 	if o.Dimension == 0 && curved && variables > maxDenseModel && !hasJacobian && !o.bounded() {
 		o.Dimension = defaultDimension
@@ -190,7 +217,7 @@ func (o *Options) completeFor(variables int, hasHessian, hasJacobian bool) (curv
 		o.Dimension = variables
 	}
 	whole := o.Dimension == variables
-	if o.Method <= QuadraticReg && o.Curvature == AutoCurvature && !hasHessian && !whole {
+	if o.Method <= QuadraticReg && o.Curvature == AutoCurvature && !hasHessian && !whole && o.Memory == 0 {
 		curved = false
 	}
 	if o.Nonzeros > o.Dimension && o.Sketch == Hashing && !whole {
