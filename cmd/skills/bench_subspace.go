@@ -33,9 +33,11 @@ func subspaceBenchCommand(shared *benchFlags) *cobra.Command {
 
   profiles   data profiles of RS-GN over Jacobian actions, on small CUTEst problems
   large      RS-GN on ARTIF, BRATU2D and OSCIGRNE
+  workshop   RS-GN for 100 iterations on ARTIF and OSCIGRNE
   adaptive   RS-GN with a growing subspace, on BRATU2D
   skoffar    SKOFFAR1 and ADAGRAD-Norm, beside table 1 of the SKOFFAR paper
-  generated  RS-GN against Gauss-Newton, on logistic regression with correlated features
+  peers      the default call beside L-BFGS, Newton-CG and the papers' methods
+  generated  RS-GN against all those and Gauss-Newton, on logistic regression with correlated features
   logistic   the same, on the LIBSVM files of --data
 
 The default is all of them, or logistic alone with --data. Each has its own defaults, cut
@@ -136,10 +138,10 @@ func tabulateSubspace(e *experiment.SubspaceExperiment) *table {
 	if slices.ContainsFunc(e.Means, func(m experiment.SubspaceMean) bool { return m.Published != "" }) {
 		paper = "in the paper"
 	}
-	t.add("problem\tvariables\tmethod\tdimension\treached\tseconds\titerations\tf\tf/f₀\tgradients\t%s", paper)
+	t.add("problem\tvariables\tmethod\tdimension\treached\tseconds\titerations\tf\tf/f₀\tvalues\tHessian actions\tgradients\t%s", paper)
 	for _, m := range e.Means {
-		t.add("%s\t%d\t%s\t%d\t%d of %d\t%.3g\t%.0f\t%.3g\t%.3g\t%.2f\t%s",
-			m.Problem, m.Variables, m.Method, m.Dimension, m.Reached, m.Runs, m.Seconds, m.Iterations, m.Value, m.Value/m.Start, m.Gradients, m.Published)
+		t.add("%s\t%d\t%s\t%d\t%d of %d\t%.3g\t%.0f\t%.3g\t%.3g\t%.0f\t%.0f\t%.2f\t%s",
+			m.Problem, m.Variables, m.Method, m.Dimension, m.Reached, m.Runs, m.Seconds, m.Iterations, m.Value, m.Value/m.Start, m.Values, m.HessianActions, m.Gradients, m.Published)
 	}
 	return t
 }
@@ -164,7 +166,7 @@ func (p *plotFlags) prepare() error {
 }
 
 func (p *plotFlags) plot(name string, columns int, charts []chart.Chart) error {
-	if p.folder == "" {
+	if p.folder == "" || len(charts) == 0 {
 		return nil
 	}
 	return atomicfile.Write(filepath.Join(p.folder, name+"."+p.format), func(w io.Writer) error {

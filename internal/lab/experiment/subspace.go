@@ -59,6 +59,9 @@ type SubspaceMean struct {
 	Iterations float64 `json:"iterations"`
 	// Gradients are Jacobian actions, or directional derivatives, divided by Variables.
 	Gradients float64 `json:"gradients"`
+	// Values and HessianActions are the other evaluations.
+	Values         float64 `json:"values"`
+	HessianActions float64 `json:"hessian_actions"`
 	// Published is the paper's figure for Gradients, as it is printed there.
 	Published string  `json:"published,omitempty"`
 	Seconds   float64 `json:"seconds"`
@@ -88,9 +91,11 @@ var subspaceExperiments = []struct {
 	{"logistic", (*subspaceLab).logisticFiles, SubspaceOptions{Runs: 5, Percents: []float64{100, 5, 1, 0.5, 0.1}, Sketches: samplingOnly}},
 	{"profiles", (*subspaceLab).dataProfiles, SubspaceOptions{Runs: 3, Scale: 1, Percents: []float64{100, 75, 50, 25, 10}, Sketches: paperSketches}},
 	{"large", (*subspaceLab).large, SubspaceOptions{Runs: 2, Scale: 0.2, Percents: largePercents, Sketches: paperSketches}},
+	{"workshop", (*subspaceLab).workshop, SubspaceOptions{Runs: 1, Scale: 0.2, Percents: largePercents, Sketches: samplingOnly}},
 	{"adaptive", (*subspaceLab).adaptive, SubspaceOptions{Runs: 1, Scale: 0.5, Percents: largePercents, Sketches: samplingOnly}},
 	{"skoffar", (*subspaceLab).skoffar, SubspaceOptions{Runs: 1, Scale: 1, Percents: []float64{100, 25, 5}, Sketches: gaussianOnly}},
 	{"generated", (*subspaceLab).logisticGenerated, SubspaceOptions{Runs: 3, Scale: 0.4, Percents: []float64{100, 10, 5, 1}, Sketches: samplingOnly}},
+	{"peers", (*subspaceLab).peers, SubspaceOptions{Runs: 1, Scale: 1, Percents: []float64{10}, Sketches: samplingOnly}},
 }
 
 // SubspaceExperiments returns the names that RunSubspace takes. The first needs files.

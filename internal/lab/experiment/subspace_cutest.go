@@ -160,6 +160,26 @@ func (l *subspaceLab) large() error {
 	return nil
 }
 
+// workshop is figures 3 and 4 of Cartis, Fowkes and Shao, "A randomised subspace Gauss-Newton
+// method for nonlinear least-squares".
+func (l *subspaceLab) workshop() error {
+	const iterations = 100
+	l.Goal = fmt.Sprintf("convergence, within %d iterations", iterations)
+	problems, err := l.testProblems([]string{"ARTIF", "OSCIGRNE"}, largeSizes)
+	if err != nil {
+		return err
+	}
+	spaces := l.spaces(l.Sketches...)
+	for _, p := range problems {
+		runs, err := l.measureAll(testTask(p, subspace.Options{MaxIterations: iterations}), spaces)
+		if err != nil {
+			return err
+		}
+		l.Charts = append(l.Charts, progressCharts(p.Name, spaces, runs)...)
+	}
+	return nil
+}
+
 // adaptive compares growing subspaces with fixed ones. The paper does not give its κ.
 func (l *subspaceLab) adaptive() error {
 	const increment, highAccuracy = 500, 1e-10

@@ -27,7 +27,13 @@ type task struct {
 	value   func(x []float64) float64
 	solve   func(context.Context, *subspace.Options) (*subspace.Result, error)
 	options subspace.Options
+	// budget, unless it is zero, ends a run after so many values, gradients and Hessian actions in all.
+	budget float64
+	// chargesTests counts the derivatives that confirm convergence after the last step, too.
+	chargesTests bool
 }
+
+var errBudget = fmt.Errorf("%w: the evaluations are spent", skills.ErrNotConverged)
 
 func leastSquaresTask(name string, residuals subspace.Residuals, start []float64, options subspace.Options) task {
 	return task{
@@ -54,22 +60,12 @@ func testTask(p *testproblem.Problem, options subspace.Options) task {
 // testProblems returns those of the named problems that are asked for. Each has its size in
 // the map, or else its usual one, times Scale.
 func (l *subspaceLab) testProblems(names []string, sizes map[string]int) (problems []*testproblem.Problem, err error) {
-	among := func(list []string, name string) bool {
-		return slices.ContainsFunc(list, func(other string) bool { return strings.EqualFold(name, other) })
-	}
-	for _, name := range l.Problems {
-		if !among(names, name) {
-			return nil, fmt.Errorf("%q is not one of its problems%s", name, text.Suggest(name, names))
-		}
+	names, err = l.chosen(names)
+	if err != nil {
+		return nil, err
 	}
 	for _, name := range names {
-		if len(l.Problems) > 0 && !among(l.Problems, name) {
-			continue
-		}
-		p, err := testproblem.New(name, sizes[name])
-		if err == nil {
-			p, err = atLeast(name, l.scaled(p.Variables))
-		}
+		p, err := l.testProblem(name, sizes[name])
 		if err != nil {
 			return nil, err
 		}
@@ -78,9 +74,30 @@ func (l *subspaceLab) testProblems(names []string, sizes map[string]int) (proble
 	return problems, nil
 }
 
+func (l *subspaceLab) testProblem(name string, size int) (*testproblem.Problem, error) {
+	p, err := testproblem.New(name, size)
+	if err != nil {
+		return nil, err
+	}
+	return atLeast(name, l.scaled(p.Variables))
+}
+
+// chosen returns those of an experiment's problems that are asked for.
+func (l *subspaceLab) chosen(names []string) ([]string, error) {
+	among := func(list []string, name string) bool {
+		return slices.ContainsFunc(list, func(other string) bool { return strings.EqualFold(name, other) })
+	}
+	for _, name := range l.Problems {
+		if !among(names, name) {
+			return nil, fmt.Errorf("%q is not one of its problems%s", name, text.Suggest(name, names))
+		}
+	}
+	return slices.DeleteFunc(slices.Clone(names), func(name string) bool { return len(l.Problems) > 0 && !among(l.Problems, name) }), nil
+}
+
 // atLeast rounds the size up to one that the problem can have, such as a square for a grid.
 func atLeast(name string, size int) (p *testproblem.Problem, err error) {
-	for n := size; p == nil && n < 2*size+10; n++ {
+	for n := size; p == nil && n < 2*size+15; n++ {
 		p, err = testproblem.New(name, n)
 	}
 	return p, err
@@ -162,6 +179,9 @@ func (l *subspaceLab) trial(a *trial, t task, o subspace.Options) (err error) {
 			a.byGradients.Add(a.gradients, at.Value)
 			a.bySeconds.Add(time.Since(start).Seconds(), at.Value)
 		}
+		if t.budget > 0 && float64(at.Counts.Values+at.Counts.HessianActions)+a.gradients > t.budget {
+			return errBudget
+		}
 		return nil
 	}
 	a.Result, err = t.solve(ctx, &o)
@@ -170,6 +190,9 @@ func (l *subspaceLab) trial(a *trial, t task, o subspace.Options) (err error) {
 	a.reached = err == nil && (o.Target == 0 || a.Value <= o.Target)
 	if a.Result == nil { // not even the start was evaluated
 		a.Result = &subspace.Result{X: t.start, Value: t.value(t.start)}
+	}
+	if t.chargesTests {
+		a.gradients = float64(a.Counts.Directions) / float64(len(t.start))
 	}
 	if errors.Is(err, context.DeadlineExceeded) || errors.Is(err, skills.ErrNotConverged) {
 		return l.ctx.Err()
@@ -192,6 +215,8 @@ func (l *subspaceLab) measure(t task, s space, method string) (*SubspaceMean, tr
 		}
 		mean.Iterations += float64(a.Iterations) / runs
 		mean.Gradients += a.gradients / runs
+		mean.Values += float64(a.Counts.Values) / runs
+		mean.HessianActions += float64(a.Counts.HessianActions) / runs
 		mean.Seconds += a.seconds / runs
 		mean.Value += t.value(a.X) / runs
 	}
@@ -220,6 +245,15 @@ func chartOf(title string, x, y chart.Axis, spaces []space, curve func(space) ch
 		panel.Curves = append(panel.Curves, c)
 	}
 	return panel
+}
+
+// progressCharts draws f against iterations, Jacobian actions and seconds.
+func progressCharts(title string, spaces []space, runs map[space]trial) []chart.Chart {
+	return []chart.Chart{
+		chartOf(title, chart.Axis{Label: "iterations"}, objectiveAxis, spaces, func(s space) chart.Curve { return runs[s].byIteration }),
+		chartOf(title, chart.Axis{Label: actionsAxis.Label, Log: true}, objectiveAxis, spaces, func(s space) chart.Curve { return runs[s].byGradients }),
+		chartOf(title, chart.Axis{Label: "seconds", Log: true}, objectiveAxis, spaces, func(s space) chart.Curve { return runs[s].bySeconds }),
+	}
 }
 
 var (

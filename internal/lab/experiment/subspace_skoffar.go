@@ -12,15 +12,21 @@ import (
 
 var skoffarPercents = []float64{100, 75, 50, 25, 10, 5}
 
-// skoffarTable is from table 1 of Bellavia, Gratton, Morini and Toint, "An optimally fast
+// skoffarTable is table 1 of Bellavia, Gratton, Morini and Toint, "An optimally fast
 // objective-function-free minimization algorithm using random subspaces". A row has
 // ADAGRAD-Norm, and then SKOFFAR1 with Gaussian sketches at each of skoffarPercents.
 var skoffarTable = map[string][]string{
 	"arglina":   {"5805", "1070", "1036", "950", "810", "652", "552"},
 	"arwhead":   {"803", "238", "201", "197", "307", "623", "778"},
 	"broyden3d": {"467", "118", "97", "136", "158", "186", "270"},
+	"dixmaana":  {"21409", "16488", "9839", "6278", "5260", "4417", "3524"},
 	"engval1":   {"58252", "27430", "22740", "28835", "20182", "16657", "14063"},
+	"lminsurf":  {"4989", "4382", "3287", "49867", "143873", "227488", "time"},
+	"morebv":    {"778", "2744", "45801", "46685", "47086", "47332", "47402"},
+	"msqrtals":  {"28347", "59754", "201517", "202978", "203110", "203273", "time"},
+	"nzf1":      {"41876", "maxit", "31170", ">39119", "58245", "16500", "13137"},
 	"rosenbr":   {"796779", "584531", "404990", "405572", ">648586", "time", "time"},
+	"sensors":   {"979", "324", "303", "266", "305", "492", "424"},
 	"tridia":    {"2979", "1007", "580", "543", "437", "838", "996"},
 }
 

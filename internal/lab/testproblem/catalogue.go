@@ -7,6 +7,8 @@ var (
 	matrix      = shape{func(k int) int { return (k + 2) * (k + 2) }, 10_000}
 	eigenpairs  = shape{func(k int) int { return k * (k + 1) }, 10_100}
 	quadruples  = shape{func(k int) int { return 4 * k }, banded.limit}
+	triples     = shape{func(k int) int { return 3 * k }, banded.limit}
+	thirteens   = shape{func(k int) int { return 13 * k }, banded.limit}
 	chained     = shape{func(k int) int { return 3*k + 2 }, banded.limit}
 )
 
@@ -46,8 +48,14 @@ var definitions = []definition{
 	{"arglina", General, 200, dense, all(1), func(n int) float64 { return 2 * float64(n) }, doubled(linearFullRank(2))},
 	{"arwhead", General, 200, banded, all(1), nil, doubled(quartic(func(_, n int) int { return n }))},
 	{"broyden3d", General, 1000, banded, all(-1), nil, doubled(broydenTridiagonal)},
+	{"dixmaana", General, 510, triples, all(2), func(int) float64 { return 2 }, doubled(dixonMaany)},
 	{"engval1", General, 500, banded, all(2), onlyAt(2, 0), doubled(quartic(func(i, _ int) int { return i + 1 }))},
+	{"lminsurf", General, 64, grid, all(0), func(int) float64 { return 18 }, doubled(minimalSurface)},
+	{"morebv", General, 98, banded, parabola(25), nil, doubled(boundaryValue(0, 0))},
+	{"msqrtals", General, 100, matrix, transposedRootStart, nil, doubled(rootA.build)},
+	{"nzf1", General, 130, thirteens, all(1), onlyAt(13, 0), doubled(nzf1)},
 	{"rosenbr", General, 100, banded, rosenbrockStart, nil, doubled(rosenbrock)},
+	{"sensors", General, 200, dense, func(i, n int) float64 { return float64(i) / float64(n) }, func(int) float64 { return math.NaN() }, doubled(sensors)},
 	{"tridia", General, 1000, banded, all(1), nil, doubled(tridiagonal)},
 }
 

@@ -1,6 +1,6 @@
 // Package testproblem has nonlinear test problems of the CUTEst collection
-// (Gould, Orban and Toint, 2015) and of OPM (Gratton and Toint, 2021), written
-// from their mathematical definitions.
+// (Gould, Orban and Toint, 2015), of OPM (Gratton and Toint, 2021) and of Moré,
+// Garbow and Hillstrom (1981), written from their mathematical definitions.
 //
 // Every problem is to minimise f(x) = ½‖r(x)‖². Fixed variables are left out,
 // and bounds are ignored. A definition records its residuals in a graph, from
@@ -26,7 +26,7 @@ const (
 	// NonzeroResidual is their table 3.
 	NonzeroResidual
 	// General is table 1 of the SKOFFAR paper. The residuals of these problems
-	// are such that f is OPM's objective.
+	// are such that f is OPM's objective, plus a constant in the case of sensors.
 	General
 )
 

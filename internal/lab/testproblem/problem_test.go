@@ -41,9 +41,34 @@ var published = map[string]struct {
 
 func TestStartingValuesAreThePublishedOnes(t *testing.T) {
 	for _, name := range Names() {
+		if _, ok := adaGradIterations[name]; ok {
+			continue
+		}
 		p, want := mustNew(t, name, 0), published[name]
 		if got := 2 * p.Value(p.Start); p.Residuals != want.residuals || !(math.Abs(got/want.start-1) < 5e-7) {
 			t.Errorf("%s: %d residuals with ‖r‖² = %.7g, want %v", name, p.Residuals, got, want)
+		}
+	}
+}
+
+// adaGradIterations is the column ADAG-N of table 1 of the SKOFFAR paper, which counts the gradient at the start too.
+var adaGradIterations = map[string]int{"dixmaana": 21409, "lminsurf": 4989, "morebv": 778, "msqrtals": 28347, "nzf1": 41876, "sensors": 979}
+
+// The paper's counts come out if the sum of squared gradients starts at 0.01.
+func TestAdaGradTakesThePublishedIterations(t *testing.T) {
+	for name, want := range adaGradIterations {
+		if testing.Short() && want > 5000 {
+			continue
+		}
+		p := mustNew(t, name, 0)
+		x, g, squares, count := slices.Clone(p.Start), make([]float64, p.Variables), 0.01, 1
+		for p.Gradient(g, x); floats.Norm(g, 2) > 1e-3 && count < 2*want; p.Gradient(g, x) {
+			squares += floats.Dot(g, g)
+			floats.AddScaled(x, -1/math.Sqrt(squares), g)
+			count++
+		}
+		if math.Abs(float64(count-want)) > 1e-3*float64(want) {
+			t.Errorf("%s: %d gradients, want %d", name, count, want)
 		}
 	}
 }
