@@ -14,7 +14,7 @@ import (
 	"github.com/go-skills/lls/skills/subspace"
 )
 
-// A classicalRun counts the evaluations of a peer of subspace.Minimize, and applies the same goals to it.
+// A classicalRun applies the goals and limits of subspace.Options to a peer of subspace.Minimize.
 type classicalRun struct {
 	subspace.Result
 	ctx       context.Context
@@ -24,22 +24,11 @@ type classicalRun struct {
 
 var errGoal = errors.New("the goal is reached")
 
-func (c *classicalRun) value(x []float64) float64 {
-	c.Counts.Values++
-	return c.objective.Func(x)
-}
-
-func (c *classicalRun) gradient(g, x []float64) {
-	c.Counts.Gradients++
-	c.Counts.Directions += len(x)
-	c.objective.Grad(g, x)
-}
-
 // arrive records an iterate, and returns the reason to stop there, if any.
 func (c *classicalRun) arrive(iterations int, x []float64, f float64, g []float64) error {
 	o := c.options
 	c.Iterations, c.X, c.Value, c.GradientNorm = iterations, append(c.X[:0], x...), f, floats.Norm(g, 2)
-	err := o.Progress(subspace.Progress{Iterations: iterations, X: x, Value: f, Counts: c.Counts})
+	err := o.Progress(subspace.Progress{Iterations: iterations, X: x, Value: f})
 	switch {
 	case err != nil:
 		return err
@@ -80,7 +69,7 @@ func minimizeByLBFGS(ctx context.Context, objective subspace.Objective, start []
 	c := &classicalRun{Result: subspace.Result{X: slices.Clone(start)}, ctx: ctx, objective: objective, options: o}
 	recorder := &lbfgsRecorder{run: c}
 	method := &optimize.LBFGS{Store: 10, GradStopThreshold: math.NaN(), Linesearcher: &optimize.MoreThuente{DecreaseFactor: 1e-3, CurvatureFactor: 0.9}}
-	_, err := optimize.Minimize(optimize.Problem{Func: c.value, Grad: c.gradient}, start,
+	_, err := optimize.Minimize(optimize.Problem{Func: objective.Func, Grad: objective.Grad}, start,
 		&optimize.Settings{Converger: optimize.NeverTerminate{}, Recorder: recorder}, method)
 	if recorder.stop == nil {
 		return c.finish(fmt.Errorf("%w: %w", skills.ErrNotConverged, err))
@@ -93,9 +82,9 @@ func minimizeByNewtonCG(ctx context.Context, objective subspace.Objective, start
 	const sufficientDecrease, shortestStep, rounding = 1e-4, 1e-20, 1e-15
 	c := &classicalRun{ctx: ctx, objective: objective, options: o}
 	x, next, g := slices.Clone(start), slices.Clone(start), make([]float64, len(start))
-	f := c.value(x)
+	f := objective.Func(x)
 	for iterations := 0; ; iterations++ {
-		c.gradient(g, x)
+		objective.Grad(g, x)
 		if err := c.arrive(iterations, x, f, g); err != nil {
 			return c.finish(err)
 		}
@@ -105,7 +94,7 @@ func minimizeByNewtonCG(ctx context.Context, objective subspace.Objective, start
 			if length < shortestStep {
 				return c.finish(fmt.Errorf("%w: the line search failed", skills.ErrNotConverged))
 			}
-			if trial := c.value(floats.AddScaledTo(next, x, length, step)); trial <= f+sufficientDecrease*length*slope+rounding*math.Abs(f) {
+			if trial := objective.Func(floats.AddScaledTo(next, x, length, step)); trial <= f+sufficientDecrease*length*slope+rounding*math.Abs(f) {
 				x, next, f = next, x, trial
 				break
 			}
@@ -123,7 +112,6 @@ func (c *classicalRun) truncatedNewtonStep(x, g []float64) []float64 {
 	for k := 0; k < 20*n && squares > tolerance*tolerance && c.ctx.Err() == nil; k++ {
 		clear(image)
 		c.objective.HessianAction(image, x, direction)
-		c.Counts.HessianActions++
 		curvature := floats.Dot(direction, image)
 		if !(curvature > 0) {
 			if k == 0 {

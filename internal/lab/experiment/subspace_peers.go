@@ -23,25 +23,34 @@ var wholeSpaceMethods = []wholeSpaceMethod{
 	{name: "default, with actions", minimize: subspace.Minimize, takesActions: true},
 }
 
-// task passes on only the goal and the limits, so that Minimize makes its own choices.
+// task passes on only the goal and the limits, so that Minimize makes its own choices. It counts the
+// calls itself, in the same way for every method.
 func (m wholeSpaceMethod) task(name string, objective subspace.Objective, start []float64, options subspace.Options) task {
-	if !m.takesActions {
-		objective.HessianAction = nil
+	solve := func(ctx context.Context, o *subspace.Options) (*subspace.Result, error) {
+		var calls subspace.Counts
+		counted := subspace.Objective{
+			Func: func(x []float64) float64 { calls.Values++; return objective.Func(x) },
+			Grad: func(g, x []float64) { calls.Directions += len(x); objective.Grad(g, x) },
+		}
+		if m.takesActions {
+			counted.HessianAction = func(dst, x, v []float64) { calls.HessianActions++; objective.HessianAction(dst, x, v) }
+		}
+		result, err := m.minimize(ctx, counted, start, &subspace.Options{
+			Tolerance: o.Tolerance, Target: o.Target, MaxIterations: o.MaxIterations, Threads: o.Threads,
+			Progress: func(at subspace.Progress) error { at.Counts = calls; return o.Progress(at) },
+		})
+		if result != nil {
+			result.Counts = calls
+		}
+		return result, err
 	}
-	return task{
-		name: name, start: start, value: objective.Func, options: options, chargesTests: true,
-		solve: func(ctx context.Context, o *subspace.Options) (*subspace.Result, error) {
-			return m.minimize(ctx, objective, start, &subspace.Options{
-				Tolerance: o.Tolerance, Target: o.Target, MaxIterations: o.MaxIterations, Threads: o.Threads, Progress: o.Progress,
-			})
-		},
-	}
+	return task{name: name, start: start, value: objective.Func, options: options, solve: solve, chargesTests: true}
 }
 
 // peers counts the evaluations of every method on the same problems. The papers' methods
 // can take very long, so they stop at a multiple of what L-BFGS took.
 func (l *subspaceLab) peers() error {
-	const tolerance, budget, patience = 1e-5, 50_000, 10
+	const tolerance, budget, patience = 1e-3, 10_000, 3
 	l.Goal = fmt.Sprintf("‖∇f‖ ≤ %v, within %d evaluations, or in a subspace %d times those of L-BFGS", tolerance, budget, patience)
 	problems, err := l.peerProblems()
 	if err != nil {

@@ -11,6 +11,10 @@ import (
 	"testing"
 	"time"
 
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/go-skills/lls/internal/base/random"
+	"github.com/go-skills/lls/internal/lab/logistic"
 	"github.com/go-skills/lls/skills/subspace"
 )
 
@@ -130,5 +134,57 @@ func TestSubspaceOptionsAreChecked(t *testing.T) {
 		if _, err := RunSubspace(t.Context(), "large", o); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%s: %v", want, err)
 		}
+	}
+}
+
+// engval1 is convex, so every method must end at the same value.
+func TestPeersReachTheSameMinimum(t *testing.T) {
+	means := mustRunSubspace(t, "peers", SubspaceOptions{Scale: 0.1, Problems: []string{"engval1"}}).Means
+	lbfgs, newton := means[0], means[2]
+	for _, m := range means[:len(wholeSpaceMethods)] {
+		if m.Reached != 1 || math.Abs(m.Value-lbfgs.Value) > 1e-6 || m.Gradients < 2 || m.Values < 2 {
+			t.Errorf("%+v beside %+v", m, lbfgs)
+		}
+	}
+	if lbfgs.HessianActions != 0 || lbfgs.Gradients > 30 || newton.HessianActions < newton.Iterations || newton.Iterations > 15 {
+		t.Errorf("%+v and %+v", lbfgs, newton)
+	}
+	for _, m := range means[len(wholeSpaceMethods):] {
+		if spent := m.Values + m.Gradients + m.HessianActions; spent > 3*(lbfgs.Values+lbfgs.Gradients)+60 || !(m.Value < m.Start) {
+			t.Errorf("%+v", m)
+		}
+	}
+}
+
+func TestPeersHaveThePapersLogisticObjective(t *testing.T) {
+	a, labels := logistic.Generate(30, 8, 0.5, 1)
+	p, err := logistic.New(t.Context(), a, labels, 0.2, 1)
+	objective, failure := squaredLossObjective(t.Context(), a, labels, 0.1, 1)
+	if err != nil || failure != nil {
+		t.Fatal(err, failure)
+	}
+	x, v := random.Normal(make([]float64, 8), 2, 0), random.Normal(make([]float64, 8), 3, 0)
+	want := leastSquaresTask("", p.Residuals(), x, subspace.Options{}).value(x)
+	if got := objective.Func(x); math.Abs(got/want-1) > 1e-13 {
+		t.Errorf("f is %v, want %v", got, want)
+	}
+	gradient, action, differences := make([]float64, 8), make([]float64, 8), make([]float64, 8)
+	objective.Grad(gradient, x)
+	p.Residuals().Grad(differences, x)
+	if !floats.EqualApprox(gradient, differences, 1e-12) {
+		t.Errorf("the gradient is %v, want %v", gradient, differences)
+	}
+	objective.HessianAction(action, x, v)
+	objective.Grad(differences, floats.AddScaledTo(make([]float64, 8), x, 1e-7, v))
+	floats.Sub(differences, gradient)
+	if floats.Scale(1e7, differences); !floats.EqualApprox(action, differences, 1e-4) {
+		t.Errorf("the Hessian's action is %v, want %v", action, differences)
+	}
+}
+
+func TestWorkshopPlotsEachProblemThreeWays(t *testing.T) {
+	e := mustRunSubspace(t, "workshop", SubspaceOptions{Scale: 0.01, Percents: []float64{10}})
+	if len(e.Charts) != 6 || e.Means[0].Iterations != 100 || e.Means[0].Gradients != 10 || !(e.Means[1].Value < e.Means[1].Start) {
+		t.Errorf("%+v", e.Means)
 	}
 }

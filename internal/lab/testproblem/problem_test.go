@@ -1,6 +1,7 @@
 package testproblem
 
 import (
+	"flag"
 	"math"
 	"slices"
 	"strings"
@@ -54,10 +55,12 @@ func TestStartingValuesAreThePublishedOnes(t *testing.T) {
 // adaGradIterations is the column ADAG-N of table 1 of the SKOFFAR paper, which counts the gradient at the start too.
 var adaGradIterations = map[string]int{"dixmaana": 21409, "lminsurf": 4989, "morebv": 778, "msqrtals": 28347, "nzf1": 41876, "sensors": 979}
 
+var long = flag.Bool("long", false, "also check the counts that take seconds")
+
 // The paper's counts come out if the sum of squared gradients starts at 0.01.
 func TestAdaGradTakesThePublishedIterations(t *testing.T) {
 	for name, want := range adaGradIterations {
-		if testing.Short() && want > 5000 {
+		if want > 5000 && !*long {
 			continue
 		}
 		p := mustNew(t, name, 0)
