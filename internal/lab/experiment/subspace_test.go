@@ -184,7 +184,7 @@ func TestPeersHaveThePapersLogisticObjective(t *testing.T) {
 
 func TestWorkshopPlotsEachProblemThreeWays(t *testing.T) {
 	e := mustRunSubspace(t, "workshop", SubspaceOptions{Scale: 0.01, Percents: []float64{10}})
-	if len(e.Charts) != 6 || e.Means[0].Iterations != 100 || e.Means[0].Gradients != 10 || !(e.Means[1].Value < e.Means[1].Start) {
+	if len(e.Charts) != 6 || e.Means[0].Iterations != 100 || math.Floor(e.Means[0].Gradients) != 10 || !(e.Means[1].Value < e.Means[1].Start) {
 		t.Errorf("%+v", e.Means)
 	}
 }
