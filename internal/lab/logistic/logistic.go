@@ -1,5 +1,6 @@
 // Package logistic gives logistic regression, without an intercept, in the forms that
 // package subspace takes. A derivative along l coordinates reads only l features.
+// It also tells whether the classes are separable.
 package logistic
 
 import (

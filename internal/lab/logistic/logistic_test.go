@@ -39,12 +39,29 @@ func TestValuesAndDerivatives(t *testing.T) {
 				if got := p.Objective().Func(x); math.Abs(got/mean-1) > 1e-12 || math.Abs(floats.Dot(r, r)/squares-1) > 1e-12 {
 					t.Errorf("%T: %v and %v, want %v and %v", a, got, floats.Dot(r, r), mean, squares)
 				}
-				for _, err := range []error{p.Objective().Check(t.Context(), x), p.Residuals().Check(t.Context(), x)} {
+				whole := p.Whole()
+				if got := whole.Func(x); math.Abs(got/mean-1) > 1e-12 {
+					t.Errorf("%T: %v, want %v", a, got, mean)
+				}
+				byAction := subspace.Objective{Func: whole.Func, Grad: whole.Grad, HessianAction: whole.HessianAction}
+				for _, err := range []error{whole.Check(t.Context(), x), byAction.Check(t.Context(), x), p.Objective().Check(t.Context(), x), p.Residuals().Check(t.Context(), x)} {
 					if err != nil {
 						t.Errorf("%T: %v", a, err)
 					}
 				}
 			}
+		}
+	}
+}
+
+func TestTinyAndHugeLossesKeepTheirDigits(t *testing.T) {
+	p, err := New(t.Context(), mat.NewDense(2, 1, []float64{1, -1}), []float64{1, -1}, 0, 1)
+	if err != nil {
+		t.Fatal(err)
+	}
+	for x, want := range map[float64]float64{100: math.Exp(-100), -1000: 1000} {
+		if got := p.Whole().Func([]float64{x}); math.Abs(got/want-1) > 1e-14 {
+			t.Errorf("at %v: %v, want %v", x, got, want)
 		}
 	}
 }
