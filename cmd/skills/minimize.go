@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -34,14 +35,21 @@ type minimizeJob struct {
 // gaussNewtonMethods take the least squares form of a problem.
 var gaussNewtonMethods = map[string]subspace.Method{"rsgn": subspace.TrustRegion, "rsgn-reg": subspace.QuadraticReg}
 
-const minimizeMethods = "rsgn, rsgn-reg, trust-region, quadratic-reg, arc, skoffar1, skoffar2, skoffar2b or adagrad-norm"
+// automaticMethod leaves the choice of subspaces to the library.
+const automaticMethod = "auto"
+
+// paperFlags tune the methods of the papers, and so select one.
+var paperFlags = []string{"dim", "sketch", "nonzeros", "grow", "grow-ratio", "curvature"}
+
+const minimizeMethods = "auto, rsgn, rsgn-reg, trust-region, quadratic-reg, arc, skoffar1, skoffar2, skoffar2b or adagrad-norm"
 
 func minimizeCommand() *cobra.Command {
 	var job minimizeJob
 	cmd := &cobra.Command{
 		Use:   "minimize (--logistic FILE | --quadratic Q | --problem NAME) [--eq A --eq-rhs b]",
-		Short: "Minimise a smooth function in random subspaces",
-		Long: `Minimise a smooth function, with steps in --dim random directions at a time.
+		Short: "Minimise a smooth function",
+		Long: `Minimise a smooth function, by Newton or Gauss-Newton steps in subspaces that it chooses.
+--method, --dim or --sketch selects a method in random subspaces instead.
 
   --logistic   (1/n) Σ log(1 + exp(−yᵢ aᵢᵀx)) + (L/2)‖x‖², with no intercept.
                rsgn and rsgn-reg take ½ Σ log(…)² + (L/2)‖x‖² instead.
@@ -53,7 +61,8 @@ point nearest to the start, and "gradient" means its part in the null space of A
 
 The exit status is 0 when solved, 1 when not converged (x is still written), and 2
 for bad usage or input.`,
-		Example: "  skills minimize --logistic a9a --ridge 1e-4 --sketch sampling --dim 30 -o x.npy\n" +
+		Example: "  skills minimize --logistic a9a --ridge 1e-4 -o x.npy\n" +
+			"  skills minimize --logistic a9a --ridge 1e-4 --sketch sampling --dim 30 --past-steps 3 --tol 1e-6\n" +
 			"  skills minimize --problem BROYDN3D --size 1000 --method rsgn --dim 250\n" +
 			"  skills minimize --quadratic covariance.csv --eq A.csv --eq-rhs b.txt",
 		Args: arguments(0, 0),
@@ -66,9 +75,11 @@ for bad usage or input.`,
 	flags.StringVarP(&job.output, "output", "o", "", "write x to this `file` (.npy, .mtx, .csv, .txt)")
 	flags.BoolVar(&job.asJSON, "json", false, "print the report as JSON")
 	flags.StringVar(&job.startPath, "start", "", "read the starting point from this `file` (default: zeros, or the problem's own)")
-	flags.StringVar(&job.method, "method", "", "`name`: "+minimizeMethods+" (default: rsgn for --problem, else trust-region). With --eq: "+constrainedMethods+" (default: arsd)")
-	flags.StringVar(&job.sketch, "sketch", "", "`name`: gaussian, hashing (the default), stable-hashing or sampling. With --eq also uniform or partition, and the default is sampling")
+	flags.StringVar(&job.method, "method", "", "`name`: "+minimizeMethods+" (default: auto; with --dim, --sketch, --nonzeros, --grow or --curvature, rsgn for --problem and else trust-region). "+
+		"With --eq: "+constrainedMethods+" (default: auto, or arsd with --sketch, --dim, --nonzeros, --nu or --sigma)")
+	flags.StringVar(&job.sketch, "sketch", "", "`name`: gaussian, hashing (the default), stable-hashing or sampling. With --eq also uniform, partition, weighted-sampling, null-basis or null-gaussian, and the default is sampling")
 	flags.IntVar(&o.Dimension, "dim", 0, "the number `L` of directions in an iteration (default: all, or 200 for a dense model of over 2000; with --eq, 2·rank(A) + 16, and at least 200 unless --quadratic)")
+	flags.IntVar(&o.Memory, "past-steps", 0, "add the last `N` steps to each random subspace")
 	flags.IntVar(&o.Nonzeros, "nonzeros", 0, "`s`, the directions that hashing puts each variable in (default 3)")
 	flags.IntVar(&o.Adaptive.Increment, "grow", 0, "rsgn: add `N` directions at a time until the step promises enough")
 	flags.Float64Var(&o.Adaptive.Ratio, "grow-ratio", 0, "enough is a model value of `K` times the objective (default 0.5)")
@@ -151,10 +162,21 @@ func (job *minimizeJob) checkFlags(cmd *cobra.Command) error {
 		}
 	}
 	if job.eq != "" {
+		if job.options.Memory != 0 {
+			return usageError(cmd, "--past-steps does not go with --eq")
+		}
 		return job.checkConstrained(cmd)
 	}
 	if err := job.refuseConstrained(cmd); err != nil {
 		return err
+	}
+	tuned := slices.IndexFunc(paperFlags, cmd.Flags().Changed)
+	if job.method == automaticMethod && tuned >= 0 {
+		return usageError(cmd, "--"+paperFlags[tuned]+" does not go with --method auto")
+	}
+	if job.method == automaticMethod || job.method == "" && tuned < 0 {
+		job.method = automaticMethod
+		return job.parseSketch(&job.options.Sketch)
 	}
 	if job.method == "" {
 		job.method = "trust-region"
@@ -186,7 +208,58 @@ func (job *minimizeJob) parseSketch(sketch interface {
 
 func (job *minimizeJob) squares() bool {
 	_, squares := gaussNewtonMethods[job.method]
-	return squares
+	return squares || job.method == automaticMethod && job.name != "" && job.eq == ""
+}
+
+// fixDimension fills in the default dimension of a paper's method. Zero options would leave the
+// choice of the method to the library, though the flags have named trust-region or rsgn.
+func (job *minimizeJob) fixDimension(problem *smoothProblem) {
+	const mostDense, beyondDense = 2000, 200
+	o := &job.options
+	if job.method == automaticMethod || o.Dimension > 0 || o.Method != subspace.TrustRegion || o.Curvature == subspace.NoCurvature {
+		return
+	}
+	o.Dimension = problem.variables
+	if hasJacobian := job.squares() && problem.residuals.Jacobian != nil; problem.variables > mostDense && !hasJacobian {
+		o.Dimension = beyondDense
+	}
+}
+
+// minimizeFreely is minimize without constraints.
+func (job *minimizeJob) minimizeFreely(ctx context.Context, problem *smoothProblem) (result *subspace.Result, err error) {
+	job.fixDimension(problem)
+	if job.squares() {
+		result, err = subspace.LeastSquares(ctx, problem.residuals, problem.start, &job.options)
+	} else {
+		result, err = subspace.Minimize(ctx, problem.objective, problem.start, &job.options)
+	}
+	if result == nil || result.Status != subspace.Converged && result.Status != subspace.Stalled {
+		return result, err
+	}
+	status, cause := job.confirmMinimum(ctx, problem, result)
+	if cause != nil {
+		result.Status, err = status, cause
+	}
+	return result, err
+}
+
+// confirmMinimum returns an error, with its status, if the problem has no minimiser, though the run has come to rest.
+func (job *minimizeJob) confirmMinimum(ctx context.Context, problem *smoothProblem, result *subspace.Result) (subspace.Status, error) {
+	if problem.quadratic != nil && problem.quadratic.IsIndefinite() {
+		return subspace.Unbounded, fmt.Errorf("%w: x is a saddle point: the quadratic has no lower bound", skills.ErrNotConverged)
+	}
+	if problem.logistic == nil || job.ridge > 0 {
+		return result.Status, nil
+	}
+	separated, err := problem.logistic.Separated(ctx, result.X, job.options.MaxMemory)
+	switch {
+	case separated > 0:
+		return subspace.Unbounded, fmt.Errorf("%w: the classes are separable, so there is no minimiser: a hyperplane has %d of the %d samples "+
+			"strictly on their own side, and none on the wrong side. Give a --ridge", skills.ErrNotConverged, separated, problem.logistic.Samples)
+	case err != nil && ctx.Err() == nil:
+		return subspace.Stalled, fmt.Errorf("%w: the test for separable classes failed: %v. Give a --ridge", skills.ErrNotConverged, err)
+	}
+	return subspace.Stopped, err
 }
 
 func (job *minimizeJob) minimize(ctx context.Context, problem *smoothProblem, progress *progressBar) (result *subspace.Result, err error) {
@@ -204,16 +277,10 @@ func (job *minimizeJob) minimize(ctx context.Context, problem *smoothProblem, pr
 		ctx, cancel = context.WithTimeout(ctx, job.timeLimit)
 		defer cancel()
 	}
-	switch {
-	case job.eq != "":
+	if job.eq != "" {
 		result, err = job.descend(ctx, problem)
-	case job.squares():
-		result, err = subspace.LeastSquares(ctx, problem.residuals, problem.start, &job.options)
-	default:
-		result, err = subspace.Minimize(ctx, problem.objective, problem.start, &job.options)
-		if err == nil && result.Status == subspace.Converged && problem.quadratic != nil && problem.quadratic.IsIndefinite() {
-			result.Status, err = subspace.Unbounded, fmt.Errorf("%w: x is a saddle point: the quadratic has no lower bound", skills.ErrNotConverged)
-		}
+	} else {
+		result, err = job.minimizeFreely(ctx, problem)
 	}
 	if errors.Is(err, context.DeadlineExceeded) {
 		err = fmt.Errorf("%w: the time limit of %v is reached", skills.ErrNotConverged, job.timeLimit)
@@ -306,7 +373,7 @@ func (job *minimizeJob) summary(r *minimizeReport, x mat.Matrix) *table {
 }
 
 var minimizeFlagOfOption = map[string]string{
-	"Dimension": "--dim", "Nonzeros": "--nonzeros", "Adaptive.Increment": "--grow", "Adaptive.Ratio": "--grow-ratio", "Curvature": "--curvature",
+	"Dimension": "--dim", "Memory": "--past-steps", "Nonzeros": "--nonzeros", "Adaptive.Increment": "--grow", "Adaptive.Ratio": "--grow-ratio", "Curvature": "--curvature",
 	"Tolerance": "--tol", "Target": "--target", "Threads": "--threads", "Func": "the objective",
 	"Sketch": "--sketch", "Nu": "--nu", "Sigma": "--sigma", "b": "--eq-rhs", "Blocks": "the partition",
 }

@@ -28,6 +28,7 @@ type smoothProblem struct {
 	objective subspace.Objective
 	residuals subspace.Residuals // unset for a quadratic
 	quadratic *quadratic.Problem
+	logistic  *logistic.Problem
 }
 
 func (o *objectiveFlags) addObjectiveFlags(cmd *cobra.Command) {
@@ -84,7 +85,10 @@ func (job *minimizeJob) loadObjective(cmd *cobra.Command, progress *progressBar)
 		if err != nil {
 			return nil, fmt.Errorf("%s: %w", path, err)
 		}
-		problem.objective, problem.residuals = p.Objective(), p.Residuals()
+		problem.logistic, problem.objective, problem.residuals = p, p.Objective(), p.Residuals()
+		if job.method == automaticMethod {
+			problem.objective = p.Whole()
+		}
 		return problem, nil
 	}
 	c, err := job.readVectorOfLength(cmd, job.linear, variables, "variables", progress)

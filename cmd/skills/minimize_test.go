@@ -19,6 +19,7 @@ func inMinimizeFolder(t *testing.T) {
 		"Q.mtx":    "%%MatrixMarket matrix coordinate real symmetric\n3 3 5\n1 1 4\n2 1 1\n2 2 3\n3 2 1\n3 3 2\n",
 		"none.mtx": "%%MatrixMarket matrix coordinate real general\n0 1 0\n",
 		"two.svm":  "2 1:1\n2 1:1\n2 1:1\n1 1:1\n", "three.svm": "1 1:1\n2 1:1\n3 1:1\n",
+		"apart.svm": "1 1:1 2:1\n1 1:2 2:1\n-1 1:1 2:3\n", "touching.svm": "1 1:1 2:1\n-1 1:1 2:1\n1 1:2 2:1\n-1 1:1 2:3\n",
 	} {
 		if err := os.WriteFile(name, []byte(text), 0o600); err != nil {
 			t.Fatal(err)
@@ -29,7 +30,7 @@ func inMinimizeFolder(t *testing.T) {
 func TestMinimizeQuadratic(t *testing.T) {
 	inMinimizeFolder(t)
 	for _, q := range []string{"Q.csv", "upper.csv", "Q.mtx"} {
-		for _, flags := range []string{"", "--dim 2 --sketch gaussian --method arc", "--dim 1 --sketch sampling --method skoffar1", "--dim 2 --curvature none"} {
+		for _, flags := range []string{"", "--dim 2 --sketch gaussian --method arc", "--dim 1 --sketch sampling --method skoffar1", "--dim 2 --curvature none", "--dim 1 --past-steps 1"} {
 			fields := report(t, "minimize --linear c.txt -o x.npy --quadratic "+q+" "+flags, exitSolved)
 			if x := mat.Col(nil, 0, written(t, "x.npy")); !floats.EqualApprox(x, []float64{1, -2, 3}, 1e-7) || math.Abs(fields["value"].(float64)+9) > 1e-12 {
 				t.Errorf("%s %s: %v, %v", q, flags, x, fields)
@@ -50,6 +51,29 @@ func TestMinimizeLogistic(t *testing.T) {
 	}
 	if x := written(t, "x.txt").At(0, 0); math.Abs(fields["value"].(float64)-squared(x)) > 1e-12 || min(squared(x-1e-5), squared(x+1e-5)) < squared(x) {
 		t.Errorf("x is %v: %v", x, fields)
+	}
+}
+
+func TestMinimizeSeparableClasses(t *testing.T) {
+	inMinimizeFolder(t)
+	for _, file := range []string{"apart.svm", "touching.svm"} {
+		for _, flags := range []string{"", "--tol 1e-2", "--method arc", "--method rsgn --tol 1e-6"} {
+			if status, _, stderr := command(t, "minimize --logistic "+file+" "+flags); status != exitNotConverged || !strings.Contains(stderr, "classes are separable") {
+				t.Errorf("%s %s: status %d, %s", file, flags, status, stderr)
+			}
+		}
+		report(t, "minimize --ridge 1e-6 --logistic "+file, exitSolved)
+	}
+}
+
+// A flag that names a method keeps that method's dimension, though Options cannot tell its name from none.
+func TestMinimizeNamedMethodIsThePapers(t *testing.T) {
+	inMinimizeFolder(t)
+	for flags, want := range map[string]float64{"--method trust-region": 200, "--method rsgn": 2001, "": 2001} {
+		fields := report(t, "minimize --problem BROYDN3D --size 2001 --max-iter 1 "+flags, exitNotConverged)
+		if fields["dim"] != want || (fields["method"] == "auto") != (flags == "") {
+			t.Errorf("%s: %v", flags, fields)
+		}
 	}
 }
 
@@ -77,9 +101,11 @@ func TestMinimizeFallsShortWithItsBestX(t *testing.T) {
 func TestMinimizeRefusesBadUsage(t *testing.T) {
 	inMinimizeFolder(t)
 	for flags, want := range map[string]string{
-		"":                                              "give one of",
-		"--problem ARTIF --quadratic Q.csv":             "give one of",
-		"--problem ARTIF --ridge 1":                     "--ridge goes with --logistic",
+		"":                                      "give one of",
+		"--problem ARTIF --quadratic Q.csv":     "give one of",
+		"--problem ARTIF --ridge 1":             "--ridge goes with --logistic",
+		"--problem ARTIF --method auto --dim 3": "--dim does not go with --method auto",
+		"--problem ARTIF --method skoffar1 --past-steps 3": "--past-steps cannot be set",
 		"--problem NOSUCH":                              "NOSUCH",
 		"--problem ARTIF --method newton":               `--method is "newton"`,
 		"--problem ARTIF --dim 0":                       "--dim is 0",
