@@ -35,14 +35,14 @@ func TestMoreGarbowHillstrom(t *testing.T) {
 		options        subspace.Options
 		solved         int
 	}{
-		"Jacobian":               {leastSquares, "dense", subspace.Options{MaxIterations: 3000}, 101},
-		"sparse Jacobian":        {leastSquares, "sparse", subspace.Options{MaxIterations: 500}, 96},
-		"residuals alone":        {leastSquares, "differences", subspace.Options{MaxIterations: 3000}, 99},
-		"Hessian":                {minimize, "matrix", subspace.Options{MaxIterations: 1000}, 96},
-		"gradient":               {minimize, "gradient", subspace.Options{MaxIterations: 1000}, 90},
-		"values alone":           {minimize, "values", subspace.Options{MaxIterations: 80}, 60},
-		"Hessian, by ARC":        {minimize, "matrix", subspace.Options{MaxIterations: 500, Method: subspace.ARC}, 90},
-		"Hessian, trust regions": {minimize, "matrix", subspace.Options{MaxIterations: 500, Dimension: 12}, 96},
+		"Jacobian":        {leastSquares, "dense", subspace.Options{MaxIterations: 1500}, 101},
+		"sparse Jacobian": {leastSquares, "sparse", subspace.Options{MaxIterations: 500}, 96},
+		"residuals alone": {leastSquares, "differences", subspace.Options{MaxIterations: 500}, 96},
+		"Hessian":         {minimize, "matrix", subspace.Options{MaxIterations: 500}, 96},
+		"gradient":        {minimize, "gradient", subspace.Options{MaxIterations: 500}, 93},
+		"values alone":    {minimize, "values", subspace.Options{MaxIterations: 100}, 76},
+		"Hessian, by ARC": {minimize, "matrix", subspace.Options{MaxIterations: 500, Method: subspace.ARC}, 90},
+		"Hessian actions": {minimize, "action", subspace.Options{MaxIterations: 500}, 90},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
@@ -176,6 +176,10 @@ func TestAPlateauIsNoSuccess(t *testing.T) {
 		if p.Name == "Gulf" || p.Name == "Box" || p.Name == "Osborne 2" {
 			result, err := subspace.LeastSquares(t.Context(), residualForms(p)["dense"], p.DistantStart(100), nil)
 			stalled(p.Name, result.Status, err)
+		}
+		if p.Name == "Gulf" || p.Name == "Box" {
+			result, err := subspace.Minimize(t.Context(), objectiveForms(p)["gradient"], p.DistantStart(100), nil)
+			stalled("Minimize on "+p.Name, result.Status, err)
 		}
 	}
 	well := subspace.Objective{Func: func(x []float64) float64 { return x[0]*x[0] - math.Exp(-(x[1]-60)*(x[1]-60)) }}

@@ -31,7 +31,7 @@ func (r *run) testPlateau() error {
 	places := r.probePlaces()
 	onPlateau, err := r.isPlateauIn(flat, places)
 	// Moved together, the variables of one term can keep it switched off.
-	if r.columnNorms.at == r.here && len(flat) > 1 {
+	if len(flat) > 1 && (r.columnNorms.at == r.here || r.variables <= smallProblem) {
 		for k := 0; k < min(len(flat), mostSingles) && !onPlateau && err == nil; k++ {
 			onPlateau, err = r.isPlateauIn(flat[k:k+1], places)
 		}
@@ -101,7 +101,7 @@ func (r *run) flatVariables() (flat []int) {
 }
 
 // probePlaces returns the values at which to try a variable j: near it on each side, at its
-// start, and then farther and farther away.
+// start, towards zero, and then farther and farther away.
 func (r *run) probePlaces() (places []func(j int) float64) {
 	const finest, farthest = 0x1p12, 0x1p40 // distances, relative to the size of the variable
 	for _, sign := range []float64{1, -1} {
@@ -110,6 +110,9 @@ func (r *run) probePlaces() (places []func(j int) float64) {
 		})
 	}
 	places = append(places, func(j int) float64 { return r.start[j] })
+	for fraction := 0.25; fraction >= 1/finest; fraction /= 4 {
+		places = append(places, func(j int) float64 { return fraction * r.here.X[j] })
+	}
 	for distance := 0.25; distance <= farthest; distance *= 2 {
 		if distance > finest {
 			distance *= 8

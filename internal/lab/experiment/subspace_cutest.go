@@ -163,15 +163,15 @@ func (l *subspaceLab) large() error {
 // workshop is figures 3 and 4 of Cartis, Fowkes and Shao, "A randomised subspace Gauss-Newton
 // method for nonlinear least-squares".
 func (l *subspaceLab) workshop() error {
-	const iterations = 100
-	l.Goal = fmt.Sprintf("convergence, within %d iterations", iterations)
+	const target, iterations = 1e-5, 100
+	l.Goal = fmt.Sprintf("f ≤ %v, within %d iterations", target, iterations)
 	problems, err := l.testProblems([]string{"ARTIF", "OSCIGRNE"}, largeSizes)
 	if err != nil {
 		return err
 	}
 	spaces := l.spaces(l.Sketches...)
 	for _, p := range problems {
-		runs, err := l.measureAll(testTask(p, subspace.Options{MaxIterations: iterations}), spaces)
+		runs, err := l.measureAll(testTask(p, subspace.Options{Target: target, MaxIterations: iterations}), spaces)
 		if err != nil {
 			return err
 		}
