@@ -54,7 +54,7 @@ func (c *Column) Factor() *Factor {
 	if c.factor != nil {
 		return c.factor
 	}
-	if f := c.wholeNumbers(); f != nil {
+	if f := c.wholeNumbers(c.numbers.Mark()); f != nil {
 		return f
 	}
 	if c.shapes == nil {

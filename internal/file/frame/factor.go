@@ -153,15 +153,15 @@ func (f *Factor) isCompact() bool {
 	return int(next) == len(f.Levels)
 }
 
-// wholeNumbers returns as a factor a column of identifiers or years: whole numbers, plainly written, so
-// that their values tell all that their spellings would. For any other column it returns nil.
-func (s *spelt) wholeNumbers() *Factor {
+// wholeNumbers returns as a factor a column of identifiers or years: whole numbers, each of which is always
+// spelt alike, so that their values tell them apart. For any other column it returns nil.
+func (s *spelt) wholeNumbers(mark byte) *Factor {
 	least, most := int64(math.MaxInt64), int64(math.MinInt64)
 	for i, v := range s.values {
 		if math.IsNaN(v) {
 			continue
 		}
-		if s.shapes != nil && s.shapes[i] != 0 || math.Abs(v) >= 1<<53 || v != float64(int64(v)) {
+		if s.shapes != nil && s.shapes[i] == verbatim || math.Abs(v) >= 1<<53 || v != float64(int64(v)) {
 			return nil
 		}
 		least, most = min(least, int64(v)), max(most, int64(v))
@@ -174,7 +174,7 @@ func (s *spelt) wholeNumbers() *Factor {
 	}
 	f := &Factor{Codes: make([]int32, len(s.values))}
 	var names []byte
-	var count int32
+	var shapes []shape // of the levels
 	for i, v := range s.values {
 		if math.IsNaN(v) {
 			f.Codes[i] = -1
@@ -186,17 +186,31 @@ func (s *spelt) wholeNumbers() *Factor {
 		} else {
 			code = hashed[int64(v)]
 		}
+		var form shape
+		if s.shapes != nil {
+			form = s.shapes[i]
+		}
 		if code == 0 {
-			count++
-			code, names = count, append(strconv.AppendInt(names, int64(v), 10), ' ')
+			names, shapes = append(strconv.AppendInt(names, int64(v), 10), ' '), append(shapes, form)
+			code = int32(len(shapes))
 			if table != nil {
 				table[int64(v)-least] = code
 			} else {
 				hashed[int64(v)] = code
 			}
+		} else if shapes[code-1] != form {
+			return nil
 		}
 		f.Codes[i] = code - 1
 	}
 	f.Levels = strings.Fields(string(names)) // in one allocation
+	if slices.ContainsFunc(shapes, func(form shape) bool { return form != 0 }) {
+		f.Spellings = make([]string, len(shapes))
+		for i, code := range f.Codes {
+			if code >= 0 && f.Spellings[code] == "" {
+				f.Spellings[code] = shapes[code].spell(s.values[i], mark)
+			}
+		}
+	}
 	return f
 }

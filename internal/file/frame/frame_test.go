@@ -111,3 +111,25 @@ func TestDatesAndQuantitiesAreNoCategories(t *testing.T) {
 		}
 	}
 }
+
+// The short cut for identifiers must give what the labels of the cells do.
+func TestWholeNumbersAsLevels(t *testing.T) {
+	for cells, shortCut := range map[string]bool{
+		"7 -3 NA 7 2020": true, "007 012 100 007": true, "5.0 6.0 NA 5.0": true, "900000000001 4 900000000001": true,
+		"7 07 7": false, "1 1.5": false, "1e3 2": false,
+	} {
+		f, err := Read(t.Context(), strings.NewReader("id,x\n"+strings.ReplaceAll(cells, " ", ",0.5\n")+",0.5\n"), "t.csv", Options{All: true})
+		if err != nil {
+			t.Fatal(err)
+		}
+		c, l := f.Columns[0], newLabels()
+		l.add(&c.spelt, '.')
+		got, want := *c.Factor(), *l.ofNumbers(c.values)
+		if got.Spellings == nil {
+			got.Spellings = got.Levels
+		}
+		if fmt.Sprint(got) != fmt.Sprint(want) || (c.wholeNumbers('.') != nil) != shortCut {
+			t.Errorf("%s: got %v, want %v", cells, got, want)
+		}
+	}
+}

@@ -45,7 +45,10 @@ type Options struct {
 	BlockSize int
 }
 
-func (o *Options) blockSize() int { return cmp.Or(o.BlockSize, 256<<10) }
+// blockSize gives a block of a very wide table a dozen rows or so, over which to spread the work for each column.
+func (r *Reader) blockSize() int {
+	return cmp.Or(r.opts.BlockSize, min(max(256<<10, 128*r.width), 8<<20))
+}
 
 // layout is what every row is held to.
 type layout struct {

@@ -40,7 +40,7 @@ func Scan[B any](r *Reader, parse func(*Rows, *B) error, merge func(*B) error) e
 	run := func(b *block[B]) {
 		lines := unsafe.String(unsafe.SliceData(b.text), len(b.text))
 		b.rows = Rows{layout: r.layout, Numbers: b.assumed,
-			scanner: scanner{text: lines, number: b.before, end: b.end, isASCII: isASCII(lines), separator: r.separator}}
+			scanner: scanner{text: lines, number: b.before, end: b.end, isASCII: isASCII(lines), separator: r.separator, cells: b.rows.scanner.cells}}
 		b.err = parse(&b.rows, &b.batch)
 	}
 	work := func(b *block[B]) {
@@ -67,7 +67,7 @@ func Scan[B any](r *Reader, parse func(*Rows, *B) error, merge func(*B) error) e
 			if len(spare) > 0 {
 				b, spare = spare[len(spare)-1], spare[:len(spare)-1]
 			}
-			b.text, b.before, b.end = r.source.block(b.text, r.opts.blockSize())
+			b.text, b.before, b.end = r.source.block(b.text, r.blockSize())
 			b.assumed, b.parsed = r.Numbers, make(chan struct{})
 			queue, more = append(queue, b), errors.Is(b.end, errBlockEnd)
 			waiting <- b
