@@ -213,3 +213,10 @@ func (p *parser) unexpected() error {
 		return t.Errorf("an operator such as + or * is missing; a name with spaces or signs in it goes in `backticks`")
 	}
 }
+
+// LeadingNumber returns the number with which s starts, and its length, which is 0 if there is none.
+func LeadingNumber(s string) (value float64, length int) {
+	digits := numberToken.FindString(s)
+	value, _ = strconv.ParseFloat(digits, 64) // which is infinite if it is too large
+	return value, len(digits)
+}
