@@ -253,17 +253,44 @@ func (m *Model) writeLikelihood(field func(name, format string, args ...any)) {
 
 // quartiles describes the residuals of the observations as they are, without their weights.
 func (m *Model) quartiles() string {
-	sorted := slices.Clone(m.Residuals)
+	r := slices.Clone(m.Residuals)
 	for _, i := range m.zeroWeight {
-		sorted[i] = math.NaN()
+		r[i] = math.NaN()
 	}
-	sorted = slices.DeleteFunc(sorted, math.IsNaN)
-	slices.Sort(sorted)
+	r = slices.DeleteFunc(r, math.IsNaN)
+	var places []int
+	for quarter := range 5 {
+		place := quarter * (len(r) - 1) / 4
+		places = append(places, place, min(place+1, len(r)-1))
+	}
+	sortAt(r, 0, len(r), places)
 	at := func(quarter int) string {
-		place, fraction := quarter*(len(sorted)-1)/4, float64(quarter*(len(sorted)-1)%4)/4
-		return figure((1-fraction)*sorted[place] + fraction*sorted[min(place+1, len(sorted)-1)])
+		fraction := float64(quarter*(len(r)-1)%4) / 4
+		return figure((1-fraction)*r[places[2*quarter]] + fraction*r[places[2*quarter+1]])
 	}
 	return fmt.Sprintf("min %s, quartiles %s, %s, %s, max %s", at(0), at(1), at(2), at(3), at(4))
+}
+
+// sortAt is a quicksort of x[from:to] that skips the parts which hold none of the places.
+func sortAt(x []float64, from, to int, places []int) {
+	const small = 1000
+	if !slices.ContainsFunc(places, func(place int) bool { return from <= place && place < to }) {
+		return
+	}
+	split, pivot := from, x[(from+to)/2]
+	for i := from; i < to; i++ {
+		v := x[i]
+		x[i], x[split] = x[split], v
+		if v < pivot {
+			split++
+		}
+	}
+	if min(split-from, to-split) <= (to-from)/small || to-from < small { // ties would make no progress
+		slices.Sort(x[from:to])
+		return
+	}
+	sortAt(x, from, split, places)
+	sortAt(x, split, to, places)
 }
 
 // align sets the first column flush left, and the others flush right.

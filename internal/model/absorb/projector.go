@@ -83,7 +83,7 @@ func (p *Projector) Remove(ctx context.Context, x, effects []float64, noise floa
 	}
 	s := p.schur
 	means, v, gradient := effects[p.offsets[0]:], make([]float64, len(s.jacobi)), make([]float64, len(s.jacobi))
-	norm := s.subtract(x, v, means, gradient)
+	norm := s.subtract(x, nil, means, gradient)
 	for pass := 0; pass < passes && s.others > 0 && norm > noise; pass++ {
 		if !p.isSlow {
 			converged, err := s.solve(ctx, v, gradient, tolerance*norm, p.iterationLimit(), p.Progress)

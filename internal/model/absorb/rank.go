@@ -4,7 +4,6 @@ import (
 	"context"
 	"math/bits"
 	"math/rand/v2"
-	"slices"
 )
 
 // The rank is found over the integers modulo this prime. Each test for zero then errs
@@ -94,71 +93,6 @@ func nullVector(ctx context.Context, factors []Factor, rng *rand.Rand, reserve f
 			}
 		}
 	}
-}
-
-// peel places every column, breadth first.
-func (e *echelon) peel() {
-	rows, cols := len(e.factors[0].Codes), e.offsets[len(e.factors)]
-	starts, members := make([][]int32, len(e.factors)), make([][]int32, len(e.factors))
-	for k, f := range e.factors {
-		starts[k], members[k] = f.sorted()
-	}
-	unplaced := slices.Repeat([]int32{int32(len(e.factors))}, rows) // columns of each row, but for those in the queue
-	isPlaced := make([]bool, cols)
-	type level struct{ factor, code int32 }
-	queue := make([]level, 0, cols)
-	var seeds, solved []int32
-	// placeOne places a row's last free column, which is of the smallest factor, if it has one.
-	placeOne := func(row int32, list *[]int32) bool {
-		for k := len(e.factors) - 1; k >= 0; k-- {
-			if j := e.columnOf(k, row); !isPlaced[j] {
-				isPlaced[j], *list = true, append(*list, j)
-				queue = append(queue, level{int32(k), e.factors[k].Codes[row]})
-				return true
-			}
-		}
-		return false
-	}
-	// A seed is taken from a row that lacks two columns, if there is one, since it then gives another.
-	pairs := make([]int32, 0, rows)
-	for done, nextPair, nextRow := 0, 0, 0; nextRow < rows; {
-		switch {
-		case done < len(queue):
-			l := queue[done]
-			done++
-			for _, row := range members[l.factor][starts[l.factor][l.code]:starts[l.factor][l.code+1]] {
-				unplaced[row]--
-				if unplaced[row] == 2 {
-					pairs = append(pairs, row)
-				} else if unplaced[row] == 1 && placeOne(row, &solved) {
-					e.pivotRow = append(e.pivotRow, row)
-				}
-			}
-		case nextPair < len(pairs):
-			if row := pairs[nextPair]; unplaced[row] > 0 {
-				placeOne(row, &seeds)
-			}
-			nextPair++
-		case unplaced[nextRow] == 0:
-			nextRow++
-		case unplaced[nextRow] == 1: // there is one factor
-			placeOne(int32(nextRow), &solved)
-			e.pivotRow = append(e.pivotRow, int32(nextRow))
-		default:
-			placeOne(int32(nextRow), &seeds)
-		}
-	}
-	for j, placed := range isPlaced {
-		if !placed { // it has no row
-			seeds = append(seeds, int32(j))
-		}
-	}
-	e.seeds, e.rank, e.column = len(seeds), len(solved), append(seeds, solved...)
-	e.place, e.relations = make([]int32, cols), make([][]term, e.seeds)
-	for at, j := range e.column {
-		e.place[j] = int32(at)
-	}
-	e.work, e.nonzero = make([]uint64, cols), make([]uint64, cols/64+1)
 }
 
 func (e *echelon) rowSum(z []uint64, row int32) (sum uint64) {

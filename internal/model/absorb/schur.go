@@ -168,7 +168,7 @@ func (s *schur) addToRow(columns []int32, at int, v []float64, value float64) {
 }
 
 // subtract sets x to (I − P)(x − D₂v), and adds to means what P took from each group. It returns
-// the weighted norm of the new x, and sets gradient to D₂ᵀWx.
+// the weighted norm of the new x, and sets gradient to D₂ᵀWx. A nil v is zero.
 func (s *schur) subtract(x, v, means, gradient []float64) float64 {
 	squares := make([]float64, len(s.inverse))
 	s.overGroups(gradient, func(from, to int, sums, values []float64) {
@@ -176,7 +176,9 @@ func (s *schur) subtract(x, v, means, gradient []float64) float64 {
 			rows, weights, columns := s.group(g)
 			mean, correction, sum := 0.0, 0.0, 0.0
 			for at, i := range rows {
-				values[at] = x[i] - s.rowSum(columns, at, v)
+				if values[at] = x[i]; v != nil {
+					values[at] -= s.rowSum(columns, at, v)
+				}
 				mean += weights[at] * values[at]
 			}
 			mean *= s.inverse[g]
