@@ -82,7 +82,11 @@ func (job *fitting) describeEffects(ctx context.Context, m *Model, s *solution) 
 	m.effects, m.AbsorbedRank, m.Rank = e, id.Rank, m.Rank+id.Rank
 	for k, f := range observed {
 		e.counts = append(e.counts, f.Counts()...)
-		m.Absorbed = append(m.Absorbed, AbsorbedFactor{m.design.Effects[k].Name, f.Occurring(), int(slices.Max(e.components[e.offsets[k]:e.offsets[k+1]]))})
+		described := AbsorbedFactor{Name: m.design.Effects[k].Name}
+		for _, c := range e.components[e.offsets[k]:e.offsets[k+1]] {
+			described.Levels, described.Components = described.Levels+int(min(c, 1)), max(described.Components, int(c))
+		}
+		m.Absorbed = append(m.Absorbed, described)
 	}
 	for j, beta := range basicSolution(s.fit) {
 		floats.AddScaled(e.estimates, -beta, s.removed.Row(j))

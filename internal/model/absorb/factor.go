@@ -41,8 +41,15 @@ func (f Factor) Counts() []int32 {
 
 // Occurring returns the number of levels that have a row.
 func (f Factor) Occurring() (levels int) {
-	for _, count := range f.Counts() {
-		levels += int(min(count, 1))
+	occurs := make([]bool, f.Levels)
+	for _, code := range f.Codes {
+		if occurs[code] {
+			continue
+		}
+		occurs[code] = true
+		if levels++; levels == f.Levels {
+			break
+		}
 	}
 	return levels
 }

@@ -40,7 +40,7 @@ func Identify(ctx context.Context, factors []Factor, reserve func(bytes float64)
 		return reserve(bytes)
 	}
 	defer func() { _ = reserve(-held) }() // giving back cannot fail
-	if err := borrow(4*float64(len(factors)+3)*float64(len(factors[0].Codes)) + 80*float64(cols)); err != nil {
+	if err := borrow(4*float64(2*len(factors)+3)*float64(len(factors[0].Codes)) + 80*float64(cols)); err != nil {
 		return nil, err
 	}
 	kept := make([]Factor, len(id.spanning))

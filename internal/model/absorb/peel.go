@@ -1,5 +1,10 @@
 package absorb
 
+import (
+"math/bits"
+"slices"
+)
+
 // peeling finds the seeds and the pivot rows of an echelon.
 type peeling struct {
 	*echelon
@@ -76,8 +81,7 @@ func (p *peeling) sweep(rows []int32) []int32 {
 	return open
 }
 
-// search places all the columns of some rows. It takes a seed only when no pivot row is left, and then
-// from a row with two free columns if there is one, since that yields a pivot row at once.
+// search places all the columns of some rows. It takes a seed only when no pivot row is left.
 func (p *peeling) search(rows []int32) {
 	starts, members := make([][]int32, len(p.factors)), make([][]int32, len(p.factors))
 	own := Factor{Codes: make([]int32, len(rows))}
@@ -94,7 +98,8 @@ func (p *peeling) search(rows []int32) {
 	}
 	type level struct{ factor, code int32 }
 	var queue []level
-	var pairs []int32
+	var columns []int32
+	candidates := newCandidates(len(p.isPlaced), len(p.factors))
 	place := func(at int32) {
 		if k := p.placeOne(rows[at]); k >= 0 {
 			queue = append(queue, level{int32(k), p.factors[k].Codes[rows[at]]})
@@ -103,8 +108,16 @@ func (p *peeling) search(rows []int32) {
 	examine := func(at int32) {
 		if free[at] == 1 {
 			place(at)
-		} else if free[at] == 2 {
-			pairs = append(pairs, at)
+		} else if free[at] > 1 && int(free[at]) <= max(2, len(p.factors)-1) {
+			columns = columns[:0]
+			for k := range p.factors {
+				if j := p.columnOf(k, rows[at]); !p.isPlaced[j] {
+					columns = append(columns, j)
+				}
+			}
+			if len(columns) == int(free[at]) { // or else it will be examined again
+				candidates.add(at, columns)
+			}
 		}
 	}
 	for at := range rows {
@@ -119,15 +132,63 @@ func (p *peeling) search(rows []int32) {
 				free[at]--
 				examine(at)
 			}
-		case len(pairs) > 0:
-			if free[pairs[0]] > 0 {
-				place(pairs[0])
+		case candidates.count > 0:
+			if at := candidates.takeBest(); free[at] > 0 {
+				place(at)
 			}
-			pairs = pairs[1:]
 		case free[next] > 0:
 			place(next)
 		default:
 			next++
 		}
 	}
+}
+
+// candidates are rows from which to take a seed. The work on the relations grows as the cube of the seeds,
+// so the choice matters. Rows with two free columns are the edges of a graph, and one seed resolves its whole
+// component. So the largest comes first, as in the decoding of Raptor codes, and then rows with few free columns.
+type candidates struct {
+	parent  []int32   // a union-find forest of the columns, in which a root holds minus its size
+	buckets [][]int32 // by rising merit
+	factors int
+	count   int
+}
+
+func newCandidates(cols, factors int) *candidates {
+	return &candidates{parent: slices.Repeat([]int32{-1}, cols), buckets: make([][]int32, factors+32), factors: factors}
+}
+
+func (c *candidates) root(j int32) int32 {
+	for c.parent[j] >= 0 {
+		j = c.parent[j]
+	}
+	return j
+}
+
+// add takes a row with the given free columns.
+func (c *candidates) add(row int32, columns []int32) {
+	merit := c.factors - len(columns)
+	if len(columns) == 2 {
+		large, small := c.root(columns[0]), c.root(columns[1])
+		if large == small {
+			return
+		}
+		if c.parent[large] > c.parent[small] {
+			large, small = small, large
+		}
+		c.parent[large], c.parent[small] = c.parent[large]+c.parent[small], large
+		merit += bits.Len32(uint32(-c.parent[large]))
+	}
+	c.buckets[merit] = append(c.buckets[merit], row)
+	c.count++
+}
+
+func (c *candidates) takeBest() (row int32) {
+	best := len(c.buckets) - 1
+	for len(c.buckets[best]) == 0 {
+		best--
+	}
+	row, c.buckets[best] = c.buckets[best][0], c.buckets[best][1:]
+	c.count--
+	return row
 }

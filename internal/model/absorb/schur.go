@@ -40,7 +40,9 @@ func newSchur(factors []Factor, threads int) *schur {
 		from, _ := kernel.Partition(n, worker, workers)
 		g, _ := slices.BinarySearch(s.start, int32(from))
 		s.shares = append(s.shares, g)
-		s.sums, s.values = append(s.sums, make([]float64, len(s.jacobi))), append(s.values, make([]float64, longest))
+		const padding = 16 // so that no cache line serves two threads
+		scratch := make([]float64, len(s.jacobi)+int(longest)+2*padding)[padding:]
+		s.sums, s.values = append(s.sums, scratch[:len(s.jacobi)]), append(s.values, scratch[len(s.jacobi):])
 	}
 	s.shares = append(s.shares, len(s.inverse))
 	s.overGroups(nil, func(from, to int, _, _ []float64) {
