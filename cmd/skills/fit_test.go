@@ -76,3 +76,28 @@ func TestFitNamesTheCause(t *testing.T) {
 		}
 	}
 }
+
+func TestFitAbsorbsAndGeneralises(t *testing.T) {
+	inFitFolder(t)
+	r := report(t, "fit t.csv -f y~c|g --cluster g --cluster w --effects e.csv --predict new.csv", exitSolved)
+	c, predictions := r["coefficients"].([]any)[0].(map[string]any), r["predictions"].([]any)
+	if r["absorbed_rank"] != 3.0 || r["df_residual"] != 3.0 || len(r["cluster_counts"].([]any)) != 2 || c["relation"] != "c = (absorbed effects)" ||
+		predictions[0].(map[string]any)["value"] != 5.0 || predictions[1].(map[string]any)["status"] != "not-estimable" {
+		t.Errorf("%v", r)
+	}
+	if got, _ := os.ReadFile("e.csv"); string(got) != "factor,level,estimate,component,n_obs\ng,a,2,1,2\ng,b,5,1,2\ng,c,9,1,2\n" {
+		t.Errorf("the effects are\n%s", got)
+	}
+	r = report(t, "fit t.csv -f y~g --family poisson", exitSolved)
+	if b := r["coefficients"].([]any)[1].(map[string]any); math.Abs(b["estimate"].(float64)-math.Log(2.5)) > 1e-13 || r["r_squared"] != nil {
+		t.Errorf("%v", r)
+	}
+	for line, want := range map[string]string{
+		"-f y~g --effects e.csv": "needs factors to absorb", "-f y~c|g --effects t.csv": "named twice",
+		"-f y~1|g -o x.txt": "every term is absorbed", "-f c~y --family binomial": "complete separation",
+	} {
+		if status, _, stderr := command(t, "fit t.csv "+line); status == exitSolved || !strings.Contains(stderr, want) {
+			t.Errorf("%s: status %d, %q", line, status, stderr)
+		}
+	}
+}

@@ -71,7 +71,7 @@ func (job *fitting) describeEffects(ctx context.Context, m *Model, s *solution) 
 		return nil
 	}
 	observed := absorb.Where(job.factors, s.weights)
-	id, err := absorb.Identify(ctx, observed, job.budget.reserve)
+	id, err := absorb.Identify(ctx, observed, job.resources())
 	if err != nil {
 		return err
 	}
@@ -101,7 +101,7 @@ func (job *fitting) describeEffects(ctx context.Context, m *Model, s *solution) 
 	for _, r := range s.fit.Relations {
 		relation, sums := s.inEffects(r), make([]float64, m.Observations)
 		e.relations = append(e.relations, relation)
-		addEffects(sums, 1, observed, relation.effects)
+		absorb.AddEffects(sums, 1, observed, relation.effects)
 		if c := &m.Coefficients[r.Aliased]; c.Aliased && vector.MaxAbs(sums) > relation.tolerance {
 			entangled = append(entangled, c.Name)
 			if len(r.Cols) == 0 {

@@ -94,12 +94,19 @@ func (job *fitting) measureLinear(m *Model, s *solution) (unexplained float64) {
 
 func (job *fitting) measureLikelihood(ctx context.Context, m *Model, s *solution) (err error) {
 	m.Deviance, m.LogLikelihood = s.deviance, -s.deviance/2
-	pearson := 0.0
+	const extremeOdds = 30 // their logarithm, against those of the mean
+	pearson, extreme, middle := 0.0, 0, m.Family.link(stat.Mean(job.y, s.weights))
 	for i, y := range job.y {
 		if w := s.weights[i]; w > 0 {
 			variance, r := m.Family.working(y, s.predictor[i])
 			m.LogLikelihood, pearson = m.LogLikelihood+m.Family.saturated(y, w), pearson+w*variance*r*r
+			if m.Family.side(y)*(s.predictor[i]-middle) > extremeOdds {
+				extreme++
+			}
 		}
+	}
+	if extreme > 0 {
+		m.note("the fit is perfect to 13 digits in %s. The estimates are finite, but may be huge, and their tests poor", plural(extreme, "row"))
 	}
 	// The ratio is about 1 ± √(2/df), but says nothing of outcomes that are all 0 or 1.
 	ratio, informative := pearson/m.DegreesOfFreedom, m.Family == Poisson || slices.ContainsFunc(job.y, func(y float64) bool { return 0 < y && y < 1 })
@@ -114,8 +121,8 @@ func (job *fitting) measureLikelihood(ctx context.Context, m *Model, s *solution
 func (job *fitting) nullDeviance(ctx context.Context, weights []float64, constant bool) (float64, error) {
 	if constant && job.offsets != nil {
 		p := job.problem
-		p.Cols, p.Intercept, p.Parents, p.Weights, p.Row = 1, true, []*ols.Row{nil}, weights, func(_ int, dst *ols.Row) { dst.Add(0, 1) }
-		null, err := job.maximizeLikelihood(ctx, &leastSquares{design: p, budget: &job.budget})
+		p.Cols, p.Intercept, p.Parents, p.Row = 1, true, []*ols.Row{nil}, func(_ int, dst *ols.Row) { dst.Add(0, 1) }
+		null, err := job.maximizeLikelihood(ctx, &leastSquares{design: p, budget: &job.budget}, weights)
 		if err != nil {
 			return 0, err
 		}

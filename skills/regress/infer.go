@@ -49,7 +49,7 @@ func (job *fitting) solve(ctx context.Context, design ols.Problem) (*solution, e
 		return nil, err
 	}
 	if job.options.Family != Gaussian {
-		return job.maximizeLikelihood(ctx, ls)
+		return job.maximizeLikelihood(ctx, ls, design.Weights)
 	}
 	if err := ls.solve(ctx, job.lessOffsets(), design.Weights); err != nil {
 		return nil, err

@@ -24,7 +24,7 @@ type irls struct {
 }
 
 // maximizeLikelihood fits a generalised linear model, without the rows that are separated.
-func (job *fitting) maximizeLikelihood(ctx context.Context, ls *leastSquares) (*solution, error) {
+func (job *fitting) maximizeLikelihood(ctx context.Context, ls *leastSquares, weights []float64) (*solution, error) {
 	const maxIterations, vectors = 200, 6
 	n := len(job.y)
 	if err := job.budget.reserve(8 * vectors * float64(n)); err != nil {
@@ -33,7 +33,7 @@ func (job *fitting) maximizeLikelihood(ctx context.Context, ls *leastSquares) (*
 	r := irls{job: job, family: job.options.Family, response: make([]float64, n), working: make([]float64, n),
 		solution: &solution{leastSquares: ls, weights: make([]float64, n), predictor: make([]float64, n)}}
 	for i := range r.weights {
-		r.weights[i] = weightAt(ls.design.Weights, i)
+		r.weights[i] = weightAt(weights, i)
 	}
 	if r.dropConstantLevels(); countPositive(r.weights, n) == 0 {
 		return nil, ErrSeparated
@@ -44,7 +44,7 @@ func (job *fitting) maximizeLikelihood(ctx context.Context, ls *leastSquares) (*
 	}
 	floats.Add(r.predictor, r.step) // in full, since the start is not a predictor that the model can give
 	r.aliased = r.fit.Relations
-	for previous := math.Inf(1); r.iterations < maxIterations; {
+	for previous, searched := math.Inf(1), false; r.iterations < maxIterations; {
 		if r.separatesAll() {
 			return nil, ErrSeparated
 		}
@@ -52,20 +52,26 @@ func (job *fitting) maximizeLikelihood(ctx context.Context, ls *leastSquares) (*
 			return nil, err
 		}
 		size := r.measureStep()
-		if size.isFinal(previous) {
+		if size.isFinal(previous) || searched && size.hasStalled(previous) {
 			floats.Add(r.predictor, r.step)
 			r.deviance = job.deviance(r.weights, func(i int) float64 { return r.predictor[i] })
 			return r.solution, nil
 		}
 		floats.AddScaled(r.predictor, r.stepLength(size.largest), r.step)
-		if previous = size.rms; size.suggestsSeparation() {
-			found, err := r.dropSeparated(ctx)
-			if err != nil {
-				return nil, err
-			}
-			if found {
-				r.termsSeparate, previous = true, math.Inf(1)
-			}
+		var found bool
+		var err error
+		switch previous = size.rms; {
+		case size.rms < settled && size.largest > outwardStep && !searched:
+			found, err = r.searchNegligibleRows(ctx)
+			searched = true
+		case size.suggestsSeparation():
+			found, err = r.dropSeparated(ctx)
+		}
+		if err != nil {
+			return nil, err
+		}
+		if found {
+			r.termsSeparate, previous, searched = true, math.Inf(1), false
 		}
 	}
 	return nil, fmt.Errorf("%w: the likelihood still rises after %d iterations, so the terms may nearly separate the outcomes", skills.ErrNotConverged, maxIterations)
@@ -123,7 +129,11 @@ type stepSize struct {
 	largestOther float64
 }
 
-const outwardStep = 0.1
+const (
+	outwardStep = 0.1
+	converged   = 1e-8 // an rms
+	settled     = 1e-6 // an rms at which only rows of negligible weight can still move far
+)
 
 func (r *irls) isOutward(i int) bool { return r.family.side(r.job.y[i])*r.step[i] > outwardStep }
 
@@ -146,9 +156,15 @@ func (r *irls) measureStep() (size stepSize) {
 // It also proves that the maximum exists. If no row moves outward by 1, each residual of the least squares
 // problem has the sign of y − μ. These are orthogonal to the design, so by Stiemke's lemma nothing separates.
 func (size stepSize) isFinal(previous float64) bool {
-	const converged, nearly = 1e-8, 1e-4
+	const nearly = 1e-4
 	isRounding := size.rms < nearly && size.rms > previous/2 && size.largest < outwardStep
 	return size.outward == 0 && (size.rms < converged && size.largest < nearly || isRounding)
+}
+
+// hasStalled reports that only rounding errors move the rows of negligible weight. While such a row
+// holds a coefficient back, as an outlier can, the rms falls by √e a step.
+func (size stepSize) hasStalled(previous float64) bool {
+	return size.rms < converged && size.rms > 0.9*previous
 }
 
 // stepLength halves the step until the deviance falls. It is sure to once no predictor moves by over 1,

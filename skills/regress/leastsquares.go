@@ -40,9 +40,12 @@ func (job *fitting) newLeastSquares(design ols.Problem, factors []absorb.Factor)
 		return nil, err
 	}
 	ls.within, ls.removed = kernel.NewDense(design.Cols+1, len(job.y)), kernel.NewDense(design.Cols+1, levels)
-	ls.projector, err = absorb.NewProjector(factors,
-		absorb.Resources{Threads: design.Kernels.Threads, Reserve: job.budget.reserve, Spare: job.budget.spare, Progress: design.Progress})
+	ls.projector, err = absorb.NewProjector(factors, job.resources())
 	return ls, err
+}
+
+func (job *fitting) resources() absorb.Resources {
+	return absorb.Resources{Threads: job.problem.Kernels.Threads, Reserve: job.budget.reserve, Spare: job.budget.spare, Progress: job.problem.Progress}
 }
 
 // solve sets fit. It keeps y and the weights, which must not change while that is in use.
@@ -81,7 +84,7 @@ func (ls *leastSquares) removeEffects(ctx context.Context) error {
 		}
 	} else {
 		ls.originals[d.Cols] = ols.SpreadOf(y, d.Weights)
-		addEffects(y, -1, ls.factors, ls.removed.Row(d.Cols))
+		absorb.AddEffects(y, -1, ls.factors, ls.removed.Row(d.Cols))
 	}
 	ls.projector.SetWeights(d.Weights)
 	total := float64(len(y))
@@ -129,15 +132,5 @@ func (ls *leastSquares) copyColumns(ctx context.Context) error {
 func (ls *leastSquares) forgetResponse() {
 	if ls.projector != nil {
 		clear(ls.removed.Row(ls.design.Cols))
-	}
-}
-
-// addEffects adds a multiple of each row's effects to dst.
-func addEffects(dst []float64, multiple float64, factors []absorb.Factor, effects []float64) {
-	for _, f := range factors {
-		for i, code := range f.Codes {
-			dst[i] += multiple * effects[code]
-		}
-		effects = effects[f.Levels:]
 	}
 }

@@ -8,6 +8,8 @@ import (
 	"slices"
 	"strings"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/go-skills/lls/internal/model/absorb"
 	"github.com/go-skills/lls/internal/model/formula"
 	"github.com/go-skills/lls/internal/model/ols"
@@ -92,6 +94,36 @@ func (r *irls) dropSeparated(ctx context.Context) (found bool, _ error) {
 		r.weights[i] = 0
 	}
 	return separated != nil, nil
+}
+
+// searchNegligibleRows is for a fit in which the only rows that move have so little weight that their steps may be
+// rounding errors. No other row can be separated. So it fits the same design to a response that holds the predictor near
+// zero in those others, which has the same separated rows and no extreme weights, and drops what that fit drops.
+func (r *irls) searchNegligibleRows(ctx context.Context) (found bool, _ error) {
+	negligible := settled * floats.Sum(r.working) / float64(len(r.working))
+	search, weights := *r.job, make([]float64, len(r.weights))
+	search.y, search.offsets = slices.Clone(r.job.y), nil
+	for i, y := range r.job.y {
+		weights[i] = math.Ceil(min(r.weights[i], 1))
+		if r.family.side(y) == 0 || r.working[i] > negligible {
+			search.y[i] = r.family.mean(0)
+		}
+	}
+	if r.job.offsets == nil && slices.Equal(search.y, r.job.y) { // this is such a search
+		return false, nil
+	}
+	r.forgetResponse()
+	defer r.forgetResponse()
+	s, err := search.maximizeLikelihood(ctx, r.leastSquares, weights)
+	if err != nil {
+		return false, err
+	}
+	for i, w := range s.weights {
+		if w == 0 && r.weights[i] > 0 {
+			r.weights[i], found = 0, true
+		}
+	}
+	return found, nil
 }
 
 // describeSeparation marks the coefficients that only the separated rows could have determined.

@@ -170,7 +170,7 @@ func (job *fitting) nestedRank(ctx context.Context, counted []float64) (int, err
 	case 1:
 		return nested[0].Occurring(), nil
 	}
-	id, err := absorb.Identify(ctx, nested, job.budget.reserve)
+	id, err := absorb.Identify(ctx, nested, job.resources())
 	if err != nil {
 		return 0, err
 	}

@@ -91,6 +91,16 @@ func Offsets(factors []Factor) []int {
 	return offsets
 }
 
+// AddEffects adds a multiple of D·effects to dst.
+func AddEffects(dst []float64, multiple float64, factors []Factor, effects []float64) {
+	for _, f := range factors {
+		for i, code := range f.Codes {
+			dst[i] += multiple * effects[code]
+		}
+		effects = effects[f.Levels:]
+	}
+}
+
 // spanning lists the factors that span all the others, the largest first. One is left
 // out if another is nested in it, as firm:year is in firm.
 func spanning(factors []Factor) (kept []int) {

@@ -31,16 +31,16 @@ func IsEstimable(keys []uint64, columns []int) bool {
 	return sum == 0
 }
 
-// Identify analyses one or more factors. It asks reserve before it allocates, and gives back what it frees.
-func Identify(ctx context.Context, factors []Factor, reserve func(bytes float64) error) (_ *Identification, err error) {
+// Identify analyses one or more factors. It gives back the memory that it reserves.
+func Identify(ctx context.Context, factors []Factor, r Resources) (_ *Identification, err error) {
 	id := &Identification{factors: factors, offsets: Offsets(factors), spanning: spanning(factors)}
-	cols, held := id.offsets[len(factors)], 0.0
-	borrow := func(bytes float64) error {
+	cols, held, reserve := id.offsets[len(factors)], 0.0, r.Reserve
+	r.Reserve = func(bytes float64) error {
 		held += bytes
 		return reserve(bytes)
 	}
 	defer func() { _ = reserve(-held) }() // giving back cannot fail
-	if err := borrow(4*float64(2*len(factors)+3)*float64(len(factors[0].Codes)) + 80*float64(cols)); err != nil {
+	if err := r.Reserve(4*float64(2*len(factors)+3)*float64(len(factors[0].Codes)) + 80*float64(cols)); err != nil {
 		return nil, err
 	}
 	kept := make([]Factor, len(id.spanning))
@@ -49,7 +49,7 @@ func Identify(ctx context.Context, factors []Factor, reserve func(bytes float64)
 	}
 	rng := random.Rand(0, 0)
 	var z []uint64
-	if id.Rank, z, err = nullVector(ctx, kept, rng, borrow); err != nil {
+	if id.Rank, z, err = nullVector(ctx, kept, rng, r); err != nil {
 		return nil, err
 	}
 	id.Keys, id.Components = make([]uint64, cols), make([]int32, cols)

@@ -1,8 +1,8 @@
 package absorb
 
 import (
-"math/bits"
-"slices"
+	"math/bits"
+	"slices"
 )
 
 // peeling finds the seeds and the pivot rows of an echelon.

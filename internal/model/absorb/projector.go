@@ -13,7 +13,7 @@ import (
 	"github.com/go-skills/lls/skills"
 )
 
-// Resources are what a [Projector] may use.
+// Resources are what a [Projector] or [Identify] may use.
 type Resources struct {
 	Threads  int
 	Reserve  func(bytes float64) error // is asked before each large allocation

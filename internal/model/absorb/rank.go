@@ -2,6 +2,7 @@ package absorb
 
 import (
 	"context"
+	"errors"
 	"math/bits"
 	"math/rand/v2"
 )
@@ -66,11 +67,14 @@ func (e *echelon) columnOf(k int, row int32) int32 {
 	return int32(e.offsets[k]) + e.factors[k].Codes[row]
 }
 
-// nullVector returns the rank of D, and a random vector of its null space.
-func nullVector(ctx context.Context, factors []Factor, rng *rand.Rand, reserve func(float64) error) (int, []uint64, error) {
+var errFill = errors.New("absorb: the relations have too many terms")
+
+// eliminate returns the rank of D, and a random vector of its null space. It gives up if the relations
+// have more terms than mostFill, unless that is 0.
+func eliminate(ctx context.Context, factors []Factor, rng *rand.Rand, reserve func(float64) error, mostFill int) (int, []uint64, error) {
 	e := &echelon{factors: factors, offsets: Offsets(factors)}
 	e.peel()
-	for {
+	for fill := 0; ; {
 		z := e.randomNullVector(rng)
 		broken := e.rowsThatBreak(z)
 		if len(broken) == 0 {
@@ -87,6 +91,9 @@ func nullVector(ctx context.Context, factors []Factor, rng *rand.Rand, reserve f
 			terms, isNew := e.reduce(broken[0])
 			if surplus++; isNew {
 				surplus = 0
+			}
+			if fill += terms; mostFill > 0 && fill > mostFill {
+				return 0, nil, errFill
 			}
 			if err := reserve(16 * float64(terms)); err != nil {
 				return 0, nil, err
