@@ -32,9 +32,10 @@ func TestEveryObjectiveMethodAndSketchFindsTheKKTPoint(t *testing.T) {
 	withHessian.Hessian = func([]float64) mat.Matrix { return p.q }
 	directional.Directional = func(dst, x []float64, v *subspace.Directions) { copy(dst, times(v.T(), p.gradient(x))) }
 	sketches := map[string]Options{"own": {Draw: weightedPicks(n)}}
-	for s := range Partition + 1 {
+	for s := range NullGaussian + 1 {
 		sketches[s.String()] = Options{Sketch: s, Dimension: 7}
 	}
+	sketches[WeightedSampling.String()] = Options{Sketch: WeightedSampling, Dimension: 7, Curvature: Scalar(1)}
 	for name, f := range map[string]Objective{
 		"dense": p.quadratic(), "sparse": Quadratic{sparse(p.q), p.c}, "separable": p.separable(dense), "sparse separable": p.separable(sparse),
 		"gradient": p.function(), "hessian": withHessian, "directional": directional,

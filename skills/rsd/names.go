@@ -30,7 +30,7 @@ func (m *Method) UnmarshalText(text []byte) error {
 }
 
 // Sketch is a distribution of the matrix S, whose columns are the directions of a step.
-// Only Sampling and Partition make an iteration cost less than O(n).
+// Only Sampling, Partition, WeightedSampling and NullBasis make an iteration cost less than O(n).
 type Sketch int
 
 // The sketches. The first four have namesakes in package subspace, whose default is another.
@@ -47,9 +47,18 @@ const (
 	Uniform
 	// Partition takes one of Options.Blocks at random.
 	Partition
+	// WeightedSampling takes a set of coordinates with a chance in proportion to the sum of their
+	// Mᵢᵢ. With a Dimension of 2 these are the pairs of example 6. It needs a fixed M: a
+	// [Quadratic], or Options.Curvature.
+	WeightedSampling
+	// NullBasis takes random vectors of a fixed basis of the null space of A, as in section 2.1.
+	// Each moves one variable, and makes up for that in rank(A) others, which all share.
+	NullBasis
+	// NullGaussian is Gaussian, projected on the null space of A, as in section 2.2.
+	NullGaussian
 )
 
-var sketchNames = []string{"sampling", "gaussian", "hashing", "stable-hashing", "uniform", "partition"}
+var sketchNames = []string{"sampling", "gaussian", "hashing", "stable-hashing", "uniform", "partition", "weighted-sampling", "null-basis", "null-gaussian"}
 
 // String returns the name that the command line uses.
 func (s Sketch) String() string { return enum.Name(sketchNames, s) }

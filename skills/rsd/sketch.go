@@ -70,7 +70,14 @@ func (r *run) newSampler(rank int) (sampler, error) {
 		}
 		r.Dimension = min(r.Dimension, r.n)
 	}
-	if r.Sketch == Partition {
+	switch r.Sketch {
+	case WeightedSampling:
+		return r.weightedSampler(rng)
+	case NullBasis:
+		return r.nullBasisSampler(&stream)
+	case NullGaussian:
+		return r.nullGaussianSampler(rng)
+	case Partition:
 		prepare := r.checkBlocks
 		if r.Blocks == nil {
 			prepare = r.layOutBlocks
