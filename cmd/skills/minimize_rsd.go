@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"fmt"
+	"math"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -12,7 +13,7 @@ import (
 	"github.com/go-skills/lls/skills/subspace"
 )
 
-const constrainedMethods = "arsd, rsd or arsd-convex"
+const constrainedMethods = automaticMethod + ", arsd, rsd or arsd-convex"
 
 // constraintFlags are those of `skills minimize` under Ax = b.
 type constraintFlags struct {
@@ -49,6 +50,17 @@ func (job *minimizeJob) checkConstrained(cmd *cobra.Command) error {
 			return usageError(cmd, "--"+name+" does not go with --eq")
 		}
 	}
+	for _, name := range []string{"sketch", "dim", "nonzeros", "nu", "sigma"} {
+		if cmd.Flags().Changed(name) && job.method == automaticMethod {
+			return usageError(cmd, "--"+name+" does not go with --method auto")
+		}
+		job.descent.Sketched = job.descent.Sketched || cmd.Flags().Changed(name)
+	}
+	if job.method == automaticMethod || job.method == "" && !job.descent.Sketched {
+		job.method = automaticMethod
+		return nil
+	}
+	job.descent.Sketched = true
 	if job.method != "" && job.descent.Method.UnmarshalText([]byte(job.method)) != nil {
 		return usageError(cmd, fmt.Sprintf("--method is %q, and with --eq must be %s", job.method, constrainedMethods))
 	}
@@ -107,6 +119,15 @@ func (job *minimizeJob) descend(ctx context.Context, problem *smoothProblem) (*s
 	r, err := rsd.Minimize(ctx, f, job.a, job.b, problem.start, &o)
 	if r == nil {
 		return nil, err
+	}
+	if q := problem.quadratic; q != nil && shared.Curvature == subspace.NoCurvature && r.Status == subspace.Converged {
+		// The run could not tell a saddle point. One that may stop at once does only that.
+		test := &rsd.Options{Tolerance: math.MaxFloat64, Threads: o.Threads, MaxMemory: o.MaxMemory}
+		var verdict *rsd.Result
+		verdict, err = rsd.Minimize(ctx, rsd.Quadratic{Q: q.Hessian, C: q.Linear}, job.a, job.b, r.X, test)
+		if verdict != nil {
+			r.Status = verdict.Status
+		}
 	}
 	job.constrained = &constraintReport{Constraints: len(job.b), Rank: r.Rank, Violation: number(r.Violation), Multipliers: make([]number, len(r.Multipliers))}
 	for i, v := range r.Multipliers {

@@ -31,6 +31,7 @@ func TestMinimizeQuadraticUnderConstraints(t *testing.T) {
 	for _, flags := range []string{
 		"", "--method rsd --dim 2", "--sketch gaussian --dim 2", "--sketch partition --dim 2 --nu 3 --sigma 0.1",
 		"--method arsd-convex --sketch uniform --dim 2", "--curvature none --dim 2 --start c.txt",
+		"--method auto", "--curvature none", "--sketch weighted-sampling --dim 2", "--sketch null-basis --dim 1", "--sketch null-gaussian --dim 1",
 	} {
 		for eq, share := range map[string]float64{"sum.txt --eq-rhs six.txt": 1, "twice.csv --eq-rhs both.txt": 0.2} {
 			fields := report(t, "minimize --quadratic Q.mtx --linear c.txt -o x.npy --eq "+eq+" "+flags, exitSolved)
@@ -46,8 +47,20 @@ func TestMinimizeQuadraticUnderConstraints(t *testing.T) {
 	if fields := report(t, "minimize --quadratic Q.csv --eq tiny.csv --eq-rhs tiny.txt", exitSolved); fields["multipliers"].([]any)[0] != nil {
 		t.Errorf("a multiplier that overflows is not null: %v", fields)
 	}
-	if fields := report(t, "minimize --quadratic saddle.csv --linear both.txt --eq first.csv --eq-rhs six.txt", exitNotConverged); fields["reason"] != "unbounded" {
-		t.Error(fields)
+	for _, flags := range []string{"--linear both.txt", "--linear both.txt --method arsd", "", "--curvature none"} {
+		if fields := report(t, "minimize --quadratic saddle.csv --eq first.csv --eq-rhs six.txt "+flags, exitNotConverged); fields["reason"] != "unbounded" {
+			t.Errorf("%s: %v", flags, fields)
+		}
+	}
+}
+
+func TestAnyFlagOfThePapersMethodSelectsIt(t *testing.T) {
+	inConstrainedFolder(t)
+	for flags, want := range map[string]string{"": "auto", "--seed 1 --tol 1e-9": "auto", "--method arsd": "arsd", "--sketch sampling": "arsd", "--dim 3": "arsd"} {
+		fields := report(t, "minimize --quadratic Q.mtx --linear c.txt --eq sum.txt --eq-rhs six.txt "+flags, exitSolved)
+		if fields["method"] != want || (fields["nu"] == nil) != (want == "auto") || fields["dim"] != 3.0 {
+			t.Errorf("%s: %v", flags, fields)
+		}
 	}
 }
 
@@ -55,8 +68,8 @@ func TestMinimizeOtherObjectivesUnderConstraints(t *testing.T) {
 	inConstrainedFolder(t)
 	// Both are convex and symmetric in their variables.
 	for _, objective := range []string{"--logistic three-features.svm --ridge 0.1", "--problem arglina --size 3"} {
-		for _, method := range []string{"rsd", "arsd"} {
-			report(t, "minimize --eq sum.txt --eq-rhs six.txt --start c.txt --dim 2 -o x.npy --method "+method+" "+objective, exitSolved)
+		for _, method := range []string{"rsd --dim 2", "arsd --dim 2", "auto"} {
+			report(t, "minimize --eq sum.txt --eq-rhs six.txt --start c.txt -o x.npy --method "+method+" "+objective, exitSolved)
 			if x := mat.Col(nil, 0, written(t, "x.npy")); !floats.EqualApprox(x, []float64{2, 2, 2}, 1e-6) {
 				t.Errorf("%s %s: %v", objective, method, x)
 			}
@@ -76,6 +89,7 @@ func TestMinimizeRefusesBadConstraints(t *testing.T) {
 		"--eq twice.csv --eq-rhs six.txt":   "six.txt has 1 entries",
 		"--eq twice.csv --eq-rhs clash.txt": "--eq-rhs makes the constraints inconsistent",
 		eq + "--method arc":                 "with --eq must be",
+		eq + "--method auto --dim 2":        "--dim does not go with --method auto",
 		eq + "--dim 1":                      "--dim is too small",
 		eq + "--grow 1":                     "--grow does not go with --eq",
 		eq + "--nu 0":                       "--nu is 0",

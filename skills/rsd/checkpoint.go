@@ -2,6 +2,7 @@ package rsd
 
 import (
 	"math"
+	"slices"
 
 	"github.com/go-skills/lls/internal/base/vector"
 	"github.com/go-skills/lls/internal/linalg/rows"
@@ -10,6 +11,7 @@ import (
 // A checkpoint is an iterate that has been measured in full. It does not change once it is made.
 type checkpoint struct {
 	x, gradient  []float64 // the gradient is projected on the null space of A
+	fullGradient []float64 // only for the default method
 	multipliers  []float64
 	value        float64
 	gradientNorm float64
@@ -42,6 +44,9 @@ func (r *run) measure(x []float64) (at *checkpoint, err error) {
 	}
 	if j := rows.FirstNonFinite(at.gradient); j >= 0 {
 		return nil, badEntry("the gradient", j, at.gradient[j])
+	}
+	if !r.Sketched {
+		at.fullGradient = slices.Clone(at.gradient)
 	}
 	at.fullNorm = vector.Norm(at.gradient)
 	at.multipliers, err = r.constraints.project(r.ctx, at.gradient)

@@ -96,6 +96,9 @@ func (r *run) loadSymmetric(name string, m mat.Matrix) (*columns, error) {
 	if err != nil {
 		return nil, err
 	}
+	if c.isPlainlySymmetric(r.ctx, r.algebra.kernels.Threads) {
+		return c, nil
+	}
 	for i := 0; i < r.n && r.ctx.Err() == nil; i++ {
 		at, values := c.column(i)
 		if k := rows.FirstNonFinite(values); k >= 0 {

@@ -37,6 +37,7 @@ type constraints struct {
 
 	solver           *skills.Options
 	ofA, ofTranspose *skills.Factorization
+	normal           *projector // takes their place in the default method, if A is well conditioned
 }
 
 func (r *run) newConstraints(a mat.Matrix, b []float64) (*constraints, error) {
@@ -67,12 +68,20 @@ func (r *run) newConstraints(a mat.Matrix, b []float64) (*constraints, error) {
 	if err := r.reserve(16 * float64(given.entries())); err != nil {
 		return nil, err
 	}
+	if done, err := r.tryNormal(c, vector.Range(given.height)); done || err != nil {
+		return c, err
+	}
 	independent, err := c.independentRows(r.ctx, given, 0)
 	if err != nil {
 		return nil, err
 	}
 	if err := c.checkUnits(r.ctx, len(independent)); err != nil {
 		return nil, err
+	}
+	if len(independent) < given.height {
+		if done, err := r.tryNormal(c, independent); done || err != nil {
+			return c, err
+		}
 	}
 	c.keep(independent)
 	if c.height == 0 {
@@ -85,6 +94,16 @@ func (r *run) newConstraints(a mat.Matrix, b []float64) (*constraints, error) {
 	}
 	c.ofA, err = skills.Factorize(r.ctx, transposed.T(), c.solver)
 	return c, err
+}
+
+// tryNormal keeps the chosen rows, and reports whether their normal equations serve. That also proves them independent.
+func (r *run) tryNormal(c *constraints, chosen []int) (_ bool, err error) {
+	if r.Sketched {
+		return false, nil
+	}
+	c.keep(chosen)
+	c.normal, err = r.newNormalProjector(c, nil, nil)
+	return c.normal != nil, err
 }
 
 // independentRows returns the rows that a basic solution of Aᵀλ ≈ z uses, for a random z.
@@ -136,12 +155,27 @@ func (c *constraints) checkUnits(ctx context.Context, rank int) error {
 // keep copies the chosen rows, scaled by powers of two.
 func (c *constraints) keep(chosen []int) {
 	place := make([]int, c.given.height)
+	c.scale, c.b = nil, nil
 	for k, i := range chosen {
 		place[i] = k + 1
 		c.scale = append(c.scale, math.Ldexp(1, -vector.Exponent(c.norms[i])))
 		c.b = append(c.b, c.scale[k]*c.givenB[i])
 	}
-	kept := kernel.CSR{Rows: c.given.count, Cols: len(chosen), RowStart: make([]int, 1, c.given.count+1)}
+	if !c.given.isSparse && len(chosen) > 0 && !slices.Contains(c.given.dense.Data, 0) {
+		c.columns = denseColumns(kernel.NewDense(c.given.count, len(chosen)))
+		for j := range c.count {
+			row, given := c.dense.Row(j), c.given.dense.Row(j)
+			for k, i := range chosen {
+				row[k] = c.scale[k] * given[i]
+			}
+		}
+		return
+	}
+	entries := c.given.entries()
+	if !c.given.isSparse { // which may be mostly zeros
+		entries = c.given.count
+	}
+	kept := kernel.CSR{Rows: c.given.count, Cols: len(chosen), RowStart: make([]int, 1, c.given.count+1), Col: make([]int, 0, entries), Value: make([]float64, 0, entries)}
 	for j := range c.given.count {
 		at, values := c.given.column(j)
 		for e, i := range at {
@@ -191,16 +225,37 @@ func (c *constraints) makeFeasible(ctx context.Context, x []float64) error {
 		if floats.EqualFunc(residual, sizes, func(residual, size float64) bool { return math.Abs(residual) <= 2*vector.Roundoff*size }) {
 			break
 		}
-		correction, err := c.ofA.Solve(ctx, residual)
+		correction, err := c.shortestSolution(ctx, residual)
 		if err != nil {
 			return err
 		}
-		floats.Sub(x, correction.X)
-		if vector.Norm(correction.X) <= vector.Norm(x)/4 {
+		floats.Sub(x, correction)
+		if vector.Norm(correction) <= c.shortMove()*vector.Norm(x) {
 			break
 		}
 	}
 	return nil
+}
+
+// shortestSolution returns the z of minimum norm with Az = b. It may overwrite b.
+func (c *constraints) shortestSolution(ctx context.Context, b []float64) ([]float64, error) {
+	if c.normal != nil {
+		c.normal.ctx = ctx
+		return c.normal.part, c.normal.solveRows(b)
+	}
+	fit, err := c.ofA.Solve(ctx, b)
+	if err != nil {
+		return nil, err
+	}
+	return fit.X, nil
+}
+
+// shortMove is the length of a correction, relative to x, whose own error is below the rounding of x.
+func (c *constraints) shortMove() float64 {
+	if c.normal != nil {
+		return 1e-10
+	}
+	return 0.25
 }
 
 // project overwrites a gradient with its part in the null space of A, and returns the
@@ -209,6 +264,14 @@ func (c *constraints) project(ctx context.Context, gradient []float64) ([]float6
 	if c.height == 0 {
 		return nil, nil
 	}
+	if c.height == c.count {
+		defer clear(gradient)
+	}
+	if c.normal != nil {
+		c.normal.ctx = ctx
+		err := c.normal.project(gradient)
+		return floats.ScaleTo(make([]float64, c.height), -1, c.normal.coefficients), err
+	}
 	fit, err := c.ofTranspose.Solve(ctx, gradient)
 	if err != nil {
 		return nil, err
@@ -216,9 +279,6 @@ func (c *constraints) project(ctx context.Context, gradient []float64) ([]float6
 	floats.Scale(-1, fit.X)
 	for j := range gradient {
 		gradient[j] += c.dot(j, fit.X)
-	}
-	if c.height == c.count {
-		clear(gradient)
 	}
 	return fit.X, nil
 }

@@ -39,6 +39,10 @@ func TestAwkwardConstraints(t *testing.T) {
 	} {
 		p.constrain(c.a, random.Rand(1, 1)) // not rng, or b would depend on the order of the map
 		for _, stored := range testmat.Storages(c.a) {
+			t.Run(name+"/"+stored.Name, func(t *testing.T) {
+				result, err := Minimize(t.Context(), p.quadratic(), stored.A, p.b, nil, nil)
+				p.check(t, result, err)
+			})
 			for _, sketch := range []Sketch{Sampling, Gaussian, Partition} {
 				t.Run(fmt.Sprint(name, "/", stored.Name, "/", sketch), func(t *testing.T) {
 					result, err := Minimize(t.Context(), p.quadratic(), stored.A, p.b, nil, &Options{Sketch: sketch, Dimension: c.rank + 3})
@@ -205,6 +209,7 @@ func TestORLibraryPortfolios(t *testing.T) {
 			p.a.Set(4, i, numbers[1+2*i])
 		}
 		p.solve(t, p.quadratic(), Options{})
+		p.solve(t, p.quadratic(), Options{Sketched: true})
 	}
 }
 
@@ -240,22 +245,24 @@ func TestBadInputIsNamed(t *testing.T) {
 		"A has rank 1 as it stands, and 2 once": func(c *call) {
 			c.a, c.b = matrixOf(2, n, func(i, j int) float64 { return picks(n, 1, 2).At(i, j) + 1e13*picks(n, 0, 0).At(i, j) }), ones(2)
 		},
-		"Q is nil":                              func(c *call) { c.f = Quadratic{} },
-		"Q is 2×6":                              func(c *call) { c.f = Quadratic{Q: p.a} },
-		"Q[0, 1] is NaN":                        func(c *call) { c.f = Quadratic{Q: spoiled(p.q, nan)} },
-		"Q is not symmetric: entry [0, 1] is 9": func(c *call) { c.f = Quadratic{Q: spoiled(p.q, 9)} },
-		"C has 2 entries":                       func(c *call) { c.f = Quadratic{p.q, p.b} },
-		"Term is nil":                           func(c *call) { c.f = Separable{} },
-		"E has 2 columns":                       func(c *call) { c.f = Separable{p.a.T(), term(0, 0, 2).Term} },
-		"the objective is not finite":           func(c *call) { c.f = term(nan, 0, 2) },
-		"the gradient[0] is NaN":                func(c *call) { c.f = term(0, nan, 2) },
-		"the curvature of Term[":                func(c *call) { c.f, c.start = term(0, 0, nan), ones(n) },
-		"Func is nil":                           func(c *call) { c.f = Function{} },
-		"Grad[2] is NaN":                        func(c *call) { c.f = Function{Func: p.value, Grad: func(g, _ []float64) { g[2] = nan }} },
-		"Curvature is -1":                       func(c *call) { c.Curvature = Scalar(-1) },
-		"Curvature[1] is -1, which is negative": func(c *call) { c.Curvature = Diagonal{1, -1, 1, 1, 1, 1} },
-		"Curvature has 2 entries":               func(c *call) { c.Curvature = Factored{p.f, p.b} },
-		"Curvature is nil":                      func(c *call) { c.Curvature = (*Factored)(nil) },
+		"Q is nil":                                 func(c *call) { c.f = Quadratic{} },
+		"Q is 2×6":                                 func(c *call) { c.f = Quadratic{Q: p.a} },
+		"Q[0, 1] is NaN":                           func(c *call) { c.f = Quadratic{Q: spoiled(p.q, nan)} },
+		"Q is not symmetric: entry [0, 1] is 9":    func(c *call) { c.f = Quadratic{Q: spoiled(p.q, 9)} },
+		"C has 2 entries":                          func(c *call) { c.f = Quadratic{p.q, p.b} },
+		"Term is nil":                              func(c *call) { c.f = Separable{} },
+		"E has 2 columns":                          func(c *call) { c.f = Separable{p.a.T(), term(0, 0, 2).Term} },
+		"the objective is not finite":              func(c *call) { c.f = term(nan, 0, 2) },
+		"the gradient[0] is NaN":                   func(c *call) { c.f = term(0, nan, 2) },
+		"the curvature of Term[":                   func(c *call) { c.f, c.start = term(0, 0, nan), ones(n) },
+		"the curvature of Term":                    func(c *call) { c.f, c.start, c.Sketched = term(0, 0, nan), ones(n), true },
+		"takes its weights from a fixed curvature": func(c *call) { c.f, c.Sketch = p.function(), WeightedSampling },
+		"Func is nil":                              func(c *call) { c.f = Function{} },
+		"Grad[2] is NaN":                           func(c *call) { c.f = Function{Func: p.value, Grad: func(g, _ []float64) { g[2] = nan }} },
+		"Curvature is -1":                          func(c *call) { c.Curvature = Scalar(-1) },
+		"Curvature[1] is -1, which is negative":    func(c *call) { c.Curvature = Diagonal{1, -1, 1, 1, 1, 1} },
+		"Curvature has 2 entries":                  func(c *call) { c.Curvature = Factored{p.f, p.b} },
+		"Curvature is nil":                         func(c *call) { c.Curvature = (*Factored)(nil) },
 		"the sketched curvature[0, 0] is NaN": func(c *call) {
 			c.Curvature = PerSketch(func(dst *mat.SymDense, _ []int, _ *mat.Dense) { dst.SetSym(0, 0, nan) })
 		},

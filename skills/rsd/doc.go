@@ -2,9 +2,17 @@
 //
 //	minimise f(x)  subject to  Ax = b,
 //
-// by random sketch descent. An iteration draws a sketch S of a few columns, and minimises a
-// quadratic bound on f along the directions Sd with ASd = 0. So every iterate is feasible,
-// and no basis of the null space of A is ever formed. It suits an A with few rows.
+// Every step lies in the null space of A, and no basis of that space is ever formed.
+//
+// # Methods
+//
+// The default method projects the gradient on the null space, and steps in a subspace with memory:
+// a Krylov subspace if there is a Hessian, and otherwise the span of the gradient and the last few
+// steps. It factors the Hessian where that is cheaper than iterating. A may have any number of rows.
+//
+// [Options.Sketched], or any option that describes a sketch, selects random sketch descent. An
+// iteration then draws a sketch S of a few columns, and minimises a quadratic bound on f along the
+// directions Sd with ASd = 0. That needs no whole gradient between checks, and suits an A with few rows.
 //
 // # What a nil error means
 //
@@ -13,8 +21,8 @@
 // a search has also found no negative curvature there.
 //
 // The rule is applied in checks. A check computes the full gradient, and projects x on the
-// constraints again. It costs O(n), and comes once the steps have covered the null space about
-// twice, so its share of an iteration does not grow with n.
+// constraints again. The default method makes one every few dozen steps, and when it expects to pass.
+// With sketches, one comes when the steps have covered the null space about twice.
 //
 // A run that does not converge returns its best x, with an error that wraps
 // [skills.ErrNotConverged], the context's error or that of [Options.Progress]. Leaving the

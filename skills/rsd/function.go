@@ -20,8 +20,8 @@ import (
 // A gonum problem p becomes Function(subspace.FromGonum(p)). Its functions take whole
 // vectors, so an iteration costs at least O(n).
 //
-// If [Options.Curvature] is nil, a line search sets the length of each step. The
-// direction then comes from the Hessian if there is one, and otherwise from M = I.
+// If [Options.Curvature] is nil, a line search sets the length of each step. The direction then
+// comes from the Hessian if there is one. Otherwise it comes from the last steps, or in a sketch from M = I.
 type Function subspace.Objective
 
 type function struct {

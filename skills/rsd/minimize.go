@@ -1,17 +1,14 @@
 package rsd
 
 import (
-	"cmp"
 	"context"
 	"errors"
-	"math"
 
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/go-skills/lls/cgo"
 	"github.com/go-skills/lls/internal/base/argument"
 	"github.com/go-skills/lls/internal/base/vector"
-	"github.com/go-skills/lls/internal/kernel"
 	"github.com/go-skills/lls/skills/subspace"
 )
 
@@ -32,6 +29,9 @@ type run struct {
 	step       subproblem
 	momentum   momentum
 	lastLength float64 // what the last line search returned, if it moved
+
+	stepper   stepper   // of the default method
+	unchecked []float64 // where a cancellation left it
 
 	history           history
 	stall             stallTest
@@ -119,46 +119,49 @@ func (r *run) prepare(f Objective, a mat.Matrix, b, start []float64) (err error)
 	if err != nil {
 		return err
 	}
+	if !r.Sketched {
+		r.Dimension = r.n
+		return r.reserve(8 * vectors * float64(r.n))
+	}
 	r.step = subproblem{algebra: &r.algebra, as: newImage(r.constraints.columns)}
 	r.draw, err = r.newSampler(r.constraints.height)
 	return err
 }
 
-// begin finds a feasible start, and sets the interval between checks from a trial sample of sketches.
+// begin finds a feasible start, and readies the method.
 func (r *run) begin(start []float64) error {
 	x, err := r.constraints.feasibleStart(r.ctx, start)
 	if err != nil {
 		return err
 	}
-	sweep := 1.0 // the iterations that cover the null space once
-	if nullity := r.n - r.constraints.height; nullity > 0 {
-		stepDimension, err := r.meanStepDimension()
-		if err != nil {
+	if r.Sketched {
+		if err := r.beginSketched(); err != nil {
 			return err
 		}
-		sweep = max(1, float64(nullity)/stepDimension)
 	}
-	r.interval = int(min(max(2*sweep, 8), math.MaxInt32/2))
-	r.MaxIterations = cmp.Or(r.MaxIterations, int(min(100_000*float64(r.interval), math.MaxInt/2)))
-	r.momentum = newMomentum(&r.Options, sweep)
-
 	origin, err := r.measure(x)
 	if errors.Is(err, errOutside) {
 		return badInput("start", "leads to a feasible point at which the objective is not finite")
 	} else if err != nil {
 		return err
 	}
-	r.history.origin, r.history.best = origin, origin
-	r.stall = stallTest{lowestValue: origin.value, lowestGradient: origin.gradientNorm}
+	r.history.origin, r.history.last, r.history.best = origin, origin, origin
+	r.stall.lowestValue, r.stall.lowestGradient = origin.value, origin.gradientNorm
 	r.nextUnboundedTest = 1000 * vector.Norm(origin.x)
 	r.divergentLength = divergenceRatio * max(1, vector.Norm(x))
-	r.iterate.w, r.iterate.u = kernel.NewFloats(r.n), kernel.NewFloats(r.n)
+	if !r.Sketched {
+		return r.beginWhole()
+	}
 	r.restartFromBest()
 	return nil
 }
 
 // descend alternates checks with stretches of steps, and returns the reason to stop.
 func (r *run) descend() error {
+	stretch := r.stretchWhole
+	if r.Sketched {
+		stretch = r.stretchSketched
+	}
 	for {
 		if r.Progress != nil {
 			at := r.history.last
@@ -169,16 +172,7 @@ func (r *run) descend() error {
 		if err := r.testStop(); err != nil {
 			return err
 		}
-		var stepErr error
-		nextCheck := r.iterations + min(r.interval, r.MaxIterations-r.iterations)
-		for stepErr == nil && r.iterations < nextCheck {
-			if err := r.ctx.Err(); err != nil {
-				return err
-			}
-			stepErr = r.advance()
-			r.iterations++
-		}
-		if err := r.checkSteps(stepErr); err != nil {
+		if err := stretch(); err != nil {
 			return err
 		}
 	}

@@ -104,37 +104,47 @@ func TestAFarStartDoesNotLoosenTheTolerance(t *testing.T) {
 	p, rng := newProgram(4, 2, 16, 10)
 	x, _ := p.kkt(t)
 	start := floats.ScaleTo(make([]float64, 16), 1e12, testmat.Vector(rng, 16))
-	result, err := Minimize(t.Context(), p.scaled(1e-12).quadratic(), p.a, p.b, start, &Options{Dimension: 8})
-	if err != nil {
-		t.Fatal(err)
+	for _, options := range []*Options{nil, {Dimension: 8}} {
+		for _, f := range []Objective{p.scaled(1e-12).quadratic(), p.scaled(1e-12).function()} {
+			result, err := Minimize(t.Context(), f, p.a, p.b, start, options)
+			if err != nil {
+				t.Fatal(err)
+			}
+			within(t, "the error in x", testmat.Distance(result.X, x), 1e-6)
+		}
 	}
-	within(t, "the error in x", testmat.Distance(result.X, x), 1e-6)
 }
 
 func TestATinyMinimiserIsNoEndlessFall(t *testing.T) {
-	result, err := Minimize(t.Context(), Quadratic{diagonal(1, 1, 1, 1), []float64{1e-200, -1e-200, 2e-200, -2e-200}}, budget(4), []float64{0}, nil, &Options{Dimension: 2})
-	if err != nil {
-		t.Fatal(err)
+	for _, options := range []*Options{nil, {Dimension: 2}} {
+		result, err := Minimize(t.Context(), Quadratic{diagonal(1, 1, 1, 1), []float64{1e-200, -1e-200, 2e-200, -2e-200}}, budget(4), []float64{0}, nil, options)
+		if err != nil {
+			t.Fatal(err)
+		}
+		within(t, "the error in x", math.Abs(result.X[3]/2e-200-1), 1e-6)
 	}
-	within(t, "the error in x", math.Abs(result.X[3]/2e-200-1), 1e-6)
 }
 
 func TestASaddlePointOfAQuadraticDoesNotPass(t *testing.T) {
 	// No step has a slope along the last variable.
 	f := Quadratic{diagonal(1, 1, -1), []float64{1, 2, 0}}
-	result, err := Minimize(t.Context(), f, mat.NewDense(1, 3, []float64{1, 1, 0}), []float64{1}, nil, nil)
-	wantShortfall(t, result, err, subspace.Unbounded, "saddle point")
+	for _, options := range []*Options{nil, {Sketched: true}} {
+		result, err := Minimize(t.Context(), f, mat.NewDense(1, 3, []float64{1, 1, 0}), []float64{1}, nil, options)
+		wantShortfall(t, result, err, subspace.Unbounded, "saddle point")
+	}
 }
 
 func TestDifferencesPassAtTheirResolution(t *testing.T) {
 	for seed := range uint64(lessUnderRace(4)) {
 		p, _ := newProgram(seed, 2, 10, 10)
 		x, _ := p.kkt(t)
-		result, err := Minimize(t.Context(), Function{Func: func(x []float64) float64 { return 1e5 + p.value(x) }}, p.a, p.b, nil, nil)
-		if err != nil {
-			t.Fatalf("seed %d: %v", seed, err)
+		for _, options := range []*Options{nil, {Sketched: true}} {
+			result, err := Minimize(t.Context(), Function{Func: func(x []float64) float64 { return 1e5 + p.value(x) }}, p.a, p.b, nil, options)
+			if err != nil {
+				t.Fatalf("seed %d: %v", seed, err)
+			}
+			within(t, "the error in x", testmat.Distance(result.X, x), 1e-5)
 		}
-		within(t, "the error in x", testmat.Distance(result.X, x), 1e-5)
 	}
 }
 
@@ -158,12 +168,13 @@ func TestSingularAndIndefiniteQuadraticsWithAMinimum(t *testing.T) {
 	push.Mul(p.a.T(), p.a)
 	p.q.Sub(p.q, &push) // changes nothing on the null space
 	p.solve(t, p.quadratic(), Options{Dimension: 5})
+	p.solve(t, p.quadratic(), Options{})
 
 	factor := testmat.Normal(rng, 4, 12)
 	p.q.Mul(factor.T(), factor)
 	p.c = times(factor.T(), testmat.Vector(rng, 4))
 	x, _ := p.kkt(t)
-	for _, dimension := range []int{4, 12} {
+	for _, dimension := range []int{0, 4, 12} {
 		result, err := Minimize(t.Context(), p.quadratic(), p.a, p.b, nil, &Options{Dimension: dimension})
 		if err != nil {
 			t.Fatal(err)
@@ -185,7 +196,7 @@ func TestUnboundedObjectivesAreNamed(t *testing.T) {
 		"saddle function": saddle.function(), "linear function": linear.function(),
 		"exponential": Separable{Term: func(_ int, t float64) (_, _, _ float64) { return -math.Exp(t), -math.Exp(t), -math.Exp(t) }},
 	} {
-		for _, dimension := range []int{5, n} {
+		for _, dimension := range []int{0, 5, n} {
 			t.Run(fmt.Sprint(name, "/", dimension), func(t *testing.T) {
 				result, err := Minimize(t.Context(), f, saddle.a, saddle.b, nil, &Options{Dimension: dimension})
 				wantShortfall(t, result, err, subspace.Unbounded, "no lower bound")
@@ -202,8 +213,10 @@ func TestAnEndlessSlopeNeverPasses(t *testing.T) {
 	p.f.Copy(factor)
 	p.q.Mul(factor.T(), factor)
 	for _, f := range []Objective{p.function(), p.separable(dense), p.scaled(1e-30).separable(dense)} {
-		if result, err := Minimize(t.Context(), f, p.a, p.b, nil, &Options{MaxIterations: 5000}); !errors.Is(err, skills.ErrNotConverged) {
-			t.Errorf("%T: got %v, with %+v", f, err, result)
+		for _, sketched := range []bool{false, true} {
+			if result, err := Minimize(t.Context(), f, p.a, p.b, nil, &Options{MaxIterations: 5000, Sketched: sketched}); !errors.Is(err, skills.ErrNotConverged) {
+				t.Errorf("%T: got %v, with %+v", f, err, result)
+			}
 		}
 	}
 }
@@ -213,15 +226,22 @@ func TestAConstantObjectiveIsNotUnbounded(t *testing.T) {
 	for seed := range uint64(30) {
 		p, _ := newProgram(seed, 2, 8, 10)
 		f := Quadratic{mat.NewDense(8, 8, nil), times(p.a.T(), []float64{0.3, 0.7})}
-		start, err := Minimize(t.Context(), f, p.a, []float64{0, 0}, nil, nil)
-		if err != nil || start.Iterations > 0 {
-			t.Fatalf("seed %d: got %v, with %+v", seed, err, start)
+		var start *Result
+		for _, options := range []*Options{nil, {Sketched: true}} {
+			var err error
+			start, err = Minimize(t.Context(), f, p.a, []float64{0, 0}, nil, options)
+			if err != nil || start.Iterations > 0 {
+				t.Fatalf("seed %d: got %v, with %+v", seed, err, start)
+			}
 		}
 		// Whether rounding leaves a slope to follow depends on the kernels.
 		if start.GradientNorm > 0 {
 			sloped++
-			result, err := Minimize(t.Context(), f, p.a, []float64{0, 0}, nil, &Options{Tolerance: 1e-30, MaxIterations: 100})
+			result, err := Minimize(t.Context(), f, p.a, []float64{0, 0}, nil, &Options{Tolerance: 1e-30, MaxIterations: 100, Sketched: true})
 			wantShortfall(t, result, err, subspace.LimitReached, "limit")
+			if result, err = Minimize(t.Context(), f, p.a, []float64{0, 0}, nil, &Options{Tolerance: 1e-30}); result.Status == subspace.Unbounded {
+				t.Errorf("seed %d: got %v", seed, err)
+			}
 		}
 	}
 	if sloped == 0 {
@@ -236,9 +256,9 @@ func TestNonconvexFunctionsReachALocalMinimum(t *testing.T) {
 	start := testmat.Vector(rng, n)
 	floats.Scale(0.1, start) // where the function is concave
 	for _, f := range []Objective{Separable{Term: well}, functionOf(well, false), functionOf(well, true)} {
-		for _, method := range []Method{RSD, ARSD} {
-			last := math.Inf(1)
-			result, err := Minimize(t.Context(), f, budget(n), []float64{0}, start, &Options{Method: method, Dimension: 3, Progress: func(at Progress) error {
+		for _, options := range []Options{{Method: RSD, Dimension: 3}, {Dimension: 3}, {}} {
+			last, method := math.Inf(1), options.Method
+			result, err := Minimize(t.Context(), f, budget(n), []float64{0}, start, &Options{Method: method, Dimension: options.Dimension, Progress: func(at Progress) error {
 				if method == RSD && at.Value > last+1e-12 {
 					t.Errorf("f rose from %v to %v", last, at.Value)
 				}

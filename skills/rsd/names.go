@@ -9,6 +9,7 @@ type Method int
 const (
 	// ARSD is the accelerated method, algorithm 2. With [Options.Sigma] it takes the
 	// sequences of theorem 17. Without, it takes those of theorem 16 and restarts them.
+	// As the zero value, it selects A-RSD only beside [Options.Sketched] or an option that implies that.
 	ARSD Method = iota
 	// RSD is algorithm 1. No step raises f.
 	RSD

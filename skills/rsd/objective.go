@@ -38,7 +38,7 @@ type updater interface {
 
 // Quadratic is f(x) = ½ xᵀQx + Cᵀx. Q is dense or sparse, and is the default curvature.
 // It must be symmetric, and need be positive semidefinite only on the null space of A.
-// C may be nil. At a stationary point, a short search for negative curvature tells whether
+// C may be nil. At a stationary point, a search for negative curvature tells whether
 // f is unbounded.
 type Quadratic struct {
 	Q mat.Matrix

@@ -15,13 +15,15 @@ import (
 
 // Options tune a run. Nil, and the zero value of each field, mean the defaults.
 type Options struct {
+	// Method is the form of random sketch descent. The zero value selects A-RSD only beside Sketched.
 	Method Method
 	// Curvature is M. Nil means the objective's own: see [Quadratic], [Separable] and [Function].
 	Curvature Curvature
 
-	// Dimension is p, the number of directions in an iteration, and is cut to the number of
+	// Dimension is p, the number of directions in a sketch, and is cut to the number of
 	// variables. A step has about p − rank(A) degrees of freedom. Zero means 2·rank(A) + 16,
-	// or for a [Function], whose iterations cost O(n) anyway, at least 200.
+	// or for a [Function], whose iterations cost O(n) anyway, at least 200. Every direction of
+	// NullBasis and NullGaussian is free, so they may have any p, which is cut to the nullity.
 	Dimension int
 	Sketch    Sketch
 	// Nonzeros is the s of Hashing, at most 64, and is cut to Dimension. Zero means 3.
@@ -54,7 +56,8 @@ type Options struct {
 	Tolerance float64
 	// Target, unless it is zero, ends the run once a check finds f to be at most that.
 	Target float64
-	// MaxIterations is the limit on steps. Zero means as many as lie between 100,000 checks.
+	// MaxIterations is the limit on steps. Zero means 100,000 and 20 for each variable, or with
+	// sketches as many as lie between 100,000 checks.
 	MaxIterations int
 
 	// Threads bounds the threads of one call. Zero means GOMAXPROCS.
@@ -66,6 +69,11 @@ type Options struct {
 	// Progress is called at the start and after each check. An error from it ends the run
 	// as a cancellation does.
 	Progress func(Progress) error
+
+	// Sketched asks for random sketch descent, in place of the default method. Setting any of Method,
+	// Curvature, Dimension, Sketch, Nonzeros, Blocks, Draw, Nu and Sigma implies it, so it is needed
+	// only for A-RSD with all its own defaults.
+	Sketched bool
 }
 
 // resolve checks the options, and fills in the defaults that do not depend on A.
@@ -104,6 +112,8 @@ func (o *Options) resolve(variables int) error {
 	case o.Draw != nil && o.Sketch != Sampling:
 		return badInput("Draw", "cannot be set with the %v sketch", o.Sketch)
 	}
+	o.Sketched = o.Sketched || o.Method != ARSD || o.Curvature != nil || o.Dimension != 0 || o.Sketch != Sampling ||
+		o.Nonzeros != 0 || o.Draw != nil || o.Nu != 0 || o.Sigma != 0
 	o.Dimension, o.Nonzeros, o.MaxMemory = min(o.Dimension, variables), cmp.Or(o.Nonzeros, 3), cmp.Or(o.MaxMemory, memory.Total()/2)
 	return nil
 }

@@ -2,81 +2,191 @@ package rsd
 
 import (
 	"context"
+	"errors"
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/go-skills/lls/internal/base/random"
+	"github.com/go-skills/lls/internal/base/vector"
 	"github.com/go-skills/lls/internal/kernel"
-	"github.com/go-skills/lls/internal/linalg/householder"
 	"github.com/go-skills/lls/internal/linalg/rows"
+	"github.com/go-skills/lls/internal/model/oracle"
+	"github.com/go-skills/lls/internal/sparse/cholesky"
+	"github.com/go-skills/lls/internal/sparse/normal"
+	"github.com/go-skills/lls/internal/sparse/rfactor"
 	"github.com/go-skills/lls/skills"
 )
 
-// A projector is the orthogonal projection on the null space of AD, for a positive diagonal D. It
-// serves every iteration, so it holds an orthonormal basis of the rows of AD where that is no
-// dearer than a solve. Otherwise it fits a vector by those rows, and keeps the residual.
+// A projector is the orthogonal projection on the null space of AD, for a positive diagonal D.
+//
+// It serves every iteration, where a certified solve would cost ten times as much as the arithmetic.
+// So it takes the solver's Cholesky factor of AD²Aᵀ on its own, if a test shows that to be accurate.
+// Rows that are nearly dependent are left to the whole solver.
 type projector struct {
 	ctx         context.Context
 	constraints *constraints
+	loops       kernel.KrylovLoops
 	scale       []float64 // D, or nil for the identity
 
-	basis  kernel.Dense // in rows
-	onRows rows.Matrix  // the basis, for its products
-	solver *skills.Factorization
+	ad       rows.Matrix
+	inverse  func(v []float64) // overwrites v with (AD²Aᵀ)⁻¹v
+	isCoarse bool              // it is too inaccurate for one pass
+	analysis *cholesky.Numeric // of a sparse A, which other scales share
+	solver   *skills.Factorization
 
-	coefficients, part []float64
+	cost, price float64 // of a projection, and of a projector for another scale
+	// The combination of the rows of AD that the last projection removed.
+	coefficients []float64
+	change, part []float64
 }
 
-// passesInASolve is about how many passes over A and its vectors a certified solve takes.
-const passesInASolve = 12
+// newNormalProjector returns nil if the normal equations would be inaccurate or too costly, or A is
+// rank deficient. like is nil, or a projector for the same A.
+func (r *run) newNormalProjector(c *constraints, scale []float64, like *projector) (*projector, error) {
+	const fine, coarse, denseEnough = 1e-11, 1e-7, 3
+	n, m := float64(c.count), float64(c.height)
+	p := r.bareProjector(c, scale)
+	var err error
+	switch {
+	case c.height == 0:
+		return p, nil
+	case c.height > c.count:
+		return nil, nil
+	case n*m > denseEnough*float64(c.entries()):
+		err = p.factorSparse(r, like)
+	case r.checkMemory(8*m*(n+m)) == nil:
+		p.factorDense(r.algebra.kernels)
+	}
+	if p.inverse == nil || err != nil {
+		return nil, err
+	}
+	// The error with which random coefficients are recovered is about ε·cond(AD)².
+	want := random.Normal(make([]float64, c.height), 0, 0)
+	if err := p.ad.Step(r.ctx, &rows.Step{U: want, W: p.part}); err != nil {
+		return nil, err
+	}
+	if err := p.ad.Step(r.ctx, &rows.Step{V: p.part, U: p.change}); err != nil {
+		return nil, err
+	}
+	p.inverse(p.change)
+	miss := floats.Distance(p.change, want, 2) / vector.Norm(want)
+	if !(miss <= coarse) {
+		return nil, nil
+	}
+	if p.isCoarse = miss > fine; p.isCoarse {
+		p.cost *= 2
+	}
+	return p, nil
+}
 
-// prefersBasis reports whether an orthonormal basis projects faster than the solver.
-func (c *constraints) prefersBasis() bool {
-	return float64(c.height)*float64(c.count) <= passesInASolve*float64(c.entries()+c.count)
+func (r *run) bareProjector(c *constraints, scale []float64) *projector {
+	return &projector{ctx: r.ctx, constraints: c, loops: r.algebra.kernels.Backend.Krylov, scale: scale, coefficients: make([]float64, c.height), change: make([]float64, c.height), part: make([]float64, r.n)}
+}
+
+// solverProjector leaves it to the caller to set the solver.
+func (r *run) solverProjector(scale []float64) *projector {
+	const passesInASolve, solvesInAFactor = 20, 5
+	p := r.bareProjector(r.constraints, scale)
+	p.cost = passesInASolve * float64(r.constraints.entries()+r.n)
+	p.price = solvesInAFactor * p.cost
+	return p
 }
 
 // newProjector takes the diagonal of D, or nil for the identity.
-func (r *run) newProjector(scale []float64, needsBasis bool) (p *projector, err error) {
+func (r *run) newProjector(scale []float64, like *projector) (*projector, error) {
 	c := r.constraints
-	p = &projector{ctx: r.ctx, constraints: c, scale: scale, coefficients: make([]float64, c.height), part: make([]float64, r.n)}
-	switch {
-	case c.height == 0:
-	case (needsBasis || c.prefersBasis()) && r.checkMemory(c.basisBytes()) == nil:
-		err = p.orthonormalise(r.algebra.kernels)
-	case scale == nil:
-		p.solver = c.ofTranspose
-	default:
-		options := *c.solver
-		options.Weights, options.Solution = floats.MulTo(make([]float64, r.n), scale, scale), skills.Any
-		p.solver, err = skills.Factorize(r.ctx, c.transposed(), &options)
+	if p, err := r.newNormalProjector(c, scale, like); p != nil || err != nil {
+		return p, err
 	}
+	p := r.solverProjector(scale)
+	if scale == nil {
+		p.solver = c.ofTranspose
+		return p, nil
+	}
+	options := *c.solver
+	options.Weights, options.Solution = floats.MulTo(make([]float64, r.n), scale, scale), skills.Any
+	var err error
+	p.solver, err = skills.Factorize(r.ctx, c.transposed(), &options)
 	return p, err
 }
 
-// basisBytes is the memory in use while a basis is formed, beside one that exists.
-func (c *constraints) basisBytes() float64 { return 4 * 8 * float64(c.height) * float64(c.count) }
-
-func (p *projector) orthonormalise(kernels kernel.Set) error {
+// denseRows returns AD.
+func (p *projector) denseRows() kernel.Dense {
 	c := p.constraints
-	scaled := kernel.NewDense(c.count, c.height)
-	for j := range c.count {
+	ad := kernel.NewDense(c.height, c.count)
+	if !c.isSparse {
+		ad.CopyTransposed(c.dense)
+	}
+	for j := 0; c.isSparse && j < c.count; j++ {
 		at, values := c.column(j)
-		row, scale := scaled.Row(j), p.scaleAt(j)
 		for k, i := range at {
-			row[i] = scale * values[k]
+			ad.Set(i, j, values[k])
 		}
 	}
-	factored, err := householder.Factor(p.ctx, kernels, scaled, householder.Options{})
+	for i := range ad.Rows {
+		p.rescale(ad.Row(i))
+	}
+	return ad
+}
+
+func (p *projector) factorDense(kernels kernel.Set) {
+	ad := p.denseRows()
+	n, m, gram := float64(ad.Cols), float64(ad.Rows), kernel.NewDense(ad.Rows, ad.Rows)
+	kernels.Gemm(kernel.AsIs, kernel.Transposed, 1, ad, ad, 0, gram)
+	p.ad, p.inverse = oracle.Operand{Dense: ad}.Matrix(kernels), denseSolver(kernels, gram)
+	p.cost, p.price = denseEntryCost*m*(2*n+m)+n, n*m*(4+2*flopCost*m)+4*n
+}
+
+func (p *projector) factorSparse(r *run, like *projector) (err error) {
+	const flopsAlways, flopsForAnEntry = 1e11, 1e4 // past which the solver may know a better route
+	c, kernels := p.constraints, r.algebra.kernels
+	system := normal.System{A: c.sparse, Weight: p.scale, Kernels: kernels}
+	if like != nil && like.analysis != nil {
+		p.analysis = cholesky.NewNumeric(like.analysis.Analysis)
+		if r.checkMemory(p.analysis.Bytes) != nil {
+			return nil
+		}
+		err = p.analysis.Load(r.ctx, system)
+	} else {
+		limits := normal.Limits{Bytes: max(1, float64(r.MaxMemory)-r.reserved), Flops: flopsAlways + flopsForAnEntry*float64(c.entries())}
+		p.analysis, err = cholesky.Analyze(r.ctx, system, limits)
+	}
+	if errors.Is(err, normal.ErrTooCostly) {
+		return nil
+	} else if err != nil {
+		return err
+	}
+	factor, err := p.analysis.Factorize(r.ctx, system, rfactor.Dropping{Tolerance: 1e-12})
 	if err != nil {
 		return err
 	}
-	q, err := factored.ThinQ(p.ctx, kernels)
-	if err != nil {
-		return err
+	if _, kept := factor.Dims(); kept < c.height {
+		return nil
 	}
-	p.basis = q.Transpose()
-	p.onRows, err = rows.Of(p.ctx, p.basis.Mat())
-	p.onRows.Kernels = kernels
-	return err
+	ad := c.byRows()
+	for e := 0; p.scale != nil && e < len(ad.Value); e++ {
+		ad.Value[e] *= p.scale[ad.Col[e]]
+	}
+	half := kernel.NewDense(1, c.height)
+	p.ad = oracle.Operand{IsSparse: true, Sparse: ad}.Matrix(kernels)
+	p.inverse = func(v []float64) {
+		factor.Apply(kernel.Transposed, half, kernel.Shaped(v, 1, len(v)))
+		factor.Apply(kernel.AsIs, kernel.Shaped(v, 1, len(v)), half)
+	}
+	solveCost, factorCost := sparseCosts(p.analysis.Entries, p.analysis.Flops, c.height)
+	p.cost, p.price = 2*float64(c.entries())+solveCost+float64(c.count), 10*float64(c.entries())+factorCost
+	return nil
+}
+
+// bytes is the memory that a projector holds.
+func (p *projector) bytes() float64 {
+	c := p.constraints
+	if p.analysis != nil {
+		return 16*float64(c.entries()) + p.analysis.Bytes
+	} else if p.inverse != nil {
+		return 8 * float64(c.height) * float64(c.count+c.height)
+	}
+	return 0
 }
 
 func (p *projector) scaleAt(j int) float64 {
@@ -93,15 +203,34 @@ func (p *projector) rescale(v []float64) {
 	}
 }
 
-// project overwrites v with its part in the null space of AD.
+// project overwrites v with its part in the null space of AD. A pass errs in proportion to the
+// whole of v, so another follows if little of v is left.
 func (p *projector) project(v []float64) error {
-	switch {
-	case p.constraints.height == 0:
+	const mostPasses, little = 3, 1e-2
+	if p.constraints.height == 0 {
 		return nil
-	case p.solver == nil:
-		err := p.onRows.Step(p.ctx, &rows.Step{V: v, U: p.coefficients, W: p.part})
-		floats.Sub(v, p.part)
-		return err
+	}
+	clear(p.coefficients)
+	for pass := range mostPasses {
+		if err := p.fit(v); err != nil {
+			return err
+		}
+		floats.Add(p.coefficients, p.change)
+		left := vector.NormFromSquares(v, p.loops.AddScaled(v, -1, p.part))
+		if (pass > 0 || !p.isCoarse) && left >= little*vector.Norm(p.part) {
+			break
+		}
+	}
+	return nil
+}
+
+// fit sets part to the combination of the rows of AD that is nearest to v, and change to its coefficients.
+func (p *projector) fit(v []float64) error {
+	if p.solver == nil {
+		if err := p.ad.Step(p.ctx, &rows.Step{V: v, U: p.change}); err != nil {
+			return err
+		}
+		return p.solveRows(p.change)
 	}
 	copy(p.part, v)
 	if p.scale != nil { // the solver's weights multiply it by D again
@@ -111,8 +240,15 @@ func (p *projector) project(v []float64) error {
 	if err != nil {
 		return err
 	}
+	p.change = fit.X
 	for j := range v {
-		v[j] -= p.scaleAt(j) * p.constraints.dot(j, fit.X)
+		p.part[j] = p.scaleAt(j) * p.constraints.dot(j, fit.X)
 	}
 	return nil
+}
+
+// solveRows sets part to the shortest solution of ADz = b, by the normal equations. It overwrites b.
+func (p *projector) solveRows(b []float64) error {
+	p.inverse(b)
+	return p.ad.Step(p.ctx, &rows.Step{U: b, W: p.part})
 }

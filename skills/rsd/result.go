@@ -23,13 +23,14 @@ type Result struct {
 	Violation float64
 
 	Status     subspace.Status
-	Iterations int // those whose sketch could not move included
-	Dimension  int // of the largest sketch
+	Iterations int // steps: for a [Quadratic] by default, those of conjugate gradients
+	Dimension  int // of the largest sketch, or by default the number of variables
 	Rank       int // of A
-	// Nu is the ν of the last iterations, or 0 for RSD.
+	// Nu is the ν of the last iterations, or 0 unless the method is A-RSD.
 	Nu float64
 	// Counts are the evaluations. A [Quadratic] or a [Separable] counts a value and a gradient
-	// for each check, and otherwise only directions.
+	// for each check. A sketched step adds only directions. By default, each product with the
+	// Hessian counts as one of HessianActions.
 	Counts subspace.Counts
 }
 
@@ -62,8 +63,11 @@ func (r *run) countValueAndGradient() {
 func (r *run) result(ended error) (*Result, error) {
 	cancelled := errors.Is(ended, r.ctx.Err())
 	r.ctx = context.WithoutCancel(r.ctx)
-	if cancelled {
-		_ = r.checkSteps(nil) // to keep the steps since the last check; if it fails, the best point stands
+	// One more check keeps the steps since the last. If it fails, the best point stands.
+	if cancelled && r.Sketched {
+		_ = r.checkSteps(nil)
+	} else if cancelled {
+		_ = r.checkWhole(r.unchecked)
 	}
 	best := r.history.best
 	residuals, _ := r.constraints.given.residuals(best.x, r.constraints.givenB)
@@ -71,7 +75,7 @@ func (r *run) result(ended error) (*Result, error) {
 		X: best.x, Value: best.value, GradientNorm: best.gradientNorm, Violation: vector.MaxAbs(residuals),
 		Iterations: r.iterations, Dimension: r.Dimension, Rank: r.constraints.height, Counts: r.allCounts(),
 	}
-	if r.Method != RSD {
+	if r.Sketched && r.Method != RSD {
 		result.Nu = r.momentum.nu
 	}
 	// A callback may return the error of a run of its own, so this looks at ended alone.

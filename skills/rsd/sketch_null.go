@@ -43,7 +43,7 @@ func (r *run) nullGaussianSampler(rng *rand.Rand) (sampler, error) {
 	if err := r.checkStepMemory(r.n, size); err != nil {
 		return nil, err
 	}
-	null, err := r.newProjector(nil, false)
+	null, err := r.newProjector(nil, nil)
 	if err != nil {
 		return nil, err
 	}
@@ -54,8 +54,10 @@ func (r *run) nullGaussianSampler(rng *rand.Rand) (sampler, error) {
 			for j := range column {
 				column[j] = rng.NormFloat64()
 			}
-			if err := null.project(column); err != nil {
-				return err
+			for range 2 { // a step takes the column for infeasible unless AS is at the level of rounding
+				if err := null.project(column); err != nil {
+					return err
+				}
 			}
 			drawn.weights.ColRange(k, k+1).Copy(kernel.Column(column))
 		}

@@ -14,6 +14,8 @@ type stallTest struct {
 	checks                      int
 	lastProgress                int     // the last check at which f or the gradient fell by enough to count
 	lowestValue, lowestGradient float64 // as of that check
+	patience                    int     // the least limit
+	isStuck                     bool    // the method has no step left to try
 }
 
 // record counts a check, after which best is the best point.
@@ -31,7 +33,7 @@ func (s *stallTest) record(best *checkpoint) {
 func (s *stallTest) checksWithoutProgress() int { return s.checks - s.lastProgress }
 
 // limit is the number of checks without progress that ends a run. It is larger in a long run.
-func (s *stallTest) limit() int { return max(100, s.lastProgress) }
+func (s *stallTest) limit() int { return max(s.patience, s.lastProgress) }
 
 // testStall ends the run as converged if rounding is why it makes no progress. Otherwise, if
 // final is set, it ends the run as stalled, with the likely cause.
@@ -57,6 +59,10 @@ func (r *run) testStall(final bool) error {
 		return notConverged(subspace.Stalled, "rounding keeps the projected gradient at %.2g", norm)
 	case err != nil || r.history.wasOutside:
 		return notConverged(subspace.Stalled, "the steps keep leaving the domain of the objective, with the projected gradient at %.2g", norm)
+	}
+	if !r.Sketched {
+		return notConverged(subspace.Stalled, "the projected gradient stays at %.2g. A derivative may be wrong, f may not be smooth, "+
+			"or the minimum may lie at the edge of the domain", norm)
 	}
 	causes := "the gradient is wrong"
 	if r.curvatureBound != nil || r.Nu > 0 || r.Sigma > 0 {

@@ -1,11 +1,14 @@
 package rsd
 
 import (
+	"cmp"
 	"errors"
+	"math"
 
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/go-skills/lls/internal/base/vector"
+	"github.com/go-skills/lls/internal/kernel"
 	"github.com/go-skills/lls/internal/linalg/rows"
 )
 
@@ -17,6 +20,37 @@ var (
 
 // divergenceRatio is the length of a step, relative to max(1, ‖x₀‖), that suggests an unbounded f.
 const divergenceRatio = 1e50
+
+// beginSketched sets the interval between checks from a trial sample of sketches.
+func (r *run) beginSketched() error {
+	sweep := 1.0 // the iterations that cover the null space once
+	if nullity := r.n - r.constraints.height; nullity > 0 {
+		stepDimension, err := r.meanStepDimension()
+		if err != nil {
+			return err
+		}
+		sweep = max(1, float64(nullity)/stepDimension)
+	}
+	r.interval, r.stall.patience = int(min(max(2*sweep, 8), math.MaxInt32/2)), 100
+	r.MaxIterations = cmp.Or(r.MaxIterations, int(min(100_000*float64(r.interval), math.MaxInt/2)))
+	r.momentum = newMomentum(&r.Options, sweep)
+	r.iterate.w, r.iterate.u = kernel.NewFloats(r.n), kernel.NewFloats(r.n)
+	return nil
+}
+
+// stretchSketched takes the steps up to the next check, and makes that check.
+func (r *run) stretchSketched() error {
+	var stepErr error
+	nextCheck := r.iterations + min(r.interval, r.MaxIterations-r.iterations)
+	for stepErr == nil && r.iterations < nextCheck {
+		if err := r.ctx.Err(); err != nil {
+			return err
+		}
+		stepErr = r.advance()
+		r.iterations++
+	}
+	return r.checkSteps(stepErr)
+}
 
 // advance does one iteration.
 func (r *run) advance() error {

@@ -45,7 +45,7 @@ func (r *run) testStop() error {
 		return &termination{status: subspace.TargetReached}
 	case r.isUnbounded():
 		return errUnbounded
-	case stalledFor >= limit:
+	case stalledFor >= limit || r.stall.isStuck:
 		return r.testStall(true)
 	case r.iterations >= r.MaxIterations:
 		return notConverged(subspace.LimitReached, "the limit of %d iterations is reached", r.MaxIterations)
@@ -60,10 +60,15 @@ func (r *run) testStop() error {
 // testSecondOrder ends the run at a stationary point: as converged, unless a quadratic has
 // negative curvature there.
 func (r *run) testSecondOrder() error {
-	if f, ok := r.evaluator.(*quadraticForm); ok {
-		if indefinite, err := f.isIndefinite(); err != nil || indefinite {
-			return cmp.Or(err, errSaddle)
-		}
+	var indefinite bool
+	var err error
+	if c, ok := r.stepper.(*conjugate); ok {
+		indefinite, err = c.isIndefinite()
+	} else if f, ok := r.evaluator.(*quadraticForm); ok {
+		indefinite, err = f.isIndefinite()
+	}
+	if err != nil || indefinite {
+		return cmp.Or(err, errSaddle)
 	}
 	return &termination{status: subspace.Converged}
 }
