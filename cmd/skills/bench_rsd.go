@@ -20,7 +20,7 @@ func rsdBenchCommand(shared *benchFlags) *cobra.Command {
 	const short = "Run the experiments on random sketch descent"
 	cmd := &cobra.Command{
 		Use: "rsd [EXPERIMENT ...]", Short: short, RunE: b.run,
-		Long: short + ".\n\nThe experiments are " + strings.Join(experiment.RSDExperiments(), ", ") + ". The first three are the paper's.\nThe default is all of them.",
+		Long: short + ".\n\nThe experiments are " + strings.Join(experiment.RSDExperiments(), ", ") + ".\nThe first three are the paper's, and the last two time the default method beside its peers.\nThe default is all of them.",
 	}
 	b.plots.addFlags(cmd)
 	return cmd
@@ -48,8 +48,10 @@ func (b *rsdBench) run(cmd *cobra.Command, names []string) error {
 		if err != nil {
 			return err
 		}
-		if err := b.plots.plot("rsd-"+name, 2+len(done.Charts)%2, done.Charts); err != nil {
-			return err
+		if len(done.Charts) > 0 {
+			if err := b.plots.plot("rsd-"+name, 2+len(done.Charts)%2, done.Charts); err != nil {
+				return err
+			}
 		}
 		all = append(all, done)
 		tabulateRSD(t, done)
@@ -65,6 +67,6 @@ func tabulateRSD(t *table, e *experiment.RSDExperiment) {
 		if !run.Reached {
 			count = "over " + count
 		}
-		t.add("%s\t%s\t%s\t%.3g\t%.4g", run.Problem, run.Method, count, run.Seconds, 1e6*run.Seconds/float64(run.Iterations))
+		t.add("%s\t%s\t%s\t%.3g\t%.4g", run.Problem, run.Method, count, run.Seconds, 1e6*run.Seconds/float64(max(run.Iterations, 1)))
 	}
 }

@@ -30,7 +30,7 @@ type RSDRun struct {
 	Problem    string  `json:"problem"`
 	Method     string  `json:"method"`
 	Iterations int     `json:"iterations"`
-	Seconds    float64 `json:"seconds"` // of the iterations and their checks
+	Seconds    float64 `json:"seconds"` // of the iterations and their checks; beside the peers, of the whole call
 	Reached    bool    `json:"reached"` // the goal, before the limit on iterations
 }
 
@@ -48,6 +48,8 @@ var rsdExperiments = []struct {
 }{
 	{"sketches", (*rsdLab).sketches}, {"curvature", (*rsdLab).curvature}, {"portfolio", (*rsdLab).portfolio},
 	{"acceleration", (*rsdLab).acceleration}, {"scaling", (*rsdLab).scaling},
+	{"weights", (*rsdLab).weights}, {"null-space", (*rsdLab).nullSpace},
+	{"quadratics", (*rsdLab).quadratics}, {"smooth", (*rsdLab).smooth},
 }
 
 // RSDExperiments returns the names that RunRSD takes. The first three are those of section 5
@@ -60,7 +62,7 @@ func RSDExperiments() (names []string) {
 	return names
 }
 
-// RunRSD runs one experiment. Only "scaling" repeats its runs.
+// RunRSD runs one experiment. Only "scaling", "quadratics" and "smooth" repeat their runs.
 func RunRSD(ctx context.Context, name string, seed uint64, threads, repeats int) (*RSDExperiment, error) {
 	index := slices.Index(RSDExperiments(), name)
 	if index < 0 {

@@ -50,7 +50,10 @@ func (l *rsdLab) scaling() error {
 	for _, family := range []struct {
 		name string
 		make func(n int) (rsd.Objective, error)
-	}{{"separable", l.softPenalties}, {"sparse quadratic", l.network}} {
+	}{
+		{"separable", func(n int) (rsd.Objective, error) { return l.softPenalties(n), nil }},
+		{"sparse quadratic", func(n int) (rsd.Objective, error) { return l.network(n) }},
+	} {
 		panel := chart.Chart{Title: family.name, X: chart.Axis{Label: "n", Log: true}, Y: chart.Axis{Label: "microseconds an iteration", Log: true}, Curves: []chart.Curve{{Name: "RSD, p = 4"}, {Name: "A-RSD, p = 4"}, {Name: "A-RSD, p = 20"}}}
 		for _, n := range []int{10_000, 100_000, 1_000_000} {
 			f, err := family.make(n)
@@ -109,18 +112,18 @@ func (l *rsdLab) timeIterations(f rsd.Objective, a *mat.Dense, options rsd.Optio
 }
 
 // softPenalties is Σ √(1 + (xᵢ − cᵢ)²) + xᵢ²/20.
-func (l *rsdLab) softPenalties(n int) (rsd.Objective, error) {
+func (l *rsdLab) softPenalties(n int) rsd.Separable {
 	centres := testmat.Vector(l.rng, n)
 	return rsd.Separable{Term: func(i int, t float64) (_, _, _ float64) {
 		off := t - centres[i]
 		root := math.Sqrt(1 + off*off)
 		return root + t*t/20, off/root + t/10, 1/(root*root*root) + 0.1
-	}}, nil
+	}}
 }
 
 // network has as its Q the Laplacian of a random graph, plus I/100. A row has five entries on
 // average, in random places, which is the worst case for the caches.
-func (l *rsdLab) network(n int) (rsd.Objective, error) {
+func (l *rsdLab) network(n int) (rsd.Quadratic, error) {
 	builder := csr.NewBuilder(n, n)
 	for i := range n {
 		builder.Add(i, i, 0.01)

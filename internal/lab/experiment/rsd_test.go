@@ -4,6 +4,7 @@ import (
 	"math"
 	"testing"
 
+	"github.com/go-skills/lls/csr"
 	"github.com/go-skills/lls/internal/base/random"
 	"github.com/go-skills/lls/skills/rsd"
 )
@@ -27,5 +28,40 @@ func TestUntunedAccelerationNeedsAThirdOfTheIterations(t *testing.T) {
 	}
 	if plain, untuned := e.Runs[4], e.Runs[7]; !plain.Reached || !untuned.Reached || 3*untuned.Iterations > plain.Iterations {
 		t.Errorf("%+v beside %+v", untuned, plain)
+	}
+}
+
+func TestEveryContestantSolvesSmallProblems(t *testing.T) {
+	const side = 5
+	l := &rsdLab{ctx: t.Context(), rng: random.Rand(1, 0), threads: 1, repeats: 1}
+	pairs := csr.NewBuilder(2, side*side)
+	for j := range 4 {
+		pairs.Add(j/2, j, 1)
+	}
+	sparse, err := pairs.Build()
+	if err != nil {
+		t.Fatal(err)
+	}
+	err = l.hold(1e-6,
+		func() (*contest, error) {
+			return l.squaresContest("one row", gridDifferences(side), onesRow(side*side), []float64{1})
+		},
+		func() (*contest, error) {
+			return l.squaresContest("sparse rows", gridDifferences(side), sparse, []float64{1, 2})
+		},
+		func() (*contest, error) {
+			return l.quadraticContest("dense", rsd.Quadratic{Q: l.market(20, 2).q, C: make([]float64, 20)}, onesRow(20), []float64{1})
+		},
+		func() (*contest, error) {
+			return separableContest("separable", l.softPenalties(20), onesRow(20), []float64{1}), nil
+		},
+	)
+	if err != nil || len(l.Runs) != 3*6+4 {
+		t.Fatalf("got %v, with %d runs", err, len(l.Runs))
+	}
+	for _, run := range l.Runs {
+		if !run.Reached {
+			t.Errorf("%+v", run)
+		}
 	}
 }
