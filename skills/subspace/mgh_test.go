@@ -207,3 +207,23 @@ func TestAFlatMinimumIsASuccess(t *testing.T) {
 		}
 	}
 }
+
+// f falls without bound along the ones, until rounding in the quadratic term hides the slope.
+func TestADescentLostInRoundingIsNoSuccess(t *testing.T) {
+	laplacian := mat.NewDense(3, 3, []float64{1.1, -1.1, 0, -1.1, 1.8, -0.7, 0, -0.7, 0.7})
+	gradient := func(g, x []float64) {
+		g[0], g[2] = 1.1*(x[0]-x[1]), 0.7*(x[2]-x[1])
+		g[0], g[1], g[2] = 1+g[0], 1-g[0]-g[2], 1+g[2]
+	}
+	objective := subspace.Objective{
+		Func: func(x []float64) float64 {
+			return x[0] + x[1] + x[2] + (1.1*(x[0]-x[1])*(x[0]-x[1])+0.7*(x[2]-x[1])*(x[2]-x[1]))/2
+		},
+		Grad: gradient, Hessian: func([]float64) mat.Matrix { return laplacian },
+	}
+	for _, method := range monitored {
+		if result, err := subspace.Minimize(t.Context(), objective, []float64{1, 2, 4}, &subspace.Options{Method: method, MaxIterations: 1000}); err == nil {
+			t.Errorf("%v: %+v", method, result)
+		}
+	}
+}

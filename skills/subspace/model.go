@@ -178,7 +178,7 @@ func (r *run) leastSquaresModel(k oracle.Operand, slopes []float64, b *basis, wh
 		if err != nil {
 			return nil, err
 		}
-		return subproblem.NewSVD(r.kernels, dense, r.here.R)
+		return subproblem.NewSVD(r.kernels, dense, r.here.R), nil
 	case whole || k.IsSparse && b == nil && width > maxSparseGramColumns:
 		options := skills.Options{Seed: r.Seed, Threads: r.kernels.Threads, MaxMemory: r.MaxMemory}
 		public, err := k.Public()

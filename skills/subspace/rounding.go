@@ -45,7 +45,8 @@ func (r *run) isAtRoundingLevel() (bool, error) {
 	if explained, err := r.isExplainedByRounding(g, large); !explained {
 		return false, err
 	}
-	if steepest <= smallGradient*f || f <= roundingInF {
+	vanished := f <= min(roundingInF, 2*math.Abs(r.startValue)) // and not grown as x ran off
+	if steepest <= smallGradient*f || vanished {
 		return true, nil
 	}
 	return r.isConfined()

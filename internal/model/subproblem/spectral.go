@@ -27,7 +27,7 @@ func NewLinear(g []float64) Model {
 // NewSVD returns the model ½‖r + As‖² − ½‖r‖², by QR and then the singular values
 // of R. It suits few columns. The rank does not depend on their scales: a direction v
 // is dropped if ‖Av‖ is under 1e-14 of the terms that cancel in it.
-func NewSVD(k kernel.Set, a kernel.Dense, r []float64) (Model, error) {
+func NewSVD(k kernel.Set, a kernel.Dense, r []float64) Model {
 	n := a.Cols
 	work := kernel.NewDense(max(a.Rows, n+1), n+1)
 	work.Slice(0, a.Rows, 0, n).Copy(a)
@@ -44,7 +44,7 @@ func NewSVD(k kernel.Set, a kernel.Dense, r []float64) (Model, error) {
 		m.values[j], m.weights[j] = floats.Dot(image, image), floats.Dot(image, projected)
 		floats.AddScaled(m.g, m.weights[j], m.vectors.Row(j))
 	}
-	return m, nil
+	return m
 }
 
 // orthogonalize is the one-sided Jacobi SVD. It rotates the rows of a until they are orthogonal,

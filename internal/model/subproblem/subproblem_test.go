@@ -148,10 +148,7 @@ func TestLeastSquaresModelsAgree(t *testing.T) {
 		r, g, h := random.Normal(make([]float64, a.Rows), 3, 1), make([]float64, a.Cols), kernel.NewDense(a.Cols, a.Cols)
 		k.StepDense(a, kernel.Step{U: r, W: g})
 		k.Syrk(1, a, h)
-		svd, err := NewSVD(k, a, r)
-		if err != nil {
-			t.Fatal(err)
-		}
+		svd := NewSVD(k, a, r)
 		solver, err := NewLeastSquares(t.Context(), a.Mat(), r, g, skills.Options{Threads: 1})
 		if err != nil {
 			t.Fatal(err)
