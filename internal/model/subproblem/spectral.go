@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
 
 	"github.com/go-skills/lls/internal/base/vector"
 	"github.com/go-skills/lls/internal/kernel"
@@ -47,11 +48,26 @@ func NewSVD(k kernel.Set, a kernel.Dense, r []float64) Model {
 	return m
 }
 
-// orthogonalize is the one-sided Jacobi SVD. It rotates the rows of a until they are orthogonal,
-// zeroes those that are rounding errors, and returns the product of the rotations. Unlike
-// bidiagonalization, it finds small singular values to high relative accuracy however the
-// rows are scaled (Demmel and Veselić, 1992).
-func orthogonalize(a kernel.Dense) (v kernel.Dense) {
+// orthogonalize multiplies a square a by an orthogonal matrix that makes its rows orthogonal, and returns
+// that matrix. Bidiagonalization is the faster way, but loses singular values that are far below the largest.
+func orthogonalize(a kernel.Dense) kernel.Dense {
+	const maxCondition = 1e8
+	var svd mat.SVD
+	if !svd.Factorize(a.Mat(), mat.SVDThin) || !(svd.Cond() <= maxCondition) {
+		return jacobi(a)
+	}
+	var u, v mat.Dense
+	svd.UTo(&u)
+	svd.VTo(&v)
+	for i, sigma := range svd.Values(nil) {
+		floats.Scale(sigma, mat.Col(a.Row(i), i, &v))
+	}
+	return kernel.ViewOf(&u).Transpose()
+}
+
+// jacobi is orthogonalize by one-sided Jacobi rotations, which find small singular values to high relative
+// accuracy however the rows are scaled (Demmel and Veselić, 1992). It zeroes the rows that are rounding errors.
+func jacobi(a kernel.Dense) (v kernel.Dense) {
 	const cancellation, tiny, mostSweeps = 1e-14, 0x1p-500, 60
 	n := a.Rows
 	v = kernel.NewDense(n, n)

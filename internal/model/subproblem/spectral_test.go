@@ -37,19 +37,3 @@ func TestTheRankDoesNotDependOnTheScalesOfTheColumns(t *testing.T) {
 		}
 	}
 }
-
-func BenchmarkSVD(b *testing.B) {
-	for name, n := range map[string]int{"8": 8, "64": 64} {
-		a, r := kernel.Shaped(random.Normal(make([]float64, 2*n*n), 1, 0), 2*n, n), make([]float64, 2*n)
-		b.Run(name, func(b *testing.B) {
-			for b.Loop() {
-				NewSVD(cgo.Kernels(1), a, r)
-			}
-		})
-		b.Run(name+"/bidiagonal", func(b *testing.B) {
-			for b.Loop() {
-				new(mat.SVD).Factorize(a.RowRange(0, n).Mat(), mat.SVDThin)
-			}
-		})
-	}
-}
