@@ -96,8 +96,12 @@ func passKernels(ctx context.Context, k kernel.Set, a kernel.Dense) ([]timedKern
 	product := fused
 	product.W = nil
 	sketch := func(d transform.Distribution, m rows.Matrix) func() error {
+		height := max(2*a.Cols, 8)
+		if d == (transform.BlockOrthogonal{}) {
+			height = min(height, a.Rows)
+		}
 		return func() error {
-			embedding, err := transform.Draw(d, max(2*a.Cols, 8), a.Rows, 0)
+			embedding, err := transform.Draw(d, height, a.Rows, 0)
 			if err == nil {
 				_, err = embedding.Apply(ctx, m)
 			}
@@ -120,6 +124,7 @@ func passKernels(ctx context.Context, k kernel.Set, a kernel.Dense) ([]timedKern
 			return err
 		}},
 		{name: "4-hashing, dense", unit: "GB/s", amount: bytes, run: sketch(transform.Hashing{Nonzeros: 4}, dense)},
+		{name: "block-orthogonal, dense", unit: "GB/s", amount: bytes, run: sketch(transform.BlockOrthogonal{}, dense)},
 		{name: "HR-DHT", unit: "GB/s", amount: bytes, run: sketch(transform.HRDHT{}, dense)},
 		{name: "fused step, CSR", unit: "GB/s", amount: sparseBytes, run: func() error { return sparse.Step(ctx, &fused) }},
 		{name: "8-hashing, CSR", unit: "GB/s", amount: sparseBytes, run: sketch(transform.Hashing{Nonzeros: 8}, sparse)},
