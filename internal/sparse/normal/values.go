@@ -49,6 +49,7 @@ type summer struct {
 
 	place, places []int32 // of the columns of A among a group's values, and those of one row
 	strip         kernel.Strip
+	touched       float64 // keeps the compiler from dropping the reads of touch
 }
 
 func newSummer(g *Gram, s *System) *summer {
@@ -117,27 +118,59 @@ func (m *summer) sumGroup(out []float64, group int) {
 	clear(out)
 	m.eachColumn(group, func(place, k int32) { m.place[k] = place })
 	m.strip = kernel.Strip{RowStep: 1, B: m.multiples, BStride: width, Cols: kernel.Consecutive[:width], C: out, Stride: width}
-	for _, e := range m.Of(group) {
+	var negatedScales [widestGroup]float64
+	for a := range width {
+		negatedScales[a] = -FactorAt(s.Scale, first+a)
+	}
+	const touchedAtOnce = 16
+	entries, place := m.Of(group), m.place
+	for at, e := range entries {
+		if at%touchedAtOnce == 0 && len(entries) > touchedAtOnce {
+			m.touch(entries[at:min(at+touchedAtOnce, len(entries))], col, value)
+		}
 		height, length := 1+int(m.repeats[e.Row]), int(m.rowLength(e.Row))
 		for r := range height {
+			weight, multiples := FactorAt(s.Weight, int(e.Row)+r), m.multiples[r*width:][:width]
 			for a, entry := range value[int(e.At)+r*length:][:width] {
-				m.multiples[r*width+a] = -s.Multiple(e.Row+int32(r), entry, FactorAt(s.Scale, first+a))
+				multiples[a] = entry * weight * negatedScales[a] * weight // as in System.Multiple
 			}
 		}
-		m.places = m.places[:0]
-		for _, k := range col[e.At:e.End] {
-			m.places = append(m.places, m.place[k])
+		cols := col[e.At:e.End]
+		if len(cols) > len(m.places) {
+			m.places = make([]int32, 2*len(cols))
 		}
-		m.strip.Depth, m.strip.A, m.strip.DepthStep, m.strip.Rows = height, value[e.At:], length, m.places
+		places := m.places[:len(cols)]
+		for p, k := range cols {
+			places[p] = place[k]
+		}
+		m.strip.Depth, m.strip.A, m.strip.DepthStep, m.strip.Rows = height, value[e.At:], length, places
 		s.Kernels.Backend.SubtractStrip(&m.strip)
 	}
+	if s.Scale != nil {
+		m.scaleGroup(out, group)
+	}
+	for a := range width {
+		out[a*width+a] += s.RidgeSquared(first + a)
+	}
+}
+
+// touch reads the ends of some runs. Those of a long column, such as a camera's, lie all over A,
+// and in this short loop their cache misses overlap.
+func (m *summer) touch(entries []Entry, col []int, value []float64) {
+	var sum float64
+	for _, e := range entries {
+		last := m.system.A.RowStart[m.RunEnd(e.Row)] - m.system.A.RowStart[0] - 1
+		sum += float64(col[e.At]+col[e.End-1]) + value[e.At] + value[e.End-1] + value[last]
+	}
+	m.touched = sum
+}
+
+func (m *summer) scaleGroup(out []float64, group int) {
+	s, width := m.system, int(m.Width(int32(group)))
 	m.eachColumn(group, func(place, k int32) {
 		own, scale := out[int(place)*width:][:width], FactorAt(s.Scale, int(k))
 		for a := range own {
 			own[a] *= scale
 		}
 	})
-	for a := range width {
-		out[a*width+a] += s.RidgeSquared(first + a)
-	}
 }
