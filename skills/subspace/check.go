@@ -68,7 +68,7 @@ func (o Objective) Check(ctx context.Context, x []float64) error {
 	return nil
 }
 
-// Check is Objective.Check for the Jacobian's forms and the gradient.
+// Check is Objective.Check for the Jacobian's forms, its pattern and the gradient.
 func (r Residuals) Check(ctx context.Context, x []float64) error {
 	if ctx == nil {
 		return badInput("ctx", "is nil")
@@ -80,9 +80,10 @@ func (r Residuals) Check(ctx context.Context, x []float64) error {
 		{"ReducedJacobian", Residuals{ReducedJacobian: r.ReducedJacobian}},
 		{"Jacobian", Residuals{Jacobian: r.Jacobian}},
 		{"JacobianAction", Residuals{JacobianAction: r.JacobianAction}},
+		{"Pattern", Residuals{Pattern: r.Pattern}},
 	} {
 		funcs := form.given.funcs()
-		if funcs.UsesDifferences() {
+		if funcs.UsesDifferences() && form.given.Pattern == nil {
 			continue
 		}
 		err := compare(ctx, form.name, x, func(eval *oracle.Evaluator, v *oracle.Directions, given bool) (kernel.Dense, error) {

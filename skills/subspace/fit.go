@@ -2,13 +2,14 @@ package subspace
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/go-skills/lls/skills"
+	"github.com/go-skills/lls/internal/model/oracle"
 )
 
 // FitOptions tune a fit. Nil, and the zero value of each field, mean the defaults.
@@ -23,6 +24,10 @@ type FitOptions struct {
 	// FitResiduals takes them from here or from its Residuals, but not from both.
 	Loss      Loss
 	LossScale float64
+	// CovarianceBlocks, unless it is nil, asks for parts of the covariance in place of the whole,
+	// which is slow for thousands of parameters. Each list of parameters gives the block on those
+	// rows and columns. With no lists, the fit has only its standard errors.
+	CovarianceBlocks [][]int
 
 	// These are as in Options.
 	Lower, Upper  []float64
@@ -40,8 +45,13 @@ type Fit struct {
 	// make up for a change in it, and for one at a bound. Without degrees of freedom or
 	// a known variance, all are NaN.
 	StdErrors []float64
-	// Covariance has NaN in the rows and columns of those parameters.
-	Covariance *mat.SymDense
+	// Covariance has NaN in the rows and columns of those parameters. It is nil if it does not
+	// fit in MaxMemory, or if the options ask for CovarianceBlocks.
+	Covariance       *mat.SymDense
+	CovarianceBlocks []*mat.SymDense
+	// Sigma is the standard deviation of a weighted residual that those are based on. It is 1
+	// under KnownVariance, and NaN if the data cannot tell.
+	Sigma float64
 	// AtBound marks the parameters that ended on a bound. The statistics take them as fixed.
 	AtBound []bool
 
@@ -57,10 +67,17 @@ type Fit struct {
 	Status     Status
 	Iterations int
 	Counts     Counts
+
+	knownVariance bool
+	uncertainty   *uncertainty // nil if the statistics failed
 }
 
 // FitResiduals is FitCurve for residuals that the caller computes, perhaps with exact
-// derivatives. Each counts as an observation.
+// derivatives. Each counts as an observation. A sparse Jacobian gives its uncertainties by
+// selected inversion.
+//
+// If the run has ended and only the statistics fail, for want of time or memory, the fit comes
+// with that error. What they did not reach is NaN or nil.
 func FitResiduals(ctx context.Context, residuals Residuals, start []float64, options *FitOptions) (*Fit, error) {
 	if ctx == nil {
 		return nil, badInput("ctx", "is nil")
@@ -79,6 +96,11 @@ func FitResiduals(ctx context.Context, residuals Residuals, start []float64, opt
 		residuals.Loss, residuals.LossScale = o.Loss, o.LossScale
 		o.Loss, o.LossScale = Squared, 0
 	}
+	for b, block := range o.CovarianceBlocks {
+		if len(block) == 0 || slices.Min(block) < 0 || slices.Max(block) >= len(start) {
+			return nil, badInput("CovarianceBlocks", "has a list at index %d that is empty, or names a parameter outside 0 to %d", b, len(start)-1)
+		}
+	}
 	f := multistart{options: o, residuals: residuals}
 	if err := f.search(ctx, start); err != nil {
 		return nil, err
@@ -87,25 +109,18 @@ func FitResiduals(ctx context.Context, residuals Residuals, start []float64, opt
 }
 
 // fit runs to the end, and adds the statistics.
-func (r *run) fit(start []float64, knownVariance bool) (*Fit, error) {
-	result, runErr := r.finish(r.loop())
+func (r *run) fit(o *FitOptions) (*Fit, error) {
+	result, runErr := r.finish(r.defaultLoop())
 	if result.Status == Stopped {
 		return nil, runErr
 	}
 	raw := r.residuals.Raw(r.here)
 	fit := &Fit{Parameters: result.X, RSS: floats.Dot(raw, raw), Value: result.Value, Status: result.Status}
-	flat, err := r.addStatistics(fit, knownVariance)
-	if err != nil {
+	err := r.addStatistics(fit, o)
+	if oracle.IsNonFinite(err) {
 		return nil, err
-	}
-	// A parameter may have no effect from the start, or because a bound switches its term
-	// off. Otherwise it has run off to a plateau, which is stationary but no fit.
-	diverged := slices.ContainsFunc(flat, func(j int) bool { return fit.Parameters[j] != start[j] })
-	onPlateau := (diverged || len(flat) == len(start)) && !slices.Contains(fit.AtBound, true)
-	if runErr == nil && fit.RSS > 0 && onPlateau {
-		fit.Status = Stalled
-		runErr = fmt.Errorf("%w: where the fit ended, %d of the %d parameters have no effect on the model; try another start",
-			skills.ErrNotConverged, len(flat), len(start))
+	} else if err != nil {
+		return fit, errors.Join(runErr, fmt.Errorf("the fit lacks some of its statistics: %w", err))
 	}
 	return fit, runErr
 }

@@ -10,8 +10,9 @@ import (
 
 // LeastSquares returns a local minimiser of ½‖r(x)‖², starting from a point that it
 // does not change. With nil options it is Gauss-Newton in a trust region, for a
-// Jacobian of any shape and rank. The result is nil only if the start could not be
-// evaluated, or the input is refused.
+// Jacobian of any shape and rank. A sparse Jacobian of over 64 columns takes the
+// Levenberg-Marquardt method instead, as docs/nonlinear-sparse.md describes. The result
+// is nil only if the start could not be evaluated, or the input is refused.
 func LeastSquares(ctx context.Context, residuals Residuals, start []float64, options *Options) (*Result, error) {
 	if ctx == nil {
 		return nil, badInput("ctx", "is nil")
@@ -20,7 +21,27 @@ func LeastSquares(ctx context.Context, residuals Residuals, start []float64, opt
 	if err != nil {
 		return nil, err
 	}
-	return r.finish(r.loop())
+	if options != nil && (options.Method != TrustRegion || options.Dimension != 0 || options.Curvature != AutoCurvature || options.Step != StepOptions{}) {
+		return r.finish(r.loop())
+	}
+	return r.finish(r.defaultLoop())
+}
+
+// mostDenseVariables is the size up to which a sparse Jacobian is best treated as a dense one.
+const mostDenseVariables = 64
+
+// defaultLoop is run.loop for least squares whose options leave the method open.
+func (r *run) defaultLoop() error {
+	if r.variables > mostDenseVariables && r.Dimension == r.variables {
+		isSparse, err := r.residuals.IsSparse(r.here)
+		if err != nil {
+			return err
+		}
+		if isSparse {
+			return r.minimizeSparse()
+		}
+	}
+	return r.loop()
 }
 
 func leastSquaresRun(ctx context.Context, residuals Residuals, start []float64, options *Options) (*run, error) {
@@ -28,7 +49,7 @@ func leastSquaresRun(ctx context.Context, residuals Residuals, start []float64, 
 	if err != nil {
 		return nil, err
 	}
-	curved, err := o.completeFor(len(start), true, residuals.Jacobian != nil)
+	curved, err := o.completeFor(len(start), true, residuals.Jacobian != nil || residuals.Pattern != nil)
 	if err != nil {
 		return nil, err
 	}
@@ -57,7 +78,15 @@ func (o *Options) startLeastSquares(eval *oracle.Evaluator, residuals Residuals,
 	if err := eval.CheckMemory(residuals.Count, 1); err != nil {
 		return nil, nil, err
 	}
-	problem, here := oracle.NewResiduals(eval, residuals.funcs(), o.Dimension), oracle.NewPoint(slices.Clone(start))
+	funcs := residuals.funcs()
+	if residuals.Pattern != nil && funcs.UsesDifferences() {
+		var err error
+		funcs.Colouring, err = eval.NewColouring(residuals.Pattern, residuals.Count)
+		if err != nil {
+			return nil, nil, err
+		}
+	}
+	problem, here := oracle.NewResiduals(eval, funcs, o.Dimension), oracle.NewPoint(slices.Clone(start))
 	if err := problem.Evaluate(here); err != nil {
 		return nil, nil, err
 	}

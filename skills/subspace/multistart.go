@@ -19,6 +19,7 @@ type multistart struct {
 	best       *Fit
 	bestErr    error // why best has not converged, or nil
 	rejections int   // of the last run
+	isFinal    bool  // further runs would be too dear, or would fail as the statistics of the last did
 }
 
 // search makes the first run, and whichever further ones its outcome calls for. From a poor
@@ -26,6 +27,9 @@ type multistart struct {
 func (f *multistart) search(ctx context.Context, start []float64) error {
 	if err := f.try(ctx, start, defaultStart); err != nil {
 		return err
+	}
+	if f.isFinal {
+		return nil
 	}
 	for _, strategy := range []startStrategy{minpackStart, unitRadiusStart, smallRadiusStart} {
 		stalled := f.best.Status == Stalled
@@ -67,13 +71,14 @@ func (f *multistart) try(ctx context.Context, start []float64, strategy startStr
 			r.MaxIterations = min(r.MaxIterations, r.iterations+maxMinpackIterations)
 		}
 	}
-	fit, err := r.fit(start, f.options.KnownVariance)
+	fit, err := r.fit(&f.options)
 	if fit == nil && (f.best == nil || !oracle.IsNonFinite(err)) {
 		return err
 	}
 	if f.best == nil || fit != nil && fit.improvesOn(f.best, f.startValue) {
 		f.best, f.bestErr = fit, err
 	}
+	f.isFinal = fit != nil && (fit.uncertainty == nil || fit.uncertainty.isSparse() || ctx.Err() != nil)
 	f.rejections, f.best.Iterations, f.best.Counts = r.rejections, r.iterations, Counts(r.eval.Counts)
 	return nil
 }
@@ -100,10 +105,10 @@ func (f *multistart) perturbedBest() []float64 {
 	return x
 }
 
-// improvesOn reports whether f has converged to a clearly lower RSS. Of two equal fits the
+// improvesOn reports whether f has converged to a clearly lower value. Of two equal fits the
 // earlier is kept, since it is the nearer to the start.
 func (f *Fit) improvesOn(earlier *Fit, startValue float64) bool {
 	const relativeGain, absoluteGain = 1e-6, 1e-20
-	threshold := (1-relativeGain)*earlier.RSS - absoluteGain*min(startValue, 1)
-	return f.Status == Converged && f.RSS < threshold
+	threshold := (1-relativeGain)*2*earlier.Value - absoluteGain*min(startValue, 1)
+	return f.Status == Converged && 2*f.Value < threshold
 }

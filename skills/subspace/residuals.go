@@ -22,6 +22,10 @@ type Residuals struct {
 	Jacobian func(x []float64) mat.Matrix
 	// JacobianAction sets dst to J(x) v.
 	JacobianAction func(dst, x, v []float64)
+	// Pattern serves if none of those is set. Its stored entries, or the nonzeros of a dense
+	// one, mark where J can be nonzero. Finite differences then move many variables at once,
+	// and J is sparse. An entry that is left out spoils others too: Check finds that.
+	Pattern mat.Matrix
 
 	// Grad is optional, and sets grad to J(x)ᵀr(x). It confirms convergence in a
 	// subspace, which otherwise takes a Jacobian action for each variable. A robust

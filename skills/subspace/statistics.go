@@ -1,6 +1,7 @@
 package subspace
 
 import (
+	"context"
 	"math"
 	"slices"
 
@@ -10,128 +11,219 @@ import (
 	"github.com/go-skills/lls/internal/base/vector"
 	"github.com/go-skills/lls/internal/kernel"
 	"github.com/go-skills/lls/internal/model/oracle"
-	"github.com/go-skills/lls/qr"
 )
 
-// addStatistics takes the covariance from a rank-revealing QR of the Jacobian, whose
-// columns are scaled to unit length. A column of finite differences is made shorter still if
-// that is needed to keep its error under the rank tolerance.
-//
-// Where a parameter is determined, every generalised inverse of JᵀJ gives it the same
-// variance, so the columns that the rank leaves out are just dropped.
-// It returns the free parameters that have no effect at all.
-func (r *run) addStatistics(fit *Fit, knownVariance bool) (flat []int, err error) {
-	const noEffect, margin = 1e-10, 10
-	n := r.variables
-	covariance, err := r.eval.NewDense(n, n)
-	if err != nil {
-		return nil, err
-	}
-	floats.Scale(math.NaN(), covariance.Data)
-	fit.Covariance, fit.StdErrors, fit.AtBound = mat.NewSymDense(n, covariance.Data), slices.Repeat([]float64{math.NaN()}, n), make([]bool, n)
-	fit.DegreesOfFreedom = r.residuals.Count()
+// A gramInverse is a generalised inverse C of KᵀK, where K is the Jacobian by the free parameters
+// in their own units. Every such inverse gives the same variance to whatever the data determine.
+type gramInverse interface {
+	// deviations returns the root of each diagonal entry.
+	deviations(ctx context.Context) ([]float64, error)
+	// blocks returns C on each list of rows and columns.
+	blocks(ctx context.Context, columns [][]int) ([]kernel.Dense, error)
+	// deviationOf returns √(gᵀCg), or NaN if it cannot be found. It may overwrite g.
+	deviationOf(g []float64) float64
+}
 
+// uncertainty is what a fit keeps of its last Jacobian.
+type uncertainty struct {
+	column []int     // of K for each parameter, or −1 if it is at a bound or has no effect
+	units  []float64 // of each parameter
+
+	inverse gramInverse
+	rank    int
+	// null has a row for each column of K. Its columns are null vectors, enough of them to
+	// show whether a vector is orthogonal to all. Its entries are uncertain by nullError.
+	null      kernel.Dense
+	nullError float64
+}
+
+// addStatistics sets the rank and the uncertainties. After an error, those that it has not reached
+// are NaN or nil.
+func (r *run) addStatistics(fit *Fit, o *FitOptions) error {
+	fit.StdErrors, fit.AtBound = slices.Repeat([]float64{math.NaN()}, r.variables), make([]bool, r.variables)
+	fit.DegreesOfFreedom, fit.Sigma, fit.knownVariance = r.residuals.Count(), math.NaN(), o.KnownVariance
+	for j, x := range fit.Parameters {
+		lower, upper := r.box().Bounds(j)
+		fit.AtBound[j] = x == lower || x == upper
+	}
+	u, err := r.newUncertainty(fit.AtBound)
+	if err != nil {
+		return err
+	}
+	fit.uncertainty, fit.Rank, fit.DegreesOfFreedom, fit.Sigma = u, u.rank, r.residuals.Count()-u.rank, 1
+	if !o.KnownVariance {
+		fit.Sigma = r.residuals.Deviation(r.here, u.rank)
+	}
+	if u.inverse != nil {
+		deviations, err := u.inverse.deviations(r.ctx)
+		if err != nil {
+			return err
+		}
+		for j, column := range u.column {
+			if u.isDetermined(j) {
+				fit.StdErrors[j] = fit.Sigma * u.units[j] * deviations[column]
+			}
+		}
+	}
+	if o.CovarianceBlocks != nil {
+		var entries int
+		for _, block := range o.CovarianceBlocks {
+			if err := r.eval.CheckMemory(len(block), len(block)); err != nil {
+				return err
+			}
+			entries += len(block) * len(block)
+			if err := r.eval.CheckMemory(entries, 1); err != nil {
+				return err
+			}
+		}
+		fit.CovarianceBlocks, err = u.covariances(r.ctx, o.CovarianceBlocks, fit.Sigma)
+		return err
+	}
+	if fits := r.eval.CheckMemory(r.variables, r.variables) == nil; !fits {
+		return nil
+	}
+	whole, err := u.covariances(r.ctx, [][]int{vector.Range(r.variables)}, fit.Sigma)
+	if err == nil {
+		fit.Covariance = whole[0]
+	}
+	return err
+}
+
+// newUncertainty factors the Jacobian, with its columns scaled to unit length. A column of finite
+// differences is made shorter still if that is needed to keep its error under the rank tolerance.
+func (r *run) newUncertainty(atBound []bool) (*uncertainty, error) {
+	const noEffect, margin = 1e-10, 10
 	r.switchToCentral()
 	d, err := r.problem.Reduce(r.here, r.eval.Identity, true)
 	if err != nil {
 		return nil, err
 	}
-	tolerance, noise := 1e-12, make([]float64, n)
-	if r.problem.UsesDifferences() {
-		tolerance = 1e-8 // central differences have about ten digits at best
-		noise, err = r.differenceErrors(d.Jacobian.Dense)
-		if err != nil {
-			return nil, err
-		}
-	}
-	var free []int
-	var longest float64
-	units, residual := make([]float64, n), vector.Norm(r.here.R)
-	for j, norm := range d.ColumnNorms {
-		lower, upper := r.box().Bounds(j)
-		x := r.here.X[j]
-		lostInNoise := norm < max(0x1p-500, margin*noise[j])
-		negligible := norm*max(math.Abs(x), 1) < noEffect*residual
-		switch {
-		case x == lower || x == upper:
-			fit.AtBound[j] = true
-		case lostInNoise || negligible:
-			flat = append(flat, j)
-		default:
-			free, units[j] = append(free, j), 1/max(norm, margin*noise[j]/tolerance)
-			longest = max(longest, norm*units[j])
-		}
-	}
-	if len(free) == 0 {
-		return flat, nil
-	}
-	f, determined, err := r.factorJacobian(*d.Jacobian, oracle.Coordinates(r.kernels, n, free).Scaled(units), min(tolerance/longest, 0.5))
+	noise, err := r.differenceErrors(*d.Jacobian)
 	if err != nil {
 		return nil, err
 	}
-	fit.Rank, fit.DegreesOfFreedom = f.Rank(), r.residuals.Count()-f.Rank()
-	deviation := 1.0
-	if !knownVariance {
-		deviation = r.residuals.Deviation(r.here, fit.Rank)
+	u := &uncertainty{column: slices.Repeat([]int{-1}, r.variables), units: make([]float64, r.variables)}
+	var free []int
+	var longest float64
+	tolerance, residual := 1e-12, vector.Norm(r.here.R)
+	if r.problem.UsesDifferences() {
+		tolerance = 1e-8 // central differences have about ten digits at best
 	}
-	if math.IsNaN(deviation) {
-		return flat, nil
-	}
-	roots := map[int][]float64{} // for each determined parameter, its row of R₁₁⁻¹ in the caller's units
-	for place, column := range f.Pivots()[:f.Rank()] {
-		if j := free[column]; determined[column] {
-			roots[j] = make([]float64, f.Rank())
-			roots[j][place] = deviation * units[j]
-			if err := f.SolveRTrans(roots[j]); err != nil {
-				return nil, err
-			}
+	for j, norm := range d.ColumnNorms {
+		lostInNoise := norm < max(0x1p-500, margin*noise[j])
+		negligible := norm*max(math.Abs(r.here.X[j]), 1) < noEffect*residual
+		if !atBound[j] && !lostInNoise && !negligible {
+			u.column[j], u.units[j] = len(free), 1/max(norm, margin*noise[j]/tolerance)
+			free, longest = append(free, j), max(longest, norm*u.units[j])
 		}
 	}
-	for i, left := range roots {
-		fit.StdErrors[i] = vector.Norm(left)
-		for j, right := range roots {
-			covariance.Set(i, j, floats.Dot(left, right))
-		}
+	if len(free) == 0 {
+		return u, nil
 	}
-	return flat, nil
+	k, err := r.eval.Times(*d.Jacobian, oracle.Coordinates(r.kernels, r.variables, free).Scaled(u.units))
+	if err != nil {
+		return nil, err
+	}
+	if k.IsSparse && r.variables > mostDenseVariables {
+		return u, r.invertSparse(u, k, tolerance)
+	}
+	return u, r.invertDense(u, k, min(tolerance/longest, 0.5))
 }
 
 // differenceErrors estimates the error in each column of a Jacobian of differences, by taking
 // them again with longer steps. It is large where a parameter explains little of a large model.
-func (r *run) differenceErrors(jacobian kernel.Dense) ([]float64, error) {
+func (r *run) differenceErrors(jacobian oracle.Operand) ([]float64, error) {
+	if !r.problem.UsesDifferences() {
+		return make([]float64, r.variables), nil
+	}
 	r.eval.Differences.StepFactor = 3
 	again, err := r.problem.Reduce(r.here, r.eval.Identity, false)
 	if err != nil {
 		return nil, err
 	}
-	floats.Sub(again.Jacobian.Dense.Data, jacobian.Data)
+	floats.Sub(again.Jacobian.Dense.Data, jacobian.Dense.Data)
+	floats.Sub(again.Jacobian.Sparse.Value, jacobian.Sparse.Value)
 	return r.eval.ColumnNorms("the finite difference Jacobian", *again.Jacobian)
 }
 
-// factorJacobian factors J·V, and reports for each column whether its parameter is determined,
-// which is so if every null vector is zero there.
-func (r *run) factorJacobian(jacobian oracle.Operand, v *oracle.Directions, tolerance float64) (f *qr.QR, determined []bool, err error) {
-	product, err := r.eval.Times(jacobian, v)
-	if err != nil {
-		return nil, nil, err
+// isDetermined reports whether parameter j is free, and every null vector is zero there.
+func (u *uncertainty) isDetermined(j int) bool {
+	return u.column[j] >= 0 && (u.null.Cols == 0 || vector.Norm(u.null.Row(u.column[j])) <= u.nullError)
+}
+
+// covariances returns blocks of the covariance, with NaN for the parameters that are not determined.
+func (u *uncertainty) covariances(ctx context.Context, blocks [][]int, sigma float64) (_ []*mat.SymDense, err error) {
+	var columns [][]int
+	places := make([][]int, len(blocks)) // of the determined parameters in each block
+	for b, block := range blocks {
+		var own []int
+		for place, j := range block {
+			if u.isDetermined(j) {
+				own, places[b] = append(own, u.column[j]), append(places[b], place)
+			}
+		}
+		if own != nil {
+			columns = append(columns, own)
+		}
 	}
-	dense, err := r.eval.ToDense(product)
-	if err != nil {
-		return nil, nil, err
+	var found []kernel.Dense
+	if columns != nil {
+		found, err = u.inverse.blocks(ctx, columns)
+		if err != nil {
+			return nil, err
+		}
 	}
-	f, err = qr.Factorize(r.ctx, dense.Mat(), &qr.Options{RankTolerance: tolerance, Overwrite: true, Threads: r.Threads})
-	if err != nil {
-		return nil, nil, err
+	covariances := make([]*mat.SymDense, len(blocks))
+	for b, block := range blocks {
+		n := len(block)
+		data := slices.Repeat([]float64{math.NaN()}, n*n)
+		for p, i := range places[b] {
+			if err := ctx.Err(); err != nil {
+				return nil, err
+			}
+			for q, j := range places[b][p:] {
+				data[i*n+j] = sigma * u.units[block[i]] * found[0].At(p, p+q) * (sigma * u.units[block[j]])
+				data[j*n+i] = data[i*n+j]
+			}
+		}
+		if places[b] != nil {
+			found = found[1:]
+		}
+		covariances[b] = mat.NewSymDense(n, data)
 	}
-	null, err := f.NullSpace()
-	if err != nil {
-		return nil, nil, err
+	return covariances, nil
+}
+
+// StdErrorOf returns the standard error of a function of the parameters that has this gradient at
+// the fit. It is √(gᵀCg) without the cancellation, and needs no Covariance. The data may determine
+// such a function, as they do a prediction, though they do not determine its parameters. If they
+// do not, or the gradient has the wrong length, the result is NaN. Parameters at a bound count as fixed.
+func (f *Fit) StdErrorOf(gradient []float64) float64 {
+	u := f.uncertainty
+	if u == nil || len(gradient) != len(u.column) {
+		return math.NaN()
 	}
-	// A null vector is uncertain by the Jacobian's error times the condition of the rest.
-	noise := min(1e-3, tolerance*f.Condition())
-	determined = make([]bool, v.Count())
-	for j := range determined {
-		determined[j] = null.IsEmpty() || vector.Norm(null.RawRowView(j)) <= noise
+	g := make([]float64, 0, len(gradient))
+	for j, slope := range gradient {
+		switch {
+		case u.column[j] >= 0:
+			g = append(g, slope*u.units[j])
+		case slope != 0 && !f.AtBound[j]:
+			return math.NaN()
+		}
 	}
-	return f, determined, nil
+	length := vector.Norm(g)
+	if length == 0 {
+		return 0 * f.Sigma
+	}
+	if u.null.Cols > 0 {
+		along := make([]float64, u.null.Cols)
+		for column, slope := range g {
+			floats.AddScaled(along, slope, u.null.Row(column))
+		}
+		if !(vector.Norm(along) <= u.nullError*length) {
+			return math.NaN()
+		}
+	}
+	return f.Sigma * u.inverse.deviationOf(g)
 }

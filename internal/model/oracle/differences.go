@@ -18,6 +18,13 @@ const (
 	nestedStep  = 0x1p-13 // for differences of differences
 )
 
+// The limits within which a step adapts.
+const (
+	stepFactor = 100 // by which it shrinks or grows
+	maxShrinks = 4
+	minStep    = 0x1p-1000
+)
+
 // FiniteDifferences finds directional derivatives from values.
 type FiniteDifferences struct {
 	// Typical is the least size that each variable is taken to have.
@@ -59,12 +66,6 @@ type function func(dst, x []float64) error
 // start, or when x is large beside the scale on which fn varies, as the time of a peak is. It
 // grows while the change in fn is lost in rounding, since a slope of zero would pass for convergence.
 func (d *FiniteDifferences) derivative(dst []float64, fn function, x, base, u []float64, forward float64) error {
-	const (
-		visibleChange = 2e-12 // relative to fn
-		factor        = 100   // by which the step shrinks or grows
-		maxShrinks    = 4
-		minStep       = 0x1p-1000
-	)
 	// Two guesses at the size of x along u: from the larger and the smaller of |xⱼ| and its typical size.
 	var size, smallSize, squares float64
 	for j, uj := range u {
@@ -82,18 +83,14 @@ func (d *FiniteDifferences) derivative(dst []float64, fn function, x, base, u []
 	}
 	h := min(max(d.StepFactor*cmp.Or(forward, centralStep)*size, minStep), room/4)
 	q, err := d.difference(fn, x, base, u, h, forward == 0)
-	for shrinks := 0; err == nil && shrinks < maxShrinks; shrinks++ {
-		canShrink := h > 10*centralStep*smallSize
-		curved := q.nonlinearity > 1e-4*q.change+1e-6*max(magnitude, d.TermSize)
-		if !canShrink || !curved {
-			break
-		}
-		h /= factor
+	for shrinks := 0; err == nil && shrinks < maxShrinks && d.isTooLong(q, h, smallSize, magnitude); shrinks++ {
+		h /= stepFactor
 		q, err = d.difference(fn, x, base, u, h, true)
 	}
-	for err == nil && q.change <= visibleChange*magnitude {
-		h = max(factor*h, centralStep*centralStep*unit)
-		if h >= unit/10 {
+	for err == nil && q.isLost(magnitude) {
+		var canGrow bool
+		h, canGrow = longerStep(h, unit)
+		if !canGrow {
 			break
 		}
 		var longer quotient
@@ -112,6 +109,28 @@ type quotient struct {
 	slope        []float64
 	change       float64 // the most that fn changed by
 	nonlinearity float64 // its largest departure from a line, if there were two samples
+}
+
+// isTooLong reports whether a function of that magnitude is visibly curved over a step that can shrink.
+func (d *FiniteDifferences) isTooLong(q quotient, h, smallSize, magnitude float64) bool {
+	return h > 10*centralStep*smallSize && q.nonlinearity > 1e-4*q.change+1e-6*max(magnitude, d.TermSize)
+}
+
+// isLost reports whether rounding hides the change in a function of that magnitude.
+func (q *quotient) isLost(magnitude float64) bool { return q.change <= 2e-12*magnitude }
+
+// longerStep returns the step to try after one whose change was lost, and whether it is still short beside the unit.
+func longerStep(h, unit float64) (float64, bool) {
+	h = max(stepFactor*h, centralStep*centralStep*unit)
+	return h, h < unit/10
+}
+
+// alongParabola takes the changes over two steps. It returns the change over the first step along
+// the tangent at x of the parabola through them, and records their departure from a line.
+func (q *quotient) alongParabola(first, second, firstStep, secondStep float64) float64 {
+	departure := second*(firstStep/secondStep) - first
+	q.nonlinearity = max(q.nonlinearity, math.Abs(departure))
+	return first - departure*(firstStep/(secondStep-firstStep))
 }
 
 // difference samples fn on both sides, or on one if the other is outside its domain.
@@ -142,9 +161,8 @@ func (d *FiniteDifferences) difference(fn function, x, base, u []float64, h floa
 	}
 	q.slope = changes[0]
 	for i, first := range changes[0] {
-		if len(steps) == 2 { // take the slope at x of the parabola through x and both samples
-			departure := changes[1][i]*(steps[0]/steps[1]) - first
-			first, q.nonlinearity = first-departure*(steps[0]/(steps[1]-steps[0])), max(q.nonlinearity, math.Abs(departure))
+		if len(steps) == 2 {
+			first = q.alongParabola(first, changes[1][i], steps[0], steps[1])
 		}
 		q.slope[i] = first / steps[0]
 	}

@@ -57,14 +57,14 @@ func (l Loss) eachBlock(r []float64, do func(first int, squares, ratio, slope, b
 	}
 }
 
-// value returns the objective.
-func (l Loss) value(r []float64) (f float64) {
+// Value returns the objective.
+func (l Loss) Value(r []float64) (f float64) {
 	l.eachBlock(r, func(_ int, squares, ratio, _, _ float64) { f += squares * ratio / 2 })
 	return f
 }
 
-// weights returns √ρ′ for each row.
-func (l Loss) weights(r []float64) []float64 {
+// Weights returns √ρ′ for each row.
+func (l Loss) Weights(r []float64) []float64 {
 	weights := make([]float64, len(r))
 	l.eachBlock(r, func(first int, _, _, slope, _ float64) {
 		root := math.Sqrt(slope)

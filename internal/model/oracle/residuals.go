@@ -21,6 +21,7 @@ type ResidualFuncs struct {
 	JacobianAction  func(dst, x, v []float64)
 	Grad            func(grad, x []float64)
 	Loss            Loss
+	Colouring       *Colouring // of the pattern, or nil
 }
 
 // Residuals is the [Oracle] of ½‖r(x)‖², or of a robust [Loss]. Under that, the R of a point and
@@ -64,19 +65,46 @@ func (o *Residuals) values(dst, x []float64) error {
 
 // Evaluate implements [Oracle].
 func (o *Residuals) Evaluate(p *Point) error {
-	n := o.funcs.Count
+	p.R = make([]float64, o.funcs.Count)
 	if !o.isRobust() {
-		p.R = make([]float64, n)
 		err := o.values(p.R, p.X)
 		p.F = floats.Dot(p.R, p.R) / 2
 		return err
 	}
-	p.R = make([]float64, n, 2*n)
-	raw := o.Raw(p)
-	err := o.values(raw, p.X)
-	p.F = o.funcs.Loss.value(raw)
-	floats.MulTo(p.R, raw, o.RowWeights(p))
+	p.Raw = make([]float64, o.funcs.Count)
+	err := o.values(p.Raw, p.X)
+	p.F = o.funcs.Loss.Value(p.Raw)
+	floats.MulTo(p.R, p.Raw, o.RowWeights(p))
 	return err
+}
+
+// Decrease returns from.F − to.F, and −Inf if the latter is not finite. Under squares, residuals
+// that have not changed add no rounding to it.
+func (o *Residuals) Decrease(from, to *Point) (decrease float64) {
+	switch {
+	case !vector.IsFinite(to.F):
+		return math.Inf(-1)
+	case o.isRobust():
+		return from.F - to.F
+	}
+	for i, r := range from.R {
+		decrease += (r - to.R[i]) * (r + to.R[i])
+	}
+	return decrease / 2
+}
+
+// IsSparse reports whether the whole Jacobian at p comes as a sparse matrix. It may call Jacobian,
+// and then keeps the matrix.
+func (o *Residuals) IsSparse(p *Point) (bool, error) {
+	if !o.hasMatrix() {
+		return o.funcs.Colouring != nil, nil
+	}
+	j, err := o.matrix(p)
+	return j.IsSparse, err
+}
+
+func (o *Residuals) matrix(p *Point) (Operand, error) {
+	return o.cache.get(o.eval, p, "Jacobian", o.funcs.Count, Counts{Jacobians: 1}, o.funcs.Jacobian)
 }
 
 func (o *Residuals) isRobust() bool { return o.funcs.Loss.Kind != Squared }
@@ -84,7 +112,7 @@ func (o *Residuals) isRobust() bool { return o.funcs.Loss.Kind != Squared }
 // Raw returns the residuals at an evaluated point as Func gave them.
 func (o *Residuals) Raw(p *Point) []float64 {
 	if o.isRobust() {
-		return p.R[len(p.R):cap(p.R)]
+		return p.Raw
 	}
 	return p.R
 }
@@ -95,7 +123,7 @@ func (o *Residuals) RowWeights(p *Point) []float64 {
 	if !o.isRobust() {
 		return nil
 	}
-	return o.funcs.Loss.weights(o.Raw(p))
+	return o.funcs.Loss.Weights(o.Raw(p))
 }
 
 // Deviation estimates the standard deviation of the entries of R, at a fit of that rank. It is
@@ -113,7 +141,7 @@ func (o *Residuals) Gradient(p *Point) error {
 		return o.eval.callGrad(p, o.funcs.Grad)
 	}
 	width := max(o.dimension, 32) // so that it needs little more memory than an iteration
-	if o.hasMatrix() {
+	if o.hasMatrix() || o.funcs.Colouring != nil {
 		width = o.eval.variables
 	}
 	var g []float64
@@ -145,7 +173,7 @@ func (o *Residuals) Extend(p *Point, old Derivatives, both, w *Directions) (Deri
 	if err := o.eval.spend(Counts{Directions: w.count}); err != nil {
 		return old, err
 	}
-	if o.hasMatrix() {
+	if o.hasMatrix() || o.funcs.Colouring != nil && both.count >= len(o.funcs.Colouring.colours) {
 		w = both // multiplying again costs little, and keeps a sparse product sparse
 	} else if err := o.eval.CheckMemory(o.funcs.Count, both.count); err != nil {
 		return old, err
@@ -172,8 +200,15 @@ func (o *Residuals) jacobianTimes(p *Point, v *Directions, reuse bool) (Operand,
 
 func (o *Residuals) rawJacobianTimes(p *Point, v *Directions, reuse bool) (_ Operand, err error) {
 	if o.hasMatrix() {
-		j, err := o.cache.get(o.eval, p, "Jacobian", o.funcs.Count, Counts{Jacobians: 1}, o.funcs.Jacobian)
+		j, err := o.matrix(p)
 		if err != nil || v == o.eval.Identity && j.op == kernel.AsIs {
+			return j, err
+		}
+		return o.eval.Times(j, v)
+	}
+	if c := o.funcs.Colouring; c != nil && v.count >= len(c.colours) {
+		j, err := o.eval.colouredJacobian(c, o.values, p.X, o.Raw(p))
+		if err != nil || v == o.eval.Identity {
 			return j, err
 		}
 		return o.eval.Times(j, v)

@@ -21,20 +21,22 @@ import (
 // about 1 or less. Matrices of one pattern share an analysis.
 //
 // A step needs few digits, so it comes straight from the Cholesky factor of AᵀA + λI if no pivot
-// of that is weak. The linear solver takes the rest: a λ too small for the normal equations, a
-// step that leaves its bounds, and a factor that would cost more than iteration.
+// of that is weak. The linear solver takes the rest: a λ too small for the normal equations,
+// bounds that a few exchanges do not settle, and a factor that would cost more than iteration.
 type Damped struct {
 	kernels kernel.Set
 	options skills.Options
 
 	a            kernel.CSR // on storage of its own
 	lower, upper []float64
-	shift        float64
 
 	isAnalysed bool
 	numeric    *cholesky.Numeric // nil if a complete factor is too costly
 	ridge      []float64
-	factor     *rfactor.Factor // for shift, or nil if the step came from the linear solver
+	shift      float64         // of the last factorization of this A, or NaN
+	isFixed    []bool          // the variables that it left out, or nil
+	factor     *rfactor.Factor // its result, or nil if that cannot serve
+	isDirect   bool            // the last step came from it
 	solver     skills.Factorization
 }
 
@@ -60,7 +62,7 @@ func (d *Damped) Load(j kernel.CSR, scale, lower, upper []float64) {
 	for p, k := range col {
 		scaled[p] = value[p] * scale[k]
 	}
-	d.lower, d.upper, d.factor = lower, upper, nil
+	d.lower, d.upper, d.shift = lower, upper, math.NaN()
 }
 
 func (d *Damped) matrix() rows.Matrix {
@@ -73,32 +75,44 @@ func (d *Damped) Times(ctx context.Context, s []float64) ([]float64, error) {
 	return step.U, d.matrix().Step(ctx, &step)
 }
 
-// Step returns the minimiser for that λ, where g is Aᵀr. It is nil if the linear solver fails,
-// which a larger λ may mend.
-func (d *Damped) Step(ctx context.Context, r, g []float64, shift float64) ([]float64, error) {
-	d.shift, d.factor = shift, nil
-	if !slices.Contains(d.lower, 0) && !slices.Contains(d.upper, 0) {
-		if err := d.factorize(ctx); err != nil {
-			return nil, err
+// AbsoluteForm returns |u|ᵀ|A||v|.
+func (d *Damped) AbsoluteForm(u, v []float64) (sum float64) {
+	for i, weight := range u {
+		cols, values := d.a.Row(i)
+		for p, j := range cols {
+			sum += math.Abs(weight * values[p] * v[j])
 		}
 	}
-	if d.factor != nil {
-		if s := d.solve(g); d.Contains(s) {
-			return s, nil
-		}
-		d.factor = nil
+	return sum
+}
+
+// HasFullRank reports whether the Cholesky factor shows that, and so serves for λ = 0.
+func (d *Damped) HasFullRank(ctx context.Context) (bool, error) {
+	err := d.factorize(ctx, 0, nil)
+	return d.factor != nil, err
+}
+
+// Step returns the minimiser for that λ, where g is Aᵀr. Its errors are those of the linear solver.
+// Within bounds, a step that need not be exact may only lower the model.
+func (d *Damped) Step(ctx context.Context, r, g []float64, shift float64, exact bool) ([]float64, error) {
+	var s []float64
+	var err error
+	if d.lower != nil || d.upper != nil {
+		s, err = d.boundedStep(ctx, g, shift, exact)
+	} else if err = d.factorize(ctx, shift, nil); d.factor != nil {
+		s = d.solve(g)
 	}
-	s, err := d.certifiedStep(ctx, r)
-	if errors.Is(err, skills.ErrNotConverged) {
-		return nil, nil
+	d.isDirect = s != nil
+	if d.isDirect || err != nil {
+		return s, err
 	}
-	return s, err
+	return d.certifiedStep(ctx, r, shift)
 }
 
 // Again returns the last step's counterpart for other residuals, without its bounds. It is nil
 // unless that costs only a solve.
 func (d *Damped) Again(ctx context.Context, r []float64) ([]float64, error) {
-	if d.factor == nil {
+	if !d.isDirect {
 		return nil, nil
 	}
 	step := rows.Step{U: r, W: make([]float64, d.a.Cols)}
@@ -108,30 +122,29 @@ func (d *Damped) Again(ctx context.Context, r []float64) ([]float64, error) {
 	return d.solve(step.W), nil
 }
 
-// Contains reports whether s is within the bounds.
-func (d *Damped) Contains(s []float64) bool {
-	for j, bound := range d.lower {
-		if s[j] < bound {
-			return false
-		}
-	}
-	for j, bound := range d.upper {
-		if s[j] > bound {
-			return false
-		}
-	}
-	return true
-}
-
-// factorize sets d.factor, unless it would be too costly or too inaccurate.
-func (d *Damped) factorize(ctx context.Context) (err error) {
+// factorize sets d.factor, unless it would be too costly or too inaccurate. The variables that
+// are fixed get the rows and columns of the identity.
+func (d *Damped) factorize(ctx context.Context, shift float64, isFixed []bool) (err error) {
 	// The flops of a factor, for each entry of A, that take as long as some hundreds of iterations.
 	const flopsPerEntry, negligibleFlops = 3e4, 1e8
-	root := math.Sqrt(d.shift)
+	if shift == d.shift && slices.Equal(isFixed, d.isFixed) {
+		return nil
+	}
+	d.shift, d.isFixed, d.factor = shift, slices.Clone(isFixed), nil
+	root := math.Sqrt(shift)
 	for j := range d.ridge {
 		d.ridge[j] = root
 	}
 	system := normal.System{A: d.a, Ridge: d.ridge, Kernels: d.kernels}
+	if slices.Contains(isFixed, true) {
+		system.Scale = make([]float64, len(isFixed))
+		for j, fixed := range isFixed {
+			system.Scale[j] = 1
+			if fixed {
+				system.Scale[j], d.ridge[j] = 0, 1
+			}
+		}
+	}
 	switch {
 	case !d.isAnalysed:
 		limits := normal.Limits{Bytes: float64(d.options.MaxMemory), Flops: negligibleFlops + flopsPerEntry*float64(d.a.Entries())}
@@ -156,22 +169,27 @@ func (d *Damped) factorize(ctx context.Context) (err error) {
 	return nil
 }
 
-// solve returns −(AᵀA + λI)⁻¹g.
+// solve returns −(AᵀA + λI)⁻¹g, in the variables that are not fixed.
 func (d *Damped) solve(g []float64) []float64 {
 	half, s := kernel.NewDense(1, len(g)), kernel.NewDense(1, len(g))
 	d.factor.Apply(kernel.Transposed, half, kernel.Shaped(g, 1, len(g)))
 	d.factor.Apply(kernel.AsIs, s, half)
 	floats.Scale(-1, s.Data)
+	for j, fixed := range d.isFixed {
+		if fixed {
+			s.Data[j] = 0
+		}
+	}
 	return s.Data
 }
 
-func (d *Damped) certifiedStep(ctx context.Context, r []float64) ([]float64, error) {
+func (d *Damped) certifiedStep(ctx context.Context, r []float64, shift float64) ([]float64, error) {
 	a, err := csr.New(d.a.Rows, d.a.Cols, d.a.RowStart, d.a.Col, d.a.Value)
 	if err != nil {
 		return nil, err
 	}
 	options, b := d.options, floats.ScaleTo(make([]float64, len(r)), -1, r)
-	options.Ridge, options.Lower, options.Upper = d.shift, d.lower, d.upper
+	options.Ridge, options.Lower, options.Upper = shift, d.lower, d.upper
 	var result *skills.Result
 	if d.isAnalysed && d.numeric == nil {
 		result, err = skills.Solve(ctx, a, b, &options) // which, unlike a factorization, tries iteration

@@ -1,0 +1,304 @@
+package subspace
+
+import (
+	"errors"
+	"math"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/go-skills/lls/internal/base/vector"
+	"github.com/go-skills/lls/internal/model/oracle"
+	"github.com/go-skills/lls/internal/model/subproblem"
+	"github.com/go-skills/lls/skills"
+)
+
+// marquardt is the Levenberg-Marquardt method, for a sparse Jacobian. A trust region takes several
+// factorizations to find the damping of a step. This updates the damping itself, and takes one.
+type marquardt struct {
+	*run
+	linear *subproblem.Damped
+
+	// The model is in variables that give the columns of J about unit length.
+	loaded        *oracle.Point // where it was built, or nil
+	units, slopes []float64
+	lower, upper  []float64 // on the step
+
+	damping float64   // λ
+	growth  float64   // Nielsen's ν: the factor on λ after the next rejection
+	before  []float64 // the x before the last accepted step
+	gains   []float64 // the decrease of each accepted step
+	tested  int       // their number at the last testSlowEnd
+	settled bool      // the last step was the final one
+}
+
+// A dampedTrial is a step of marquardt, with the outcome of its test.
+type dampedTrial struct {
+	trial
+	image []float64 // J times the move
+	gain  float64   // the decrease in f, which is NaN until the step is tried
+}
+
+func (t *dampedTrial) ratio() float64 { return t.gain / t.Decrease }
+
+// curvature is that of the undamped model along the step. A damping far under it has no effect.
+func (t *dampedTrial) curvature() float64 {
+	return math.Pow(vector.Ratio(vector.Norm(t.image), vector.Norm(t.S)), 2)
+}
+
+// lightDamping is a λ that leaves alone all but the ill-determined directions.
+const lightDamping = 1e-4
+
+// errStuck says that marquardt can neither lower f nor show that x is a minimiser.
+var errStuck = errors.New("no damped step helps")
+
+// minimizeSparse is run.loop by marquardt. If that sticks, the trust region goes on from its
+// point, and has the last word: its slower steps and tests also work within the rounding of f.
+func (r *run) minimizeSparse() error {
+	options := skills.Options{Seed: r.Seed, Threads: r.kernels.Threads, MaxMemory: r.MaxMemory}
+	m := &marquardt{run: r, linear: subproblem.NewDamped(r.kernels, options), growth: 2}
+	state, iterate := Progress{GradientNorm: math.NaN()}, m.iterate
+	for {
+		err := r.report(state)
+		if err != nil {
+			return err
+		}
+		state, err = iterate()
+		if errors.Is(err, errStuck) {
+			iterate = r.iterate
+			state, err = iterate()
+		}
+		if err != nil {
+			return err
+		}
+	}
+}
+
+// iterate tests for convergence, and tries one step.
+func (m *marquardt) iterate() (state Progress, err error) {
+	var t *dampedTrial
+	for t == nil { // which it is after a switch to central differences
+		if err := m.load(); err != nil {
+			return state, err
+		}
+		if m.iterations >= m.MaxIterations {
+			return state, notConverged(LimitReached, "the limit of %d iterations is reached", m.MaxIterations)
+		}
+		t, err = m.nextTrial()
+		if err != nil {
+			return state, err
+		}
+	}
+	state = Progress{GradientNorm: m.gradientNorm(), Dimension: m.variables, Accepted: t.accepted, Alpha: 1 / max(t.Shift, 1/m.Step.Max)}
+	m.iterations++
+	m.updateDamping(t)
+	if t.accepted {
+		if err := m.extrapolate(t); err != nil {
+			return state, err
+		}
+		m.before, m.here, m.gains = m.here.X, t.to, append(m.gains, t.gain)
+	}
+	return state, nil
+}
+
+// extrapolate lengthens a step that gained far more than was predicted. The model then overstates
+// the curvature, as reweighting does, and its steps zigzag. The line through the point before the
+// last cuts across that, as in the method of parallel tangents.
+func (m *marquardt) extrapolate(t *dampedTrial) error {
+	const understated, mostDoublings = 1.5, 10
+	if m.before == nil || m.settled || t.ratio() < understated || t.gain < fResolution*m.here.F {
+		return nil
+	}
+	from, direction := t.to.X, floats.SubTo(make([]float64, m.variables), t.to.X, m.before)
+	for k := range mostDoublings {
+		x := floats.AddScaledTo(make([]float64, m.variables), from, math.Ldexp(1, k), direction)
+		m.box().Clip(x)
+		further := trial{to: oracle.NewPoint(x), clipped: m.bounded()}
+		if err := m.evaluateTrial(&further); err != nil {
+			return err
+		}
+		gain := m.residuals.Decrease(m.here, further.to)
+		if gain <= t.gain {
+			break
+		}
+		t.to, t.gain = further.to, gain
+	}
+	return nil
+}
+
+// load builds the model at the current point, unless it is there, and tests the gradient.
+func (m *marquardt) load() error {
+	if m.loaded == m.here {
+		return nil
+	}
+	d, err := m.problem.Reduce(m.here, m.eval.Identity, true)
+	if err != nil {
+		return err
+	}
+	if !d.Jacobian.IsSparse {
+		return errStuck
+	}
+	m.here.G, m.columnNorms = d.Slopes, columnNorms{at: m.here, norms: d.ColumnNorms}
+	m.gradients.largest = max(m.gradients.largest, m.gradientNorm())
+	if m.settled || m.gradientNorm() <= m.Tolerance {
+		if m.here.F > 0 && m.refineDifferences() {
+			return m.load()
+		}
+		return errConverged
+	}
+	m.updateUnits(d.ColumnNorms)
+	m.slopes = floats.MulTo(make([]float64, m.variables), d.Slopes, m.units)
+	m.lower, m.upper = m.stepTo(m.Lower), m.stepTo(m.Upper)
+	m.linear.Load(d.Jacobian.Sparse, m.units, m.lower, m.upper)
+	m.loaded = m.here
+	return nil
+}
+
+// refineDifferences switches to central differences, if the run has forward ones.
+func (m *marquardt) refineDifferences() bool {
+	if !m.switchToCentral() {
+		return false
+	}
+	m.loaded, m.settled = nil, false
+	return true
+}
+
+// updateUnits measures each variable by the norm of its column. While the damping is heavy it takes
+// the largest norm met, as Moré does. Otherwise a variable whose column collapses would leap, and
+// the λ that holds it back would freeze all the others.
+func (m *marquardt) updateUnits(norms []float64) {
+	const tiny = 0x1p-500
+	if m.Scale != nil {
+		longest := floats.Max(floats.MulTo(make([]float64, len(norms)), norms, m.Scale))
+		m.units = floats.ScaleTo(make([]float64, len(norms)), 1/max(longest, tiny), m.Scale)
+		return
+	}
+	old := m.units
+	m.units = make([]float64, len(norms))
+	for j, norm := range norms {
+		m.units[j] = 1 / max(norm, tiny)
+		if old != nil && m.damping > lightDamping {
+			m.units[j] = min(m.units[j], old[j])
+		}
+	}
+}
+
+// stepTo returns the step of the model that leads to a point, or nil for nil.
+func (m *marquardt) stepTo(point []float64) []float64 {
+	if point == nil {
+		return nil
+	}
+	s := floats.SubTo(make([]float64, len(point)), point, m.here.X)
+	floats.Div(s, m.units)
+	return s
+}
+
+// pointAfter returns the point that a step leads to. If the step ends on a bound, so does the point.
+func (m *marquardt) pointAfter(s []float64) (to *oracle.Point, onBound bool) {
+	x := make([]float64, len(s))
+	for j, step := range s {
+		x[j] = m.here.X[j] + step*m.units[j]
+		switch {
+		case step == 0:
+		case m.lower != nil && (step <= m.lower[j] || x[j] <= m.Lower[j]):
+			x[j], onBound = m.Lower[j], true
+		case m.upper != nil && (step >= m.upper[j] || x[j] >= m.Upper[j]):
+			x[j], onBound = m.Upper[j], true
+		}
+	}
+	return oracle.NewPoint(x), onBound
+}
+
+// propose returns the step for a damping. Under bounds, it is the model's minimiser only if it must be exact.
+func (m *marquardt) propose(damping float64, exact bool) (*dampedTrial, error) {
+	s, err := m.linear.Step(m.ctx, m.here.R, m.slopes, damping, exact)
+	if errors.Is(err, skills.ErrNotConverged) {
+		return nil, errStuck
+	} else if err != nil {
+		return nil, err
+	}
+	t := &dampedTrial{gain: math.NaN()}
+	t.image, err = m.linear.Times(m.ctx, s)
+	t.S, t.Shift, t.Slope = s, damping, floats.Dot(m.slopes, s)
+	t.Decrease = -t.Slope - floats.Dot(t.image, t.image)/2
+	t.to, t.clipped = m.pointAfter(s)
+	return t, err
+}
+
+// firstTrial returns the Gauss-Newton step if J clearly has full rank, and else nil. Any damping
+// would hold back the smooth modes of a long chain or a large mesh for many iterations. But a long
+// step can lead to a poor local minimum, so this one is accepted only if the model foresaw it well.
+func (m *marquardt) firstTrial() (*dampedTrial, error) {
+	const wellPredicted = 0.75
+	m.damping = lightDamping
+	isRegular, err := m.linear.HasFullRank(m.ctx)
+	if err != nil || !isRegular {
+		return nil, err
+	}
+	t, err := m.propose(0, false)
+	if err != nil || m.isNegligible(t) || t.Decrease <= m.noise() {
+		m.damping = 0 // the start may be the solution, which the usual tests will show
+		return nil, err
+	}
+	err = m.try(t)
+	t.accepted = t.accepted && t.ratio() > wellPredicted
+	return t, err
+}
+
+// try evaluates a step, and judges it. If the residuals prove to be curved along it, the factor at
+// hand gives a correction that bends the step back to where the model aimed. That is geodesic
+// acceleration with the trial point as its sample, so a good step pays nothing for it.
+func (m *marquardt) try(t *dampedTrial) error {
+	const worthCorrecting, longestCorrection = 0.75, 0.5
+	if err := m.evaluate(t); err != nil || !(t.ratio() < worthCorrecting) {
+		return err
+	}
+	curve := floats.SubTo(make([]float64, len(t.image)), m.residuals.Raw(t.to), m.residuals.Raw(m.here))
+	if weights := m.residuals.RowWeights(m.here); weights != nil {
+		floats.Mul(curve, weights)
+	}
+	floats.Sub(curve, t.image)
+	s, err := m.linear.Again(m.ctx, curve)
+	if err != nil || s == nil || !(vector.Norm(s) < longestCorrection*vector.Norm(t.S)) {
+		return err
+	}
+	floats.Add(s, t.S)
+	bent := *t
+	bent.to, bent.clipped = m.pointAfter(s)
+	if err := m.evaluate(&bent); err != nil {
+		return err
+	}
+	if bent.gain > t.gain {
+		*t = bent
+	}
+	return nil
+}
+
+func (m *marquardt) evaluate(t *dampedTrial) error {
+	const leastRatio = 1e-3
+	if err := m.evaluateTrial(&t.trial); err != nil {
+		return err
+	}
+	t.gain = m.residuals.Decrease(m.here, t.to)
+	t.accepted = t.Decrease > 0 && t.ratio() > leastRatio
+	return nil
+}
+
+// updateDamping is Nielsen's rule, with 2ρ − 1 in the place of its cube, so that λ falls briskly
+// at a fair ρ. Two more changes keep λ where it has an effect. It does not fall once it is
+// negligible, and a rejection lifts it at once to where it shortens the step.
+func (m *marquardt) updateDamping(t *dampedTrial) {
+	const fastestFall, negligible, effective = 1.0 / 3, 1e-4, 0.25
+	m.damping = t.Shift
+	if !t.accepted {
+		m.damping, m.growth = max(m.growth*m.damping, effective*t.curvature()), 2*m.growth
+		return
+	}
+	m.growth = 2
+	factor := max(fastestFall, 2*(1-t.ratio()))
+	switch curvature := t.curvature(); {
+	case factor > 1 || m.damping > curvature:
+		m.damping *= factor
+	case m.damping > max(negligible*curvature, leastDirectDamping):
+		m.damping = max(factor*m.damping, leastDirectDamping) // any less would make the steps dear
+	}
+}
