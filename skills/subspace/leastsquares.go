@@ -17,11 +17,18 @@ func LeastSquares(ctx context.Context, residuals Residuals, start []float64, opt
 	if ctx == nil {
 		return nil, badInput("ctx", "is nil")
 	}
+	o, err := checkedOptions(options, start)
+	if err != nil {
+		return nil, err
+	}
+	if residuals.Pattern == nil && o.isMatrixFree(residuals, len(start)) {
+		return matrixFreeLeastSquares(ctx, o, residuals, start)
+	}
 	r, err := leastSquaresRun(ctx, residuals, start, options)
 	if err != nil {
 		return nil, err
 	}
-	if options != nil && (options.Method != TrustRegion || options.Dimension != 0 || options.Curvature != AutoCurvature || options.Step != StepOptions{}) {
+	if !o.automatic() {
 		return r.finish(r.loop())
 	}
 	return r.finish(r.defaultLoop())

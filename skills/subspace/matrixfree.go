@@ -62,7 +62,7 @@ func matrixFreeLeastSquares(ctx context.Context, o Options, residuals Residuals,
 		return r.finish(err)
 	}
 	r.problem = whole
-	return r.finish(r.loop())
+	return r.finish(r.minimizeSparse())
 }
 
 // blockWidth is the number of columns of the Jacobian to ask for at a time.
