@@ -97,10 +97,22 @@ func (job *fitting) describeEffects(ctx context.Context, m *Model, s *solution) 
 			e.estimates[j] = math.NaN()
 		}
 	}
+	for _, r := range s.fit.Relations {
+		e.relations = append(e.relations, s.inEffects(r))
+	}
+	return nil
+}
+
+// nameAbsorbedColumns adds the absorbed effects to the relations in which they take part.
+func (job *fitting) nameAbsorbedColumns(m *Model, s *solution) {
+	if job.factors == nil || s.fit.Relations == nil {
+		return
+	}
+	observed, sums := absorb.Where(job.factors, s.weights), make([]float64, m.Observations)
 	var entangled []string
 	for _, r := range s.fit.Relations {
-		relation, sums := s.inEffects(r), make([]float64, m.Observations)
-		e.relations = append(e.relations, relation)
+		relation := s.inEffects(r)
+		clear(sums)
 		absorb.AddEffects(sums, 1, observed, relation.effects)
 		if c := &m.Coefficients[r.Aliased]; c.Aliased && vector.MaxAbs(sums) > relation.tolerance {
 			entangled = append(entangled, c.Name)
@@ -114,7 +126,6 @@ func (job *fitting) describeEffects(ctx context.Context, m *Model, s *solution) 
 	if entangled != nil {
 		m.note("the absorbed effects include what is due to %s", listFew(entangled))
 	}
-	return nil
 }
 
 // inEffects completes a relation among the columns without their effects.

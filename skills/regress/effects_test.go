@@ -9,6 +9,7 @@ import (
 	"strings"
 	"testing"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/go-skills/lls/skills"
@@ -266,4 +267,50 @@ func TestLargeDummiesAreToldOfTheBar(t *testing.T) {
 		t.Fatalf("got %v", err)
 	}
 	must(regress.FitFormula(t.Context(), table, "y ~ x | C(worker) + C(firm)", o))
+}
+
+// Both factors are nested in the clusters, so only the slopes and a constant count.
+func TestNestedEffectsCountByTheirRank(t *testing.T) {
+	const n = 320
+	data, x := crossed(8, n), mat.NewDense(n, 1, nil)
+	for i := range n {
+		data["half"] = append(data["half"], float64(i%2))
+	}
+	x.SetCol(0, must(regress.FitFormula(t.Context(), data.table(), "x ~ C(a) + C(b)", nil)).Residuals)
+	m := must(regress.FitFormula(t.Context(), data.table(), "y ~ x | a + b", &regress.Options{ClusterColumn: "half"}))
+	meat, _ := clusterMeat(x, m.Residuals, data["half"])
+	near(t, "standard error", 1e-9, []float64{m.Coefficients[0].StdError}, math.Sqrt(2*(n-1.0)/(n-2)*meat.At(0, 0))/mat.Dot(x.ColView(0), x.ColView(0)))
+}
+
+func TestRidgeSparesAbsorbedEffects(t *testing.T) {
+	table := crossed(9, 320).table()
+	x, y := must(regress.FitFormula(t.Context(), table, "x ~ C(a)", nil)), must(regress.FitFormula(t.Context(), table, "y ~ C(a)", nil))
+	m := must(regress.FitFormula(t.Context(), table, "y ~ x + sin(a) | a", &regress.Options{Ridge: 50}))
+	near(t, "slope and degrees of freedom", 1e-11, []float64{m.Coefficients[0].Estimate, m.DegreesOfFreedom},
+		floats.Dot(x.Residuals, y.Residuals)/(x.RSS+50), x.DegreesOfFreedom-x.RSS/(x.RSS+50))
+	if c := m.Coefficients[1]; c.Relation != "sin(a) = (absorbed effects)" || !(math.Abs(c.Estimate) < 1e-14) {
+		t.Errorf("got %+v", c)
+	}
+}
+
+func TestLeveragesThatDoNotFit(t *testing.T) {
+	table, o := panel(30000, 6000, 3000), &regress.Options{MaxMemory: 16 << 20, Diagnostics: true}
+	if m := must(regress.FitFormula(t.Context(), table, "y ~ x | worker + firm", o)); !hasNote(m, "no leverages") || !math.IsNaN(m.Leverages[0]) {
+		t.Errorf("the notes are %q", m.Notes)
+	}
+	o.Errors = regress.HC3
+	if _, err := regress.FitFormula(t.Context(), table, "y ~ x | worker + firm", o); err == nil || !strings.Contains(err.Error(), "leverages") {
+		t.Errorf("got %v", err)
+	}
+}
+
+func TestQuartilesOfManyResiduals(t *testing.T) {
+	y := make([]float64, 20001)
+	for i, v := range rand.New(rand.NewPCG(1, 1)).Perm(len(y)) {
+		y[i] = float64(v)
+	}
+	if m := must(regress.FitFormula(t.Context(), columns{"y": y}.table(), "y ~ 1", nil)); !strings.Contains(m.String(), "min -10000, quartiles -5000.0, ") ||
+		!strings.Contains(m.String(), ", 5000.0, max 10000") {
+		t.Errorf("the summary is\n%s", m)
+	}
 }

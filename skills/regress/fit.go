@@ -195,13 +195,14 @@ func (job *fitting) takeSample(design *formula.Design, sample *formula.Sample) {
 	}
 }
 
+func isLargeFactor(term formula.Term) bool { return term.HasFactor && term.To-term.From >= 100 }
+
 // largeFactors lists the terms that would be better after a bar, as they would be written there.
 func (job *fitting) largeFactors() string {
-	const large = 100
 	var names []string
 	for _, term := range job.terms {
 		// In a term of factors alone, each variable has a level in the name of a column.
-		if term.HasFactor && term.To-term.From >= large && strings.Count(job.names[term.From]+":", "]:") > strings.Count(term.Name, ":") {
+		if isLargeFactor(term) && strings.Count(job.names[term.From]+":", "]:") > strings.Count(term.Name, ":") {
 			names = append(names, term.Name)
 		}
 	}

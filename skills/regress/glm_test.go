@@ -143,7 +143,7 @@ func TestCompleteSeparationNamesItsTerms(t *testing.T) {
 
 // Full Newton steps overshoot here, since the start ignores the offsets.
 func TestStepsAreHalved(t *testing.T) {
-	data := columns{"y": {0, 1, 0, 1, 1}, "o": {-20, -20, 20, 20, 45}}
+	data := columns{"y": {0, 1, 0, 1, 1}, "o": {0, 0, 0, 0, 45}}
 	m := must(regress.FitFormula(t.Context(), data.table(), "y ~ offset(o)", &regress.Options{Family: regress.Binomial}))
 	within(t, "score", 1e-12, []float64{m.Residuals[0] + m.Residuals[1] + m.Residuals[2] + m.Residuals[3] + m.Residuals[4]}, []float64{0})
 }

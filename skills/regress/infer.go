@@ -97,6 +97,7 @@ func (job *fitting) run(ctx context.Context, m *Model) error {
 	m.Separated = countPositive(job.problem.Weights, len(job.y)) - m.Observations
 	job.describeAliasing(m)
 	job.describeSeparation(m, s)
+	job.nameAbsorbedColumns(m, s)
 	if job.options.Ridge > 0 {
 		s.problem.Ridge = job.options.Ridge
 		if err := s.refit(ctx); err != nil {

@@ -148,7 +148,20 @@ func (job *fitting) estimateClustered(ctx context.Context, m *Model, s *solution
 	if len(ways) == 1 {
 		return nil
 	}
-	repaired, err := m.fit.Repair(ctx, m.variance)
+	// The matrix is all but sure to be indefinite on a large factor. To repair that would be
+	// slow, and would make the errors of the slopes depend on whether the factor is absorbed.
+	const mostRepaired = 1000
+	var columns []int
+	for _, term := range job.terms {
+		for j := term.From; j < term.To && !isLargeFactor(term); j++ {
+			columns = append(columns, j)
+		}
+	}
+	if len(columns) > mostRepaired {
+		m.note("with over %d coefficients, the covariance matrix was not checked, and may not be positive semidefinite", mostRepaired)
+		return nil
+	}
+	repaired, err := m.fit.Repair(ctx, m.variance, columns)
 	if repaired {
 		m.note("the covariance matrix for clusters in %d ways was not positive semidefinite, so its negative eigenvalues were set to zero", len(ways))
 	}

@@ -14,16 +14,17 @@ import (
 // Add adds a clustered variance to v. Its multiple may be negative, so the sum may need [Fit.Repair].
 func (v *Variance) Add(term *Variance) { v.others = append(v.others, term) }
 
-// Repair makes positive semidefinite the covariance matrix of the coefficients that are not confined. It
+// Repair makes positive semidefinite the covariance matrix of those of some coefficients that are not confined. It
 // sets the negative eigenvalues to zero, as Cameron, Gelbach and Miller (2011) do, but in units of the
 // classical standard errors, so that the units of the columns do not matter. It reports whether there were any.
-func (f *Fit) Repair(ctx context.Context, v *Variance) (repaired bool, _ error) {
+func (f *Fit) Repair(ctx context.Context, v *Variance, coefficients []int) (repaired bool, _ error) {
 	e, k := f.Estimator(v), f.x.k
 	var columns []int
 	var functions []Row
-	for j, function := range f.Coefficients() {
-		if len(function.Cols) > 0 && !e.confined.hasComponent(&function) {
-			columns, functions = append(columns, j), append(functions, function)
+	all := f.Coefficients()
+	for _, j := range coefficients {
+		if len(all[j].Cols) > 0 && !e.confined.hasComponent(&all[j]) {
+			columns, functions = append(columns, j), append(functions, all[j])
 		}
 	}
 	n := len(columns)
