@@ -1,7 +1,8 @@
 // Package regress fits linear regressions, with the inference that R's lm gives,
-// to designs of any rank and to factors of many thousands of levels.
+// to designs of any rank and to factors of many thousands of levels. It also fits
+// logistic and Poisson regressions, and absorbs fixed effects of any number and size.
 //
-// [FitFormula] takes a [Table] and a formula such as "y ~ log(x) + group".
+// [FitFormula] takes a [Table] and a formula such as "y ~ log(x) + group | firm".
 // [Fit] takes a dense or sparse matrix.
 //
 // # What holds for every fit
@@ -13,6 +14,6 @@
 //   - What the data do not identify is NaN.
 //
 // Faults in arguments are the typed errors of package skills. The package never
-// prints or changes its inputs. docs/regression.md has the formula language, the
-// definitions and the differences from R.
+// prints or changes its inputs. docs/regression.md has the definitions and the
+// differences from R, and leads to the pages on formulas, effects and families.
 package regress

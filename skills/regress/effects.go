@@ -65,15 +65,42 @@ func (m *Model) Effects() []Effect {
 	return list
 }
 
-// describeEffects finds the absorbed effects and their rank.
-func (job *fitting) describeEffects(ctx context.Context, m *Model, s *solution) error {
+// identifyMeanwhile starts on the rank of the effects of a linear model, if there is a thread and ample memory, since
+// much of the solve has work for one thread only. wait ends that, and returns nil unless it succeeded.
+func (job *fitting) identifyMeanwhile(ctx context.Context) (wait func(abandon bool) *absorb.Identification) {
+	const bytesPerCode, ample = 100, 20
+	own := budget{limit: bytesPerCode * int64(len(job.factors)) * int64(len(job.y))}
+	if job.factors == nil || job.options.Family != Gaussian || job.problem.Kernels.Threads < 2 || own.limit > job.budget.spare()/ample {
+		return func(bool) *absorb.Identification { return nil }
+	}
+	ctx, cancel := context.WithCancel(ctx)
+	result := make(chan *absorb.Identification, 1)
+	go func() {
+		resources := absorb.Resources{Threads: 1, Reserve: own.reserve, Spare: own.spare, Progress: func(float64) error { return nil }}
+		id, _ := absorb.Identify(ctx, absorb.Where(job.factors, job.problem.Weights), resources) // an error recurs in the next try
+		result <- id
+	}()
+	job.budget.used += float64(own.limit)
+	return func(abandon bool) *absorb.Identification {
+		defer cancel()
+		if abandon {
+			cancel()
+		}
+		job.budget.used -= float64(own.limit)
+		return <-result
+	}
+}
+
+// describeEffects finds the absorbed effects, and their rank unless id has it.
+func (job *fitting) describeEffects(ctx context.Context, m *Model, s *solution, id *absorb.Identification) (err error) {
 	if job.factors == nil {
 		return nil
 	}
 	observed := absorb.Where(job.factors, s.weights)
-	id, err := absorb.Identify(ctx, observed, job.resources())
-	if err != nil {
-		return err
+	if id == nil {
+		if id, err = absorb.Identify(ctx, observed, job.resources()); err != nil {
+			return err
+		}
 	}
 	if err := job.budget.reserve(8 * float64(len(s.fit.Relations)+3) * float64(len(id.Keys))); err != nil {
 		return err

@@ -9,6 +9,7 @@ import (
 	"gonum.org/v1/gonum/stat"
 
 	"github.com/go-skills/lls/internal/base/vector"
+	"github.com/go-skills/lls/internal/kernel"
 	"github.com/go-skills/lls/internal/model/ols"
 )
 
@@ -71,8 +72,12 @@ func (job *fitting) measureLinear(m *Model, s *solution) (unexplained float64) {
 	}
 	overall := unexplained
 	if m.effects != nil {
-		constants, total, m.WithinRSquared = 1, weightedNorm(s.design.Y, s.weights, true), 1-unexplained
-		if y := s.originals[len(job.names)]; y.Deviation > y.Noise {
+		y, weight := s.originals[len(job.names)], n
+		if s.weights != nil {
+			weight = floats.Sum(s.weights)
+		}
+		constants, total, m.WithinRSquared = 1, y.Deviation*math.Sqrt(weight), 1-unexplained
+		if y.Deviation > y.Noise {
 			overall = share(total)
 		}
 	}
@@ -136,7 +141,7 @@ func (job *fitting) nullDeviance(ctx context.Context, weights []float64, constan
 }
 
 func (job *fitting) findResiduals(m *Model, s *solution) {
-	m.Residuals, m.Fitted = m.fit.Residuals(), make([]float64, len(job.y))
+	m.Residuals, m.Fitted = m.fit.Residuals(), kernel.NewFloats(len(job.y))
 	estimator, row := m.fit.Estimator(nil), new(ols.Row)
 	var codes [][]int32
 	for _, f := range job.factors {

@@ -85,7 +85,9 @@ func (job *fitting) run(ctx context.Context, m *Model) error {
 	if err := job.prepare(m); err != nil {
 		return err
 	}
+	wait := job.identifyMeanwhile(ctx)
 	s, err := job.solve(ctx, job.problem)
+	id := wait(err != nil)
 	if errors.Is(err, ErrSeparated) {
 		err = job.explainSeparation(ctx)
 	}
@@ -106,7 +108,7 @@ func (job *fitting) run(ctx context.Context, m *Model) error {
 		m.fit = s.fit
 	}
 	defer m.fit.Release()
-	if err := job.describeEffects(ctx, m, s); err != nil {
+	if err := job.describeEffects(ctx, m, s, id); err != nil {
 		return err
 	}
 	m.DegreesOfFreedom = float64(m.Observations - m.Rank)

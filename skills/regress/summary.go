@@ -9,6 +9,9 @@ import (
 	"unicode"
 	"unicode/utf8"
 
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/go-skills/lls/internal/kernel"
 	"github.com/go-skills/lls/internal/model/formula"
 )
 
@@ -253,22 +256,23 @@ func (m *Model) writeLikelihood(field func(name, format string, args ...any)) {
 
 // quartiles describes the residuals of the observations as they are, without their weights.
 func (m *Model) quartiles() string {
-	r := slices.Clone(m.Residuals)
+	r := kernel.NewFloats(len(m.Residuals))
+	copy(r, m.Residuals)
 	for _, i := range m.zeroWeight {
 		r[i] = math.NaN()
 	}
 	r = slices.DeleteFunc(r, math.IsNaN)
 	var places []int
-	for quarter := range 5 {
+	for quarter := 1; quarter < 4; quarter++ {
 		place := quarter * (len(r) - 1) / 4
 		places = append(places, place, min(place+1, len(r)-1))
 	}
 	sortAt(r, 0, len(r), places)
 	at := func(quarter int) string {
 		fraction := float64(quarter*(len(r)-1)%4) / 4
-		return figure((1-fraction)*r[places[2*quarter]] + fraction*r[places[2*quarter+1]])
+		return figure((1-fraction)*r[places[2*quarter-2]] + fraction*r[places[2*quarter-1]])
 	}
-	return fmt.Sprintf("min %s, quartiles %s, %s, %s, max %s", at(0), at(1), at(2), at(3), at(4))
+	return fmt.Sprintf("min %s, quartiles %s, %s, %s, max %s", figure(floats.Min(r)), at(1), at(2), at(3), figure(floats.Max(r)))
 }
 
 // sortAt is a quicksort of x[from:to] that skips the parts which hold none of the places.

@@ -5,7 +5,11 @@
 // undetermined, in exact arithmetic and whatever the weights.
 package absorb
 
-import "slices"
+import (
+	"slices"
+
+	"github.com/go-skills/lls/internal/kernel"
+)
 
 // Factor gives each row one of some levels. A level need not occur.
 type Factor struct {
@@ -70,7 +74,7 @@ func (f Factor) Within(coarse Factor) []int32 {
 
 // sorted lists the rows by level. Those of level l are rows[start[l]:start[l+1]], and ascend.
 func (f Factor) sorted() (start, rows []int32) {
-	start, rows = make([]int32, f.Levels+1), make([]int32, len(f.Codes))
+	start, rows = make([]int32, f.Levels+1), kernel.NewArray[int32](len(f.Codes))
 	next := f.Counts()
 	for level, count := range next {
 		start[level+1], next[level] = start[level]+count, start[level]

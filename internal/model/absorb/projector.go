@@ -45,7 +45,7 @@ func NewProjector(factors []Factor, r Resources) (*Projector, error) {
 		return nil, errors.New("absorbed effects allow under 2³¹ rows, and as many levels")
 	}
 	const bytesPerLevel = 80
-	if err := r.Reserve(4*float64(len(factors)+4)*float64(len(factors[0].Codes)) + bytesPerLevel*float64(offsets[len(factors)])); err != nil {
+	if err := r.Reserve(4*float64(len(factors)+6)*float64(len(factors[0].Codes)) + bytesPerLevel*float64(offsets[len(factors)])); err != nil {
 		return nil, err
 	}
 	for _, k := range spanning(factors) {
@@ -83,7 +83,8 @@ func (p *Projector) Remove(ctx context.Context, x, effects []float64, noise floa
 	}
 	s := p.schur
 	means, v, gradient := effects[p.offsets[0]:], make([]float64, len(s.jacobi)), make([]float64, len(s.jacobi))
-	norm := s.subtract(x, nil, means, gradient)
+	s.load(x)
+	norm := s.subtract(nil, means, gradient)
 	for pass := 0; pass < passes && s.others > 0 && norm > noise; pass++ {
 		if !p.isSlow {
 			converged, err := s.solve(ctx, v, gradient, tolerance*norm, p.iterationLimit(), p.Progress)
@@ -93,6 +94,7 @@ func (p *Projector) Remove(ctx context.Context, x, effects []float64, noise floa
 			p.isSlow = !converged
 		}
 		if p.isSlow {
+			s.store(x)
 			if err := p.solve(ctx, v, x); err != nil {
 				return err
 			}
@@ -103,10 +105,11 @@ func (p *Projector) Remove(ctx context.Context, x, effects []float64, noise floa
 			rest = rest[f.Levels:]
 		}
 		before := norm
-		if norm = s.subtract(x, v, means, gradient); norm > shrunk*before {
+		if norm = s.subtract(v, means, gradient); norm > shrunk*before {
 			break
 		}
 	}
+	s.store(x)
 	return ctx.Err()
 }
 

@@ -19,18 +19,18 @@ type schur struct {
 	columns     []int32 // of D₂, for each of the rows in turn
 	shares      []int   // the first group of each thread, and the end
 
-	weights []float64 // in the order of rows
-	inverse []float64 // of the weight of each group, or 0
-	jacobi  []float64 // about the inverse of the diagonal of S
+	weights, x []float64 // in the order of rows; x is the column in hand
+	inverse    []float64 // of the weight of each group, or 0
+	jacobi     []float64 // about the inverse of the diagonal of S
 
 	sums, values [][]float64 // for each thread: a vector of the order of S, and a value for each row of a group
 }
 
 func newSchur(factors []Factor, threads int) *schur {
 	n, offsets := len(factors[0].Codes), Offsets(factors[1:])
-	s := &schur{others: len(factors) - 1, weights: make([]float64, n), inverse: make([]float64, factors[0].Levels)}
+	s := &schur{others: len(factors) - 1, weights: kernel.NewFloats(n), x: kernel.NewFloats(n), inverse: make([]float64, factors[0].Levels)}
 	s.start, s.rows = factors[0].sorted()
-	s.columns, s.jacobi = make([]int32, n*s.others), make([]float64, offsets[s.others])
+	s.columns, s.jacobi = kernel.NewArray[int32](n*s.others), make([]float64, offsets[s.others])
 	longest := int32(0)
 	for g := range s.inverse {
 		longest = max(longest, s.start[g+1]-s.start[g])
@@ -169,30 +169,48 @@ func (s *schur) addToRow(columns []int32, at int, v []float64, value float64) {
 	}
 }
 
+// load makes a column the one in hand.
+func (s *schur) load(column []float64) {
+	s.overGroups(nil, func(from, to int, _, _ []float64) {
+		for at := s.start[from]; at < s.start[to]; at++ {
+			s.x[at] = column[s.rows[at]]
+		}
+	})
+}
+
+// store copies it back.
+func (s *schur) store(column []float64) {
+	s.overGroups(nil, func(from, to int, _, _ []float64) {
+		for at := s.start[from]; at < s.start[to]; at++ {
+			column[s.rows[at]] = s.x[at]
+		}
+	})
+}
+
 // subtract sets x to (I − P)(x − D₂v), and adds to means what P took from each group. It returns
 // the weighted norm of the new x, and sets gradient to D₂ᵀWx. A nil v is zero.
-func (s *schur) subtract(x, v, means, gradient []float64) float64 {
+func (s *schur) subtract(v, means, gradient []float64) float64 {
 	squares := make([]float64, len(s.inverse))
-	s.overGroups(gradient, func(from, to int, sums, values []float64) {
+	s.overGroups(gradient, func(from, to int, sums, _ []float64) {
 		for g := from; g < to; g++ {
-			rows, weights, columns := s.group(g)
-			mean, correction, sum := 0.0, 0.0, 0.0
-			for at, i := range rows {
-				if values[at] = x[i]; v != nil {
-					values[at] -= s.rowSum(columns, at, v)
+			_, weights, columns := s.group(g)
+			x, mean, correction, sum := s.x[s.start[g]:][:len(weights)], 0.0, 0.0, 0.0
+			for at, w := range weights {
+				if v != nil {
+					x[at] -= s.rowSum(columns, at, v)
 				}
-				mean += weights[at] * values[at]
+				mean += w * x[at]
 			}
 			mean *= s.inverse[g]
 			for at, w := range weights { // a second pass removes the rounding in the mean
-				correction += w * (values[at] - mean)
+				correction += w * (x[at] - mean)
 			}
 			correction *= s.inverse[g]
 			means[g] += mean + correction
-			for at, i := range rows {
-				r := values[at] - mean - correction
-				x[i], sum = r, sum+weights[at]*r*r
-				s.addToRow(columns, at, sums, weights[at]*r)
+			for at, w := range weights {
+				r := x[at] - mean - correction
+				x[at], sum = r, sum+w*r*r
+				s.addToRow(columns, at, sums, w*r)
 			}
 			squares[g] = sum
 		}

@@ -146,14 +146,7 @@ func (f *Fit) copyDesign(ctx context.Context, p *Problem) error {
 			f.rootWeights[i] = math.Sqrt(w) / f.maxRootWeight
 		}
 	}
-	columns, entries := make([]columnStats, f.x.cols), 0
-	err := f.eachRow(ctx, p, func(i int, row *Row) bool {
-		entries += len(row.Cols)
-		for k, j := range row.Cols {
-			columns[j].add(row.Values[k], f.rootWeights[i]*f.rootWeights[i])
-		}
-		return true
-	})
+	columns, entries, err := f.survey(ctx, p)
 	if err != nil {
 		return err
 	}
@@ -187,6 +180,26 @@ func (f *Fit) copyDesign(ctx context.Context, p *Problem) error {
 	return f.measure(ctx, p, columns)
 }
 
+// survey summarizes the columns, and counts their entries. What a projection has left is
+// dense and centred, and takes its scale from the original, so it needs no pass.
+func (f *Fit) survey(ctx context.Context, p *Problem) (columns []columnStats, entries int, err error) {
+	columns = make([]columnStats, f.x.cols)
+	if p.Originals != nil {
+		for j, original := range p.Originals {
+			columns[j].largest = max(original.Deviation, original.Noise)
+		}
+		return columns, len(p.Y) * f.x.cols, nil
+	}
+	err = f.eachRow(ctx, p, func(i int, row *Row) bool {
+		entries += len(row.Cols)
+		for k, j := range row.Cols {
+			columns[j].add(row.Values[k], f.rootWeights[i]*f.rootWeights[i])
+		}
+		return true
+	})
+	return columns, entries, err
+}
+
 // chooseCoordinates sets the shift and the scale of each column. A scale is a power of two.
 func (f *Fit) chooseCoordinates(p *Problem, columns []columnStats, penalty float64) {
 	n := len(columns)
@@ -205,9 +218,6 @@ func (f *Fit) chooseCoordinates(p *Problem, columns []columnStats, penalty float
 		}
 		if j < p.Cols {
 			c.largest = max(c.largest, penalty)
-		}
-		if p.Originals != nil { // what is left may be rounding errors, or nothing
-			c.largest = max(c.largest, p.Originals[j].Deviation, p.Originals[j].Noise)
 		}
 		f.scale[j] = math.Ldexp(1, min(-vector.Exponent(c.largest), 1000))
 	}

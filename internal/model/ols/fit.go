@@ -61,7 +61,7 @@ type Problem struct {
 	// Tolerance is the relative change in the centred columns that counts as negligible.
 	Tolerance float64
 	// Originals, unless nil, says that the columns of [X y] are what a projection has left
-	// of larger ones. What is negligible in each is then judged by its original.
+	// of larger ones. What is negligible in each is then judged by its original. None has a parent.
 	Originals []Spread
 	// Sandwiches is how many the caller will ask for. Their memory is checked with that of the factor.
 	Sandwiches int
@@ -102,7 +102,7 @@ func Solve(ctx context.Context, p *Problem) (*Fit, error) {
 	if err := f.factorInOrder(ctx, p); err != nil {
 		return nil, err
 	}
-	f.residuals = make([]float64, f.observed)
+	f.residuals = kernel.NewFloats(f.observed)
 	return f, f.x.rowRange(0, f.observed).eachProduct(ctx, kernel.Column(f.solution), func(first int, e kernel.Dense) {
 		copy(f.residuals[first:], e.Data[:e.Rows])
 	})
@@ -130,7 +130,7 @@ func (f *Fit) IsFlat() bool { return f.norm[f.response()] <= f.noise[f.response(
 
 // Residuals returns y − Xβ, with NaN in the rows of weight zero.
 func (f *Fit) Residuals() []float64 {
-	r := make([]float64, f.observed)
+	r := kernel.NewFloats(f.observed)
 	for i, e := range f.residuals {
 		r[i] = e / f.rootWeights[i] / f.scale[f.response()]
 	}
