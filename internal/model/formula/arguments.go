@@ -51,7 +51,9 @@ func whole(arg *expr.Node, name string, least, most, otherwise int) (int, error)
 
 // list evaluates an argument such as c(10, 20) or quantile(x, 1:3/4).
 func (e *evaluator) list(n *expr.Node) ([]float64, error) {
-	plain, err := e.simplify(n, map[string][]float64{})
+	inner := *e
+	inner.inList = true
+	plain, err := inner.simplify(n, map[string][]float64{})
 	if err != nil {
 		return nil, err
 	}

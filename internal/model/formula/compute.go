@@ -87,7 +87,9 @@ func (e *evaluator) simplify(n *expr.Node, columns map[string][]float64) (_ *exp
 	case n.IsCall("cut"):
 		x, err = e.intervalNumbers(n)
 	case isSummary(n):
-		x, err = e.summarise(n)
+		if x, err = e.summarise(n); err == nil && len(x) != 1 && !e.inList {
+			return nil, n.Errorf("%s has %d values, and one is needed here", n.Text, len(x))
+		}
 		return n.Replaced(x), err
 	case n.IsCall(ownFunctions...):
 		return nil, n.Errorf("%s( ) makes a term, and cannot be part of arithmetic", n.Text)

@@ -100,8 +100,10 @@ func (d *Design) sample(e evaluator, keep []bool, further []string) (_ *Sample, 
 		d.Notes = append(d.Notes, frame.MostlyDropped(s.Dropped, s.Dropped+len(s.Rows), s.gaps[0].column, s.gaps[0].rows))
 	}
 	for k, v := range variables {
-		if i := slices.IndexFunc(s.Rows, func(row int) bool { return !all[k].isDefined(row) }); i >= 0 {
-			return nil, fmt.Errorf("%s: %s is not a finite number", table.Place(s.Rows[i]), v.name)
+		for i := 0; v.node.Kind != expr.Name && i < len(s.Rows); i++ { // a column is finite unless it is missing
+			if !all[k].isDefined(s.Rows[i]) {
+				return nil, fmt.Errorf("%s: %s is not a finite number", table.Place(s.Rows[i]), v.name)
+			}
 		}
 		if v.width = len(all[k].columns); v.isFactor && k <= len(d.variables) {
 			if err := v.learnLevels(all[k].factor, s.Rows); err != nil {

@@ -185,6 +185,8 @@ func (d *Design) expand(source string, table *frame.Frame) error {
 	if d.Intercept = e.intercept && effects == nil; d.Intercept {
 		d.Terms = []Term{{Name: InterceptName}}
 	}
+	const mostNameBytes = 64 << 20
+	nameBytes := 0
 	for _, p := range products {
 		if k := slices.IndexFunc(p, func(v int) bool { return e.variables[v].IsCall("offset") }); k >= 0 {
 			if d.offsets = append(d.offsets, place[p[k]]); len(p) > 1 {
@@ -199,6 +201,9 @@ func (d *Design) expand(source string, table *frame.Frame) error {
 			names, term.parts = append(names, v.name), append(term.parts, part{variable: place[k]})
 		}
 		term.Name = strings.Join(names, ":")
+		if nameBytes += len(term.Name); nameBytes > mostNameBytes {
+			return right.Errorf("the names of the terms exceed the limit of %d MiB", mostNameBytes>>20)
+		}
 		d.Terms = append(d.Terms, term)
 	}
 	if len(d.Terms) == 0 && effects == nil {

@@ -30,6 +30,7 @@ type evaluator struct {
 	reserve  func(bytes float64) error
 
 	inputs []string // of the variable at hand
+	inList bool     // where a summary may have several values
 }
 
 func unlimited(float64) error { return nil }

@@ -153,7 +153,8 @@ func TestLongIdentifiersStayApart(t *testing.T) {
 }
 
 func FuzzFormula(f *testing.F) {
-	for _, s := range []string{"y ~ .^3 - 1", "log(y) ~ a/(b + x) + poly(x, degree = 2, raw = T):C(k, 10)", "y ~ offset(scale(k)) + I(a != 'p' & x) %in% b"} {
+	for _, s := range []string{"y ~ .^3 - 1", "log(y) ~ a/(b + x) + poly(x, degree = 2, raw = T):C(k, 10)", "y ~ offset(scale(k)) + I(a != 'p' & x) %in% b",
+		"y ~ ns(x, 2):cut(k, 0:2*5, labels = c('l', 'h')) | a^b", "y ~ bs(x, knots = quantile(x, seq(.2, .8, .3))) + ifelse(is.na(`odd name`), a, 'n') + a %in% c('p', NA)"} {
 		f.Add(s)
 	}
 	f.Fuzz(func(t *testing.T, source string) {
@@ -161,6 +162,11 @@ func FuzzFormula(f *testing.F) {
 		if err != nil {
 			_ = err.Error() // which indexes the source
 			return
+		}
+		if state, err := d.State(); err == nil {
+			if _, err := Restore(state, d.Names); err != nil {
+				t.Fatalf("%q: %v", source, err)
+			}
 		}
 		for _, i := range s.Rows {
 			var row ols.Row

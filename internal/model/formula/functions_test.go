@@ -144,6 +144,7 @@ func TestFunctionsRefuseByName(t *testing.T) {
 		"cut(x, 3, c('a', 'b'))":       "2 labels for 3",
 		"cut(x, 3, right = 2)":         "TRUE or FALSE",
 		"I(g %in% c('a', 'B'))":        `never "B"; did you mean "b"?`,
+		"I(x > quantile(x))":           "has 5 values",
 		"I(g > 'a')":                   "no order",
 		"I(x > quantile(x, 2))":        "probability",
 	} {

@@ -2,6 +2,7 @@ package formula
 
 import (
 	"encoding/json"
+	"errors"
 	"fmt"
 	"math"
 	"math/rand/v2"
@@ -174,6 +175,21 @@ func TestDamageIsNamed(t *testing.T) {
 		if _, err := load([]byte(strings.Replace(file, c[0], c[1], 1))); err == nil || !strings.Contains(err.Error(), c[2]) {
 			t.Errorf("%s for %s: %v", c[1], c[0], err)
 		}
+	}
+}
+
+func TestSmallStateCannotAskForMuchMemory(t *testing.T) {
+	long := strings.Repeat("z", 100_000)
+	columns := append(strings.Fields("y a b c d e f g h i j k l"), long)
+	if _, err := Restore(&State{Version: 1, Formula: "y ~ " + strings.Join(columns[1:], "*"), Columns: columns}, nil); err == nil || !strings.Contains(err.Error(), "limit") {
+		t.Error(err)
+	}
+	wide := &State{Version: 1, Formula: "y ~ a:b:c:d:e:f:g:h:i:j:k:l", Columns: columns}
+	for _, name := range columns[1:13] {
+		wide.Factors = append(wide.Factors, Levels{Variable: name, Names: strings.Split("0123456789", "")})
+	}
+	if _, err := Restore(wide, []string{InterceptName}); !errors.Is(err, errOtherColumns) {
+		t.Error(err)
 	}
 }
 
