@@ -9,6 +9,7 @@ import (
 	"github.com/spf13/cobra"
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/go-skills/lls/skills"
 	"github.com/go-skills/lls/skills/rsd"
 	"github.com/go-skills/lls/skills/subspace"
 )
@@ -120,13 +121,9 @@ func (job *minimizeJob) descend(ctx context.Context, problem *smoothProblem) (*s
 	if r == nil {
 		return nil, err
 	}
-	if q := problem.quadratic; q != nil && shared.Curvature == subspace.NoCurvature && r.Status == subspace.Converged {
-		// The run could not tell a saddle point. One that may stop at once does only that.
-		test := &rsd.Options{Tolerance: math.MaxFloat64, Threads: o.Threads, MaxMemory: o.MaxMemory}
-		var verdict *rsd.Result
-		verdict, err = rsd.Minimize(ctx, rsd.Quadratic{Q: q.Hessian, C: q.Linear}, job.a, job.b, r.X, test)
-		if verdict != nil {
-			r.Status = verdict.Status
+	if r.Status == subspace.Converged || r.Status == subspace.Stalled {
+		if status, cause := job.confirmConstrainedMinimum(ctx, problem, r); cause != nil {
+			r.Status, err = status, cause
 		}
 	}
 	job.constrained = &constraintReport{Constraints: len(job.b), Rank: r.Rank, Violation: number(r.Violation), Multipliers: make([]number, len(r.Multipliers))}
@@ -139,6 +136,31 @@ func (job *minimizeJob) descend(ctx context.Context, problem *smoothProblem) (*s
 	return &subspace.Result{
 		X: r.X, Value: r.Value, GradientNorm: r.GradientNorm, Status: r.Status, Iterations: r.Iterations, Dimension: r.Dimension, Counts: r.Counts,
 	}, err
+}
+
+// confirmConstrainedMinimum is confirmMinimum on the feasible set.
+func (job *minimizeJob) confirmConstrainedMinimum(ctx context.Context, problem *smoothProblem, result *rsd.Result) (subspace.Status, error) {
+	o := &job.options
+	if q := problem.quadratic; q != nil && o.Curvature == subspace.NoCurvature {
+		// The run did not know that f is quadratic. One with no tolerance to meet only searches for negative curvature.
+		search := &rsd.Options{Tolerance: math.MaxFloat64, Threads: o.Threads, MaxMemory: o.MaxMemory}
+		verdict, err := rsd.Minimize(ctx, rsd.Quadratic{Q: q.Hessian, C: q.Linear}, job.a, job.b, result.X, search)
+		if verdict == nil {
+			return subspace.Stopped, err
+		}
+		return verdict.Status, err
+	}
+	if problem.logistic == nil || job.ridge > 0 {
+		return result.Status, nil
+	}
+	separated, err := problem.logistic.SeparatedUnder(ctx, job.a, result.X, o.MaxMemory)
+	switch {
+	case separated > 0:
+		return subspace.Unbounded, fmt.Errorf("%w: the classes are separable along a feasible direction, so there is no minimiser. Give a --ridge", skills.ErrNotConverged)
+	case err != nil && ctx.Err() == nil:
+		return subspace.Stalled, fmt.Errorf("%w: the test for separable classes failed: %v. Give a --ridge", skills.ErrNotConverged, err)
+	}
+	return subspace.Stopped, err
 }
 
 func (r *constraintReport) addTo(t *table) {

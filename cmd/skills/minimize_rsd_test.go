@@ -16,6 +16,7 @@ func inConstrainedFolder(t *testing.T) {
 	for name, text := range map[string]string{
 		"sum.txt": "1\n1\n1\n", "six.txt": "6\n", "twice.csv": "1,1,1\n2,2,2\n", "both.txt": "6\n12\n", "clash.txt": "6\n13\n",
 		"tiny.csv": "1e-260,1e-260,1e-260\n", "tiny.txt": "1e-160\n",
+		"apart.svm": "1 1:1 2:1\n-1 1:-1 2:2\n1 1:2\n", "equal.csv": "1,-1\n", "opposite.csv": "1,1\n",
 		"first.csv": "1,0\n", "three-features.svm": "1 1:1\n-1 2:1\n1 3:1\n1 2:1\n-1 1:1\n-1 3:1\n",
 	} {
 		if err := os.WriteFile(name, []byte(text), 0o600); err != nil {
@@ -74,6 +75,15 @@ func TestMinimizeOtherObjectivesUnderConstraints(t *testing.T) {
 				t.Errorf("%s %s: %v", objective, method, x)
 			}
 		}
+	}
+}
+
+// The classes lie apart along (1, −1), and not along (1, 1).
+func TestOnlyAFeasibleDirectionSeparatesClasses(t *testing.T) {
+	inConstrainedFolder(t)
+	report(t, "minimize --logistic apart.svm --eq equal.csv --eq-rhs six.txt", exitSolved)
+	if fields := report(t, "minimize --logistic apart.svm --eq opposite.csv --eq-rhs six.txt", exitNotConverged); fields["reason"] != "unbounded" {
+		t.Error(fields)
 	}
 }
 

@@ -127,7 +127,7 @@ func (s *smooth) prepareStep() (err error) {
 	f, isFunction := r.evaluator.(*function)
 	if isFunction {
 		err = oracle.Halt(f.objective)
-	} else if s.config.Action != nil && r.iterations == newtonSteps {
+	} else if s.config.Action != nil && r.iterations >= newtonSteps {
 		// The curvature of a Term may be rough. It then only preconditions, and the past steps make up for it.
 		s.config.Action = nil
 		s.iteration, err = descent.New(s.config)

@@ -58,8 +58,13 @@ func (r *run) testStop() error {
 }
 
 // testSecondOrder ends the run at a stationary point: as converged, unless a quadratic has
-// negative curvature there.
+// negative curvature there. It returns nil if the default method has found a way on.
 func (r *run) testSecondOrder() error {
+	if s, ok := r.stepper.(*smooth); ok {
+		if escaped, err := s.escape(); escaped || err != nil {
+			return err
+		}
+	}
 	var indefinite bool
 	var err error
 	if c, ok := r.stepper.(*conjugate); ok {

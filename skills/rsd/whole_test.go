@@ -485,3 +485,55 @@ func TestAnyOneAsymmetryIsFound(t *testing.T) {
 		}
 	}
 }
+
+func TestTheDefaultLeavesAStationaryPointThatIsNoMinimum(t *testing.T) {
+	const n = 10
+	concave := func(_ int, t float64) (_, _, _ float64) { return -t * t, -2 * t, -2 }
+	// Symmetry keeps the last two variables at 0, which is a saddle point, while the others descend.
+	saddle := func(j int, t float64) (_, _, _ float64) {
+		if j >= n-2 {
+			return (t*t - 1) * (t*t - 1), 4 * t * (t*t - 1), 12*t*t - 4
+		}
+		off := t - float64(1-j%2*2)
+		return off * off, 2 * off, 2
+	}
+	for k := range 3 {
+		form := func(term func(int, float64) (_, _, _ float64)) Objective {
+			return []Objective{Separable{Term: term}, functionOf(term, false), functionOf(term, true)}[k]
+		}
+		result, err := Minimize(t.Context(), form(concave), budget(n), []float64{0}, nil, nil)
+		wantShortfall(t, result, err, subspace.Unbounded, "no lower bound")
+		result, err = Minimize(t.Context(), form(saddle), budget(n), []float64{0}, nil, nil)
+		if err != nil {
+			t.Fatal(err)
+		}
+		for _, v := range result.X[n-2:] { // each is in either well
+			within(t, "the distance from a well", math.Abs(math.Abs(v)-1), 0.1)
+		}
+	}
+}
+
+// Random directions are no bargain even if each costs a call: a sweep of them does less than a gradient.
+func TestTheDefaultNeedsFewerDirectionsThanSketches(t *testing.T) {
+	const n = 400
+	f := chain(t, n, -0.01, testmat.Vector(random.Rand(9, 0), n))
+	gradient := func(x []float64) []float64 {
+		g := slices.Clone(f.C)
+		f.Q.(*csr.Matrix).DoNonZero(func(i, j int, v float64) { g[i] += v * x[j] })
+		return g
+	}
+	byDirection := Function{
+		Func:        func(x []float64) float64 { return (floats.Dot(gradient(x), x) + floats.Dot(f.C, x)) / 2 },
+		Directional: func(dst, x []float64, v *subspace.Directions) { _ = v.Project(dst, gradient(x)) },
+	}
+	var directions [2]float64
+	for k, dimension := range []int{0, 20} {
+		result, err := Minimize(t.Context(), byDirection, budget(n), []float64{0}, nil, &Options{Dimension: dimension, Tolerance: 1e-4})
+		if err != nil {
+			t.Fatal(err)
+		}
+		directions[k] = float64(result.Counts.Directions)
+	}
+	t.Log(directions)
+	within(t, "the ratio of directions", directions[0]/directions[1], 1)
+}
