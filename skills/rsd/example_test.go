@@ -30,7 +30,7 @@ func ExampleMinimize_portfolio() {
 		1, 1, 1, 1, 1, 1, // the budget, which the sectors imply
 	})
 	b := []float64{0.075, 0.4, 0.6, 1}
-	result, err := rsd.Minimize(context.Background(), rsd.Quadratic{Q: covariance}, a, b, nil, &rsd.Options{Dimension: 4})
+	result, err := rsd.Minimize(context.Background(), rsd.Quadratic{Q: covariance}, a, b, nil, nil)
 	if err != nil {
 		log.Fatal(err)
 	}
@@ -43,8 +43,8 @@ func ExampleMinimize_portfolio() {
 	// variance for each unit of return 0.502
 }
 
-// PageRank minimises ½‖Ex − x‖² subject to Σx = 1, where E is column stochastic. A step reads
-// only the links of the pages that it moves.
+// PageRank minimises ½‖Ex − x‖² subject to Σx = 1, where E is column stochastic. A Dimension selects
+// random sketch descent, whose step reads only the links of the pages that it moves.
 func ExampleMinimize_pageRank() {
 	links := [][]int{{1, 2, 3}, {2, 3}, {0}, {0, 2}}
 	pages := len(links)
@@ -82,7 +82,7 @@ func ExampleMinimize_dual() {
 		root := math.Sqrt(1 - x*x) // NaN outside the domain
 		return x*y[i] - root, y[i] + x/root, 1 / (root * root * root)
 	}}
-	result, err := rsd.Minimize(context.Background(), conjugate, a, []float64{0, 0}, nil, &rsd.Options{Dimension: 4})
+	result, err := rsd.Minimize(context.Background(), conjugate, a, []float64{0, 0}, nil, nil)
 	if err != nil {
 		log.Fatal(err)
 	}

@@ -83,12 +83,12 @@ func (r *run) bareProjector(c *constraints, scale []float64) *projector {
 	return &projector{ctx: r.ctx, constraints: c, loops: r.algebra.kernels.Backend.Krylov, scale: scale, coefficients: make([]float64, c.height), change: make([]float64, c.height), part: make([]float64, r.n)}
 }
 
-// solverProjector leaves it to the caller to set the solver.
+// solverProjector has the solver of A itself, which the caller replaces if there is a scale.
 func (r *run) solverProjector(scale []float64) *projector {
 	const passesInASolve, solvesInAFactor = 20, 5
 	p := r.bareProjector(r.constraints, scale)
 	p.cost = passesInASolve * float64(r.constraints.entries()+r.n)
-	p.price = solvesInAFactor * p.cost
+	p.price, p.solver = solvesInAFactor*p.cost, r.constraints.ofTranspose
 	return p
 }
 
@@ -100,7 +100,6 @@ func (r *run) newProjector(scale []float64, like *projector) (*projector, error)
 	}
 	p := r.solverProjector(scale)
 	if scale == nil {
-		p.solver = c.ofTranspose
 		return p, nil
 	}
 	options := *c.solver

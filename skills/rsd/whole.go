@@ -21,7 +21,6 @@ func (r *run) beginWhole() (err error) {
 	orthogonal := r.constraints.normal
 	if orthogonal == nil {
 		orthogonal = r.solverProjector(nil)
-		orthogonal.solver = r.constraints.ofTranspose
 	}
 	r.reserved += orthogonal.bytes()
 	// A check costs a few steps. Those of a quadratic need no other evaluation, and so are cheaper.

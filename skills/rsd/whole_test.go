@@ -14,6 +14,7 @@ import (
 
 	"github.com/go-skills/lls/csr"
 	"github.com/go-skills/lls/internal/base/random"
+	"github.com/go-skills/lls/internal/kernel"
 	"github.com/go-skills/lls/internal/lab/testmat"
 	"github.com/go-skills/lls/skills"
 	"github.com/go-skills/lls/skills/subspace"
@@ -190,20 +191,20 @@ func TestASparseHessianIsFactoredWhereThatPays(t *testing.T) {
 
 // Every G must give the solution of its own KKT system, or it would only cost steps, and no other test would tell.
 func TestEachPreconditionerSolvesItsKKTSystem(t *testing.T) {
-	const n = 120
+	const n = 60
 	rng := random.Rand(2, 0)
 	units := floats.LogSpan(make([]float64, n), 1, 100)
 	unitless := chain(t, n, 0, nil).Q
 	q := matrixOf(n, n, func(i, j int) float64 { return unitless.At(i, j) * (units[i] * units[j]) })
 	var mixed mat.Dense
-	mixed.Stack(budget(n), mat.DenseCopyOf(runs(t, n, 2)).Slice(0, 50, 0, n))
+	mixed.Stack(budget(n), mat.DenseCopyOf(runs(t, n, 2)).Slice(0, 25, 0, n))
 	for name, a := range map[string]*mat.Dense{"dense": testmat.Normal(rng, 5, n), "short": mat.DenseCopyOf(runs(t, n, 2)), "mixed": &mixed} {
 		for _, store := range []func(*mat.Dense) mat.Matrix{dense, sparse} {
 			rows, _ := a.Dims()
 			r := started(t, Quadratic{store(q), testmat.Vector(rng, n)}, a, make([]float64, rows), Options{})
 			c, gradient := r.stepper.(*conjugate), r.history.origin.gradient
 			p := c.preconditioner
-			for k, g := range []*mat.Dense{matrixOf(n, n, func(i, j int) float64 { return q.At(i, j) * diagonal(1, 0).At(min(max(i-j, j-i), 1), 0) }), q} {
+			for k, g := range []*mat.Dense{diagonal(denseColumns(kernel.ViewOf(q)).diagonal()...), q} {
 				p.ofDiagonal.price, p.ofFactor.price = 0, []float64{math.Inf(1), 0}[k]
 				z := make([]float64, n)
 				if _, err := p.improve(c.anywhere, 1e12); err != nil || p.apply(z, -1, gradient) != nil {
@@ -437,7 +438,7 @@ func TestTheDefaultStallsHonestly(t *testing.T) {
 			within(t, "the gradient", result.GradientNorm, 1e-12)
 		})
 	}
-	wrong := Function{Func: p.value, Grad: func(grad, x []float64) { floats.SubTo(grad, p.gradient(x), p.a.RawRowView(0)); grad[0] += 5 }}
+	wrong := Function{Func: p.value, Grad: func(grad, x []float64) { copy(grad, p.gradient(x)); grad[0] += 5 }}
 	result, err := Minimize(t.Context(), wrong, p.a, p.b, nil, nil)
 	wantShortfall(t, result, err, subspace.Stalled, "may be wrong")
 }
