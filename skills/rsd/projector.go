@@ -140,14 +140,14 @@ func (p *projector) factorSparse(r *run, like *projector) (err error) {
 	const flopsAlways, flopsForAnEntry = 1e11, 1e4 // past which the solver may know a better route
 	c, kernels := p.constraints, r.algebra.kernels
 	system := normal.System{A: c.sparse, Weight: p.scale, Kernels: kernels}
+	limits := normal.Limits{Bytes: max(1, float64(r.MaxMemory)-r.reserved), Flops: flopsAlways + flopsForAnEntry*float64(c.entries())}
 	if like != nil && like.analysis != nil {
 		p.analysis = cholesky.NewNumeric(like.analysis.Analysis)
-		if r.checkMemory(p.analysis.Bytes) != nil {
-			return nil
+		err = limits.Check(p.analysis.Bytes, 0)
+		if err == nil {
+			err = p.analysis.Load(r.ctx, system)
 		}
-		err = p.analysis.Load(r.ctx, system)
 	} else {
-		limits := normal.Limits{Bytes: max(1, float64(r.MaxMemory)-r.reserved), Flops: flopsAlways + flopsForAnEntry*float64(c.entries())}
 		p.analysis, err = cholesky.Analyze(r.ctx, system, limits)
 	}
 	if errors.Is(err, normal.ErrTooCostly) {
