@@ -85,6 +85,9 @@ func (m *marquardt) iterate() (state Progress, err error) {
 		}
 		t, err = m.nextTrial()
 		if err != nil {
+			if t != nil && t.accepted { // a budget ran out while a good step was being improved
+				m.here = t.to
+			}
 			return state, err
 		}
 	}
@@ -92,12 +95,10 @@ func (m *marquardt) iterate() (state Progress, err error) {
 	m.iterations++
 	m.updateDamping(t)
 	if t.accepted {
-		if err := m.extrapolate(t); err != nil {
-			return state, err
-		}
+		err = m.extrapolate(t)
 		m.before, m.here, m.gains = m.here.X, t.to, append(m.gains, t.gain)
 	}
-	return state, nil
+	return state, err
 }
 
 // extrapolate lengthens a step that gained far more than was predicted. The model then overstates

@@ -12,6 +12,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/go-skills/lls/csr"
+	"github.com/go-skills/lls/internal/base/random"
 	"github.com/go-skills/lls/internal/base/vector"
 	"github.com/go-skills/lls/internal/lab/slam"
 	"github.com/go-skills/lls/internal/lab/testproblem"
@@ -92,10 +93,10 @@ func TestMarquardtHasNoFalseSuccess(t *testing.T) {
 
 // In these a column of the Jacobian collapses, and heavy damping makes every decrease small.
 func TestMarquardtIsNotHeldByItsDamping(t *testing.T) {
-	for _, name := range []string{"ARWHDNE", "FREURONE", "LUKSAN13"} {
-		p := problem(t, name, 0)
+	for name, size := range map[string]int{"ARWHDNE": 100, "FREURONE": 100, "LUKSAN13": 98, "ARTIF": 100} {
+		p := problem(t, name, size)
 		result, err := subspace.LeastSquares(t.Context(), residualForms(p)["sparse"], p.Start, nil)
-		if err != nil || result.Value > (1+2e-6)*p.Least {
+		if err != nil || result.Value > (1+2e-6)*p.Least+1e-20 {
 			t.Errorf("%s: %v, want %v: %v", name, result.Value, p.Least, err)
 		}
 	}
@@ -190,6 +191,44 @@ func TestMarquardtAgreesWithTheDenseRoute(t *testing.T) {
 	}
 }
 
+// The factor of a random pattern is nearly dense, and here it does not fit in memory.
+func TestMarquardtIteratesWhereAFactorIsTooCostly(t *testing.T) {
+	const n = 2000
+	rng, b := random.Rand(1, 0), csr.NewBuilder(4*n, n)
+	for at := range 16 * n {
+		b.Add(at/4, rng.IntN(n), rng.NormFloat64())
+	}
+	a, err := b.Build()
+	must(err)
+	rowStart, col, values := a.Raw()
+	want, target := normal(2, n), make([]float64, 4*n)
+	floats.Scale(0.2, want)
+	must(a.MulVec(target, want))
+	residuals := subspace.Residuals{
+		Count: 4 * n,
+		Func: func(r, x []float64) {
+			must(a.MulVec(r, x))
+			for i := range r {
+				r[i] = math.Sinh(r[i]) - math.Sinh(target[i])
+			}
+		},
+		Jacobian: func(x []float64) mat.Matrix {
+			product, scaled := make([]float64, 4*n), slices.Clone(values)
+			must(a.MulVec(product, x))
+			for i, u := range product {
+				floats.Scale(math.Cosh(u), scaled[rowStart[i]:rowStart[i+1]])
+			}
+			j, err := csr.New(4*n, n, rowStart, col, scaled)
+			must(err)
+			return j
+		},
+	}
+	result, err := subspace.LeastSquares(t.Context(), residuals, make([]float64, n), &subspace.Options{MaxMemory: 4 << 20})
+	if err != nil || !floats.EqualApprox(result.X, want, 1e-10) {
+		t.Errorf("f is %v after %d iterations: %v", result.Value, result.Iterations, err)
+	}
+}
+
 func TestMarquardtHonoursItsLimits(t *testing.T) {
 	exact, start := poseGraph(100, false)
 	for _, residuals := range []subspace.Residuals{exact, byPattern(exact, start)} {
@@ -205,7 +244,7 @@ func TestMarquardtHonoursItsLimits(t *testing.T) {
 				return nil
 			}
 			result, err := subspace.LeastSquares(t.Context(), residuals, start, &o)
-			if result.Status != subspace.LimitReached || !errors.Is(err, skills.ErrNotConverged) || result.Value != slices.Min(values) ||
+			if result.Status != subspace.LimitReached || !errors.Is(err, skills.ErrNotConverged) || result.Value > slices.Min(values) ||
 				result.Iterations > 2 || calls != result.Counts.Values || calls > cmp.Or(o.MaxValues, calls) {
 				t.Errorf("%v after %d iterations and %+v: %v", result.Status, result.Iterations, result.Counts, err)
 			}

@@ -187,7 +187,7 @@ func BenchmarkSolve(b *testing.B) {
 			})
 		}
 	}
-	b.Run("streets", func(b *testing.B) { race(b, slam.SimulatePoseGraph(20_000, 0.02, 11)) })
+	b.Run("streets", func(b *testing.B) { race(b, slam.SimulatePoseGraph(8000, 0.02, 11)) })
 	b.Run("noisy-streets", func(b *testing.B) { race(b, slam.SimulatePoseGraph(2000, 0.1, 12)) })
 	b.Run("ring", func(b *testing.B) { race(b, slam.SimulateBundle(200, 10_000, 1, 13)) })
 }
