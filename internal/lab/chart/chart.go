@@ -102,11 +102,8 @@ func (c Chart) draw(canvas draw.Canvas) error {
 	c.X.apply(&p.X)
 	c.Y.apply(&p.Y)
 	height, size := vg.Length(legendLine*((len(c.Curves)+1)/2)+4), canvas.Size()
-	// The plot package would leave a gap above the panel for the label of a logarithmic axis.
-	label := p.Y.Label.TextStyle
-	label.Rotation, label.XAlign, label.YAlign, p.Y.Label.Text = math.Pi/2, draw.XCenter, draw.YTop, ""
-	canvas.FillText(label, vg.Point{X: canvas.Min.X, Y: canvas.Center().Y + height/2}, c.Y.Label)
-	p.Draw(draw.Crop(canvas, 1.5*label.Font.Size, 0, height, 0))
+	drawYLabel(canvas, p, canvas.Min.X, canvas.Center().Y+height/2, c.Y.Label)
+	p.Draw(draw.Crop(canvas, 1.5*p.Y.Label.TextStyle.Font.Size, 0, height, 0))
 	for k, legend := range legends {
 		legend.Left, legend.Top, legend.TextStyle.Font.Size, legend.Padding = true, true, 10, 2
 		legend.Draw(draw.Crop(canvas, 20+vg.Length(k)*size.X/2, 0, 0, height-4-size.Y))
@@ -114,29 +111,31 @@ func (c Chart) draw(canvas draw.Canvas) error {
 	return nil
 }
 
+// drawYLabel takes over from the plot package, which would leave a gap above the panel for the label of a logarithmic axis.
+func drawYLabel(canvas draw.Canvas, p *plot.Plot, left, middle vg.Length, text string) {
+	style := p.Y.Label.TextStyle
+	style.Rotation, style.XAlign, style.YAlign, p.Y.Label.Text = math.Pi/2, draw.XCenter, draw.YTop, ""
+	canvas.FillText(style, vg.Point{X: left, Y: middle}, text)
+}
+
+// place returns the number in proportion to which the axis places v.
+func (a Axis) place(v float64) float64 {
+	if a.Log {
+		return math.Log(v)
+	}
+	return v
+}
+
 func (a Axis) shows(v float64) bool { return drawable(v) && (v > 0 || !a.Log) }
 
 func (a Axis) apply(axis *plot.Axis) {
 	if axis.Label.Text = a.Label; !a.Log {
-		widen(axis)
+		linear(axis)
 		return
 	}
 	if axis.Min > axis.Max { // there are no points
 		axis.Min, axis.Max = 1, 1
 	}
 	axis.Min, axis.Max = axis.Min/1.1, axis.Max*1.1
-	axis.Scale, axis.Tick.Marker = plot.LogScale{}, plot.TickerFunc(decades)
-}
-
-// decades marks at most eight powers of ten, or finer steps on a short axis.
-func decades(least, most float64) (ticks []plot.Tick) {
-	span := math.Log10(most / least)
-	if span < 1.5 {
-		return OneTwoFive(least, most)
-	}
-	step := math.Ceil(span / 8)
-	for power := step * math.Ceil(math.Log10(least)/step); power <= math.Log10(most); power += step {
-		ticks = append(ticks, plot.Tick{Value: math.Pow(10, power), Label: fmt.Sprintf("%.5g", math.Pow(10, power))})
-	}
-	return ticks
+	axis.Scale, axis.Tick.Marker = plot.LogScale{}, plot.TickerFunc(logTicks)
 }

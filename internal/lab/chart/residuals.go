@@ -48,8 +48,9 @@ func DrawResiduals(w io.Writer, format string, fitted, residuals, standardized [
 	page := draw.New(canvas)
 	page.SetColor(color.White)
 	page.Fill(page.Path())
-	widen(&left.X)
-	widen(&left.Y)
+	for _, axis := range []*plot.Axis{&left.X, &left.Y, &right.X, &right.Y} {
+		linear(axis)
+	}
 	left.Draw(tiles.At(page, 0, 0))
 	right.Draw(tiles.At(page, 1, 0))
 	_, err = canvas.WriteTo(w)
@@ -60,23 +61,31 @@ func DrawResiduals(w io.Writer, format string, fitted, residuals, standardized [
 func residualPanel(title, x, y string, points plotter.XYs, slope float64) *plot.Plot {
 	p := plot.New()
 	p.Title.Text, p.X.Label.Text, p.Y.Label.Text = title, x, y
-	radius := vg.Length(max(1, 3-0.5*math.Log10(float64(len(points)))))
+	var kept plotter.XYs
+	for _, i := range thinned(points) {
+		kept = append(kept, points[i])
+	}
 	reference := plotter.NewFunction(func(x float64) float64 { return slope * x })
 	reference.Dashes = []vg.Length{4, 3}
-	p.Add(&plotter.Scatter{XYs: thinned(points), GlyphStyle: draw.GlyphStyle{Color: Palette[0], Shape: draw.CircleGlyph{}, Radius: radius}}, reference)
+	p.Add(&plotter.Scatter{XYs: kept, GlyphStyle: markers(Palette[0], len(points))}, reference)
 	return p
 }
 
-// thinned keeps one point in each cell of a fine grid. So a million rows make a
+// markers are the smaller, the more points there are.
+func markers(colour color.Color, points int) draw.GlyphStyle {
+	return draw.GlyphStyle{Color: colour, Shape: draw.CircleGlyph{}, Radius: vg.Length(max(1, 3-0.5*math.Log10(float64(points))))}
+}
+
+// thinned returns the index of one point in each cell of a fine grid. So a million rows make a
 // small file, and no outlier is lost.
-func thinned(points plotter.XYs) (kept plotter.XYs) {
+func thinned(points plotter.XYs) (kept []int) {
 	const cells = 200
 	left, right, bottom, top := plotter.XYRange(points)
-	taken := map[[2]int]bool{}
-	for _, p := range points {
-		cell := [2]int{int(cells * (p.X - left) / cmp.Or(right-left, 1)), int(cells * (p.Y - bottom) / cmp.Or(top-bottom, 1))}
+	taken := make([]bool, (cells+1)*(cells+1))
+	for i, p := range points {
+		cell := int(cells*((p.X-left)/cmp.Or(right-left, 1)))*(cells+1) + int(cells*((p.Y-bottom)/cmp.Or(top-bottom, 1)))
 		if !taken[cell] {
-			taken[cell], kept = true, append(kept, p)
+			taken[cell], kept = true, append(kept, i)
 		}
 	}
 	return kept
