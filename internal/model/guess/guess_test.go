@@ -1,0 +1,162 @@
+package guess
+
+import (
+	"context"
+	"errors"
+	"math"
+	"slices"
+	"testing"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/go-skills/lls/internal/base/random"
+	"github.com/go-skills/lls/internal/model/oracle"
+)
+
+type curve = func(x float64, p []float64) float64
+
+func peak(x float64, p []float64) float64 {
+	return p[0] + p[1]*math.Exp(-(x-p[2])*(x-p[2])/(2*p[3]*p[3]))
+}
+func wave(x float64, p []float64) float64 { return p[0] + p[1]*math.Sin(p[2]*x+p[3]) }
+
+func span(n int, from, to float64) []float64 { return floats.Span(make([]float64, n), from, to) }
+func unknown(n int) []float64                { return slices.Repeat([]float64{math.NaN()}, n) }
+
+// noisy returns the problem of fitting a model to its own values, with normal errors of that part of their range.
+func noisy(model curve, x, truth []float64, part float64) Problem {
+	y := make([]float64, len(x))
+	for i := range y {
+		y[i] = model(x[i], truth)
+	}
+	floats.AddScaled(y, part*(floats.Max(y)-floats.Min(y)), random.Normal(make([]float64, len(y)), 7, 0))
+	return Problem{Count: len(x), Predictors: [][]float64{x}, Response: y, Rows: func(rows []int) func(r, p []float64) {
+		return func(r, p []float64) {
+			for k, i := range rows {
+				r[k] = model(x[i], p) - y[i]
+			}
+		}
+	}}
+}
+
+func wantNear(t *testing.T, problem Problem, given, want []float64, tolerance float64) []float64 {
+	t.Helper()
+	got, err := Start(t.Context(), problem, given)
+	for j := range want {
+		if err != nil || !(math.Abs(got[j]/want[j]-1) < tolerance) {
+			t.Fatalf("%v, want %v: %v", got, want, err)
+		}
+	}
+	return got
+}
+
+// The comparison with the truth also holds signs, phases and frequencies to their plainest form.
+func TestStartFindsTheTruthInAnyUnits(t *testing.T) {
+	for name, c := range map[string]struct {
+		model    curve
+		x, truth []float64
+	}{
+		"peak in metres":     {peak, span(60, 4e-7, 7e-7), []float64{5e-12, 8e-11, 5.32e-7, 8e-9}},
+		"peak in Unix time":  {peak, span(60, 1.7e9, 1.7e9+600), []float64{1, -3, 1.7e9 + 200, 25}},
+		"wave":               {wave, span(50, 0, 4.9e-3), []float64{1, 2, 21000, -2}},
+		"wave in whole days": {wave, span(50, 0, 49), []float64{1, 2, 2.3, 0.7}},
+		"wave in Unix time":  {wave, span(60, 1.7e9, 1.7e9+59*7200), []float64{1, 2, 2 * math.Pi / 86400}},
+		"Michaelis-Menten":   {func(x float64, p []float64) float64 { return p[0] * x / (p[1] + x) }, span(12, 1e-7, 1e-5), []float64{3e8, 2e-6}},
+		"Arrhenius":          {func(x float64, p []float64) float64 { return p[0] * math.Exp(-p[1]/(1.38e-23*x)) }, span(15, 290, 360), []float64{1e13, 1.5e-19}},
+		"critical point":     {func(x float64, p []float64) float64 { return p[0] * math.Pow(p[1]-x, p[2]) }, span(30, 500, 1040), []float64{2, 1043, 0.36}},
+		"dose-response": {func(x float64, p []float64) float64 { return p[0] + (p[1]-p[0])/(1+math.Pow(x/p[2], p[3])) },
+			floats.LogSpan(make([]float64, 16), 1e-10, 1e-5), []float64{10, 100, 3e-8, 1.3}},
+	} {
+		t.Run(name, func(t *testing.T) {
+			truth := c.truth
+			if name == "wave in Unix time" { // whose phase at 1970 the data cannot tell
+				truth = append(truth, 1)
+			}
+			wantNear(t, noisy(c.model, c.x, truth, 1e-4), unknown(len(truth)), c.truth, 0.02)
+		})
+	}
+}
+
+func TestLinearParametersAreFoundJointly(t *testing.T) {
+	for want, model := range map[[2]int]curve{
+		{0, 1}: peak,
+		{0, 3}: func(x float64, p []float64) float64 { return p[0]*(x+p[1])/(x+p[2]) + p[3] },
+		{2, 3}: func(x float64, p []float64) float64 { return math.Abs(p[0]) + max(0, x-p[1]) + 1e-30*p[2]*x + p[3] },
+	} {
+		problem := noisy(model, span(20, 1, 5), []float64{1, 2, 3, 4}, 0.01)
+		problem.Lower, problem.Upper = slices.Repeat([]float64{math.Inf(-1)}, 4), slices.Repeat([]float64{math.Inf(1)}, 4)
+		if s := newSearch(t.Context(), &problem, unknown(4), problem.sample(20, nil)); !slices.Equal(s.linear, want[:]) {
+			t.Errorf("%v, want %v", s.linear, want)
+		}
+	}
+}
+
+func TestBoundsAndGivenValuesChooseThePeak(t *testing.T) {
+	x, inf, nan := span(80, 0, 10), math.Inf(1), math.NaN()
+	var lower, upper []float64
+	problem := noisy(func(x float64, p []float64) float64 {
+		for j := range lower {
+			if p[j] < lower[j] || p[j] > upper[j] {
+				t.Fatalf("called at %v", p)
+			}
+		}
+		return peak(x, p)
+	}, x, []float64{1, 5, 3, 0.3}, 0.001)
+	for i := range x {
+		problem.Response[i] += peak(x[i], []float64{0, 3, 8, 0.3})
+	}
+	centre := func(given []float64) float64 {
+		p, _ := Start(t.Context(), problem, given)
+		return math.Round(p[2])
+	}
+	free, given := centre(unknown(4)), centre([]float64{nan, nan, 7.9, nan})
+	lower, upper = []float64{0, 0, 6, 0.01}, []float64{inf, 100, 10, inf}
+	problem.Lower, problem.Upper = lower, upper
+	if bounded := centre(unknown(4)); free != 3 || given != 8 || bounded != 8 {
+		t.Errorf("the centres are %v, %v from a given one and %v within bounds", free, given, bounded)
+	}
+}
+
+func TestALossIgnoresASpike(t *testing.T) {
+	truth := []float64{1, 5, 3, 0.5}
+	problem := noisy(peak, span(50, 0, 10), truth, 0.002)
+	problem.Response[40] += 1000
+	problem.Loss = oracle.Loss{Kind: oracle.Cauchy, Scale: 0.05, BlockSize: 1}
+	wantNear(t, problem, unknown(4), truth, 0.02)
+}
+
+// The peak covers fewer rows than lie between those of the first sample.
+func TestANarrowPeakAmongManyRows(t *testing.T) {
+	truth := []float64{1, 5, 6.283, 0.002}
+	problem := noisy(peak, span(40000, 0, 10), truth, 0.01)
+	all, calls := problem.Rows, 0
+	problem.Rows = func(rows []int) func(r, p []float64) {
+		residuals := all(rows)
+		return func(r, p []float64) {
+			if len(rows) == problem.Count {
+				calls++
+			}
+			residuals(r, p)
+		}
+	}
+	if wantNear(t, problem, unknown(4), truth, 0.05); calls > 3 {
+		t.Errorf("%d passes over all rows", calls)
+	}
+}
+
+func TestStartIsRepeatableAndEnds(t *testing.T) {
+	problem := noisy(peak, span(20, 0, 10), []float64{1, 5, 3, 1}, 0.1)
+	first, _ := Start(t.Context(), problem, unknown(4))
+	if second, _ := Start(t.Context(), problem, unknown(4)); !slices.Equal(first, second) {
+		t.Errorf("%v, and then %v", first, second)
+	}
+	ctx, cancel := context.WithCancel(t.Context())
+	cancel()
+	if _, err := Start(ctx, problem, unknown(4)); !errors.Is(err, context.Canceled) {
+		t.Error(err)
+	}
+	nowhere := noisy(func(float64, []float64) float64 { return math.NaN() }, span(500, 0, 1), nil, 0)
+	if p, err := Start(t.Context(), nowhere, unknown(2)); err != nil || !slices.Equal(p, []float64{1, 1}) {
+		t.Errorf("%v: %v", p, err)
+	}
+}
