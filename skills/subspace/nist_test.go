@@ -5,13 +5,16 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/go-skills/lls/internal/model/expr"
+	"github.com/go-skills/lls/internal/model/guess"
 	"github.com/go-skills/lls/skills/subspace"
 )
 
@@ -19,6 +22,7 @@ import (
 type certified struct {
 	name      string
 	residuals subspace.Residuals
+	search    guess.Problem
 	// The columns of its table: two starts, the estimates and their standard errors.
 	table [4][]float64
 }
@@ -62,6 +66,10 @@ func readCertified(t *testing.T) (problems []certified) {
 			program.Jacobian(make([]float64, count), jacobian, p)
 			return jacobian
 		}}
+		c.search = guess.Problem{Count: count, Response: columns["y"], Rows: func([]int) func(r, p []float64) { return program.Eval }} // no sample is drawn of so few rows
+		for _, name := range names[1:] {
+			c.search.Predictors = append(c.search.Predictors, columns[name])
+		}
 		problems = append(problems, c)
 	}
 	return problems
@@ -92,5 +100,24 @@ func TestCertifiedFits(t *testing.T) {
 				}
 			}
 		}
+	}
+}
+
+// The terms of a sum may come in any order, so the fits are compared by their residuals.
+func TestCertifiedFitsWithoutAStart(t *testing.T) {
+	for _, c := range readCertified(t) {
+		t.Run(c.name, func(t *testing.T) {
+			t.Parallel()
+			start, err := guess.Start(t.Context(), c.search, slices.Repeat([]float64{math.NaN()}, len(c.table[0])))
+			must(err)
+			fit, err := subspace.FitResiduals(t.Context(), c.residuals, start, nil)
+			if err != nil {
+				t.Fatal(err)
+			}
+			want := make([]float64, c.residuals.Count)
+			if c.residuals.Func(want, c.table[2]); fit.RSS > (1+1e-8)*floats.Dot(want, want) {
+				t.Errorf("the RSS is %v at %v, want %v", fit.RSS, fit.Parameters, floats.Dot(want, want))
+			}
+		})
 	}
 }
