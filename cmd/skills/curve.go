@@ -9,56 +9,64 @@ import (
 	"time"
 
 	"github.com/spf13/cobra"
-	"gonum.org/v1/gonum/mat"
 
 	"github.com/go-skills/lls/internal/file/text"
 	"github.com/go-skills/lls/internal/model/expr"
-	"github.com/go-skills/lls/skills"
-	"github.com/go-skills/lls/skills/matio"
 	"github.com/go-skills/lls/skills/subspace"
 )
 
 // curveJob is one run of `skills curve`.
 type curveJob struct {
 	reader
-	options             subspace.FitOptions
-	formula             string
-	start, lower, upper assignments
-	weights, sigma      string // names of columns
-	missing             []string
-	output, plotPath    string
-	asJSON              bool
+	options              subspace.FitOptions
+	formula, predictPath string
+	start, lower, upper  assignments
+	weights, sigma       string // names of columns
+	missing              []string
+	level                float64
+	files                fitFiles
+	logAxes              string
+	asJSON               bool
 }
 
 func curveCommand() *cobra.Command {
 	var job curveJob
 	cmd := &cobra.Command{
-		Use:   "curve TABLE --model 'y ~ EXPRESSION' --start NAME=VALUE,...",
+		Use:   "curve TABLE --model 'y ~ EXPRESSION'",
 		Short: "Fit a nonlinear model to the columns of a table",
 		Long: `Fit a nonlinear model by least squares, with exact derivatives.
 
-Both sides of the model are expressions in the table's columns and the parameters
-that --start names: + - * / ^, exp, log, sqrt, sin, cos, atan, pi and so on. days(x)
-makes numbers of dates, and as.numeric(x) of 12% or $5. Rows with a missing value are
+Both sides of the model are expressions: + - * / ^, exp, log, sqrt, sin, cos, atan, pi and
+so on. The names that are no column of the table are the parameters. A start is sought for
+those that --start does not give. ifelse(g == "a", k1, k2) lets a parameter differ by group.
+days(x) makes numbers of dates, and as.numeric(x) of 12% or $5. Rows with a missing value are
 left out. A table named - is standard input.
 
 The exit status is 0 when solved, 1 when not converged (the best estimates are still
 given), and 2 for bad usage or input.`,
-		Example: "  skills curve data.csv --model 'y ~ b1*(1-exp(-b2*x))' --start b1=500,b2=1e-4 --plot fit.svg\n" +
-			"  skills curve rates.csv --model 'rate ~ vmax*conc/(k+conc)' --start vmax=200,k=0.1 --lower k=0",
+		Example: "  skills curve data.csv --model 'y ~ b1*(1-exp(-b2*x))' --plot fit.svg\n" +
+			"  skills curve rates.csv --model 'rate ~ vmax*conc/(k+conc)' --lower k=0 --predict new.csv\n" +
+			"  skills curve scan.csv --model 'y ~ c + a*exp(-(x-m)^2/(2*w^2))' --start m=532 --loss soft-l1 --loss-scale 2",
 		Args: arguments(1, 1),
 		RunE: job.run,
 	}
 	flags, o := cmd.Flags(), &job.options
 	flags.SortFlags = false
 	flags.StringVar(&job.formula, "model", "", "the `model`, such as 'y ~ a*exp(-k*t)'")
-	flags.Var(&job.start, "start", "the parameters and their starting values, such as a=1,k=0.1")
+	flags.Var(&job.start, "start", "starting values for some or all parameters, such as a=1,k=0.1")
 	flags.Var(&job.lower, "lower", "lower bounds on some parameters, such as k=0")
 	flags.Var(&job.upper, "upper", "upper bounds")
 	flags.StringVar(&job.weights, "weights", "", "weight each squared residual by this `column`")
 	flags.StringVar(&job.sigma, "sigma", "", "take the response's known standard deviation from this `column`")
-	flags.StringVarP(&job.output, "output", "o", "", "write the estimates to this `file` (.npy, .mtx, .csv, .txt)")
-	flags.StringVar(&job.plotPath, "plot", "", "draw the fit and its residuals in this `file` (.svg, .png or .pdf)")
+	flags.Var(named{&o.Loss}, "loss", "squared, or robust to outliers: soft-l1, huber or cauchy")
+	flags.Float64Var(&o.LossScale, "loss-scale", 1, "a robust loss discounts weighted residuals larger than `S`")
+	flags.Float64Var(&job.level, "level", 0.95, "the `coverage` of intervals and bands")
+	flags.StringVar(&job.predictPath, "predict", "", "predict the rows of this `table`")
+	flags.StringVar(&job.files.predictions, "predictions", "", "write the predictions to this `file` (.csv or .tsv), and do not print them")
+	flags.StringVar(&job.files.residuals, "residuals", "", "write fitted values, residuals and leverages to this `file` (.csv or .tsv)")
+	flags.StringVarP(&job.files.estimates, "output", "o", "", "write the estimates to this `file` (.npy, .mtx, .csv, .txt)")
+	flags.StringVar(&job.files.plot, "plot", "", "draw the fit and its residuals in this `file` (.svg, .png or .pdf)")
+	flags.StringVar(&job.logAxes, "log", "auto", "the plot's logarithmic `axes`: auto, none, x, y or xy")
 	flags.BoolVar(&job.asJSON, "json", false, "print the report as JSON")
 	flags.IntVar(&o.MaxIterations, "max-iter", 10000, "stop after `N` iterations")
 	flags.IntVar(&o.Threads, "threads", 0, "use at most `N` threads (default: all processors)")
@@ -79,73 +87,61 @@ func (job *curveJob) run(cmd *cobra.Command, args []string) error {
 	if err != nil {
 		return err
 	}
-	job.options.Progress = func(p subspace.Progress) error {
-		progress.show(fmt.Sprintf("iteration %d, RSS %.4g", p.Iterations, 2*p.Value), 0)
-		return nil
+	newRows, err := job.loadNewRows(cmd, model, progress)
+	if err != nil {
+		return err
 	}
 	loaded := time.Now()
-	fit, solveErr := subspace.FitResiduals(cmd.Context(), model.residuals(), job.start.values, &job.options)
+	fit, solveErr := job.fit(cmd.Context(), model, progress)
 	if fit == nil {
-		return job.translateError(model, solveErr)
+		return solveErr
 	}
-	report := job.newReport(model, fit, solveErr)
+	result := job.newResult(model, fit)
+	report := job.newReport(result, solveErr)
 	report.Seconds.Read, report.Seconds.Solve = loaded.Sub(began).Seconds(), time.Since(loaded).Seconds()
-	if job.output != "" {
-		if err := matio.WriteFile(job.output, mat.NewVecDense(len(fit.Parameters), fit.Parameters)); err != nil {
-			return err
-		}
+	progress.show("writing", 0)
+	if newRows != nil {
+		report.addPredictions(result.predict(newRows), job.predictPath, job.files.predictions == "")
 	}
-	if job.plotPath != "" {
-		if err := model.plot(job.plotPath, fit.Parameters); err != nil {
-			return err
-		}
+	if err := job.write(result, report); err != nil {
+		return err
 	}
 	progress.close()
 	if job.asJSON {
+		for _, doubt := range model.doubts { // which a script would otherwise hide
+			cmd.PrintErrln("skills: warning:", doubt)
+		}
 		return errors.Join(solveErr, printJSON(cmd.OutOrStdout(), report))
 	}
 	return errors.Join(solveErr, report.print(cmd.OutOrStdout()))
 }
 
-func (job *curveJob) checkFlags(cmd *cobra.Command, table string) (err error) {
+func (job *curveJob) checkFlags(cmd *cobra.Command, table string) error {
 	o := &job.options
 	switch {
 	case job.formula == "":
 		return usageError(cmd, "--model is missing")
-	case len(job.start.names) == 0:
-		return usageError(cmd, "--start is missing: it names the parameters, as in a=1,k=0.1")
 	case job.weights != "" && job.sigma != "":
 		return usageError(cmd, "give --weights or --sigma, not both")
+	case job.files.predictions != "" && job.predictPath == "":
+		return usageError(cmd, "--predictions needs a table to --predict")
+	case cmd.Flags().Changed("loss-scale") && o.Loss == subspace.Squared:
+		return usageError(cmd, "--loss-scale needs a robust --loss")
+	case table == "-" && job.predictPath == "-":
+		return errors.New("only one of the two tables can be standard input")
 	case o.MaxIterations < 1:
 		return fmt.Errorf("--max-iter is %d, and must be at least 1", o.MaxIterations)
+	case o.Threads < 0:
+		return fmt.Errorf("--threads is %d, and must not be negative", o.Threads)
+	case !(o.LossScale > 0 && o.LossScale <= math.MaxFloat64):
+		return fmt.Errorf("--loss-scale is %v, and must be positive and finite", o.LossScale)
+	case !(job.level > 0 && job.level < 1):
+		return fmt.Errorf("--level is %v, and must be between 0 and 1", job.level)
+	case !slices.Contains([]string{"auto", "none", "x", "y", "xy"}, job.logAxes):
+		return fmt.Errorf("--log is %s, and must be auto, none, x, y or xy", text.Quote(job.logAxes))
 	}
 	o.KnownVariance = job.sigma != ""
-	if o.Lower, err = job.lower.inOrder("--lower", job.start.names, math.Inf(-1)); err != nil {
-		return err
-	}
-	if o.Upper, err = job.upper.inOrder("--upper", job.start.names, math.Inf(1)); err != nil {
-		return err
-	}
-	for j, value := range job.start.values {
-		if !(o.Lower[j] <= value && value <= o.Upper[j]) {
-			return fmt.Errorf("%s starts at %v, outside its bounds [%v, %v]", job.start.names[j], value, o.Lower[j], o.Upper[j])
-		}
-	}
-	return fitFiles{estimates: job.output, plot: job.plotPath}.check(table)
-}
-
-// translateError rewrites a library error to name the table's lines and the model's parameters.
-func (job *curveJob) translateError(model *curveModel, err error) error {
-	if bad, ok := errors.AsType[*skills.EntryError](err); ok && bad.Name == "Jacobian" {
-		return fmt.Errorf("%s: the derivative of the model by %s is %v; try another --start, or a bound that keeps the model smooth",
-			model.place(bad.Row), job.start.names[bad.Col], bad.Value)
-	}
-	if bad, ok := errors.AsType[*skills.InputError](err); ok {
-		if name := map[string]string{"Func": "the model", "Threads": "--threads"}[bad.Name]; name != "" {
-			return errors.New(name + " " + bad.Reason)
-		}
-	}
-	return err
+	return job.files.check(table, job.predictPath)
 }
 
 // assignments is a flag such as a=1,k=0.1. It may be repeated.
@@ -179,7 +175,7 @@ func (a *assignments) inOrder(flag string, parameters []string, otherwise float6
 	for k, name := range a.names {
 		j := slices.Index(parameters, name)
 		if j < 0 {
-			return nil, fmt.Errorf("%s names %s, which --start does not%s", flag, text.Quote(name), text.Suggest(name, parameters))
+			return nil, fmt.Errorf("%s names %s, which is not a parameter%s", flag, text.Quote(name), text.Suggest(name, parameters))
 		}
 		values[j] = a.values[k]
 	}

@@ -6,12 +6,11 @@ import (
 	"math"
 	"slices"
 
-	"gonum.org/v1/gonum/floats"
-	"gonum.org/v1/gonum/stat/distuv"
+	"gonum.org/v1/gonum/stat"
 
 	"github.com/go-skills/lls/internal/base/vector"
-	"github.com/go-skills/lls/internal/file/atomicfile"
-	"github.com/go-skills/lls/internal/lab/chart"
+	"github.com/go-skills/lls/internal/model/oracle"
+	"github.com/go-skills/lls/skills/regress"
 	"github.com/go-skills/lls/skills/subspace"
 )
 
@@ -20,6 +19,8 @@ type curveReport struct {
 	Status           string           `json:"status"`
 	Reason           subspace.Status  `json:"reason"`
 	Model            string           `json:"model"`
+	Loss             subspace.Loss    `json:"loss"`
+	LossScale        number           `json:"loss_scale"`
 	Observations     int              `json:"n_obs"`
 	Dropped          int              `json:"n_dropped"`
 	Rank             int              `json:"rank"`
@@ -27,65 +28,120 @@ type curveReport struct {
 	RSS              number           `json:"rss"`
 	ResidualStdError number           `json:"residual_std_error"`
 	Iterations       int              `json:"iterations"`
+	Level            float64          `json:"level"`
 	Parameters       []curveParameter `json:"parameters"`
 	Covariance       [][]number       `json:"covariance"`
+	Predictions      []fitPrediction  `json:"predictions,omitempty"`
 	Notes            []string         `json:"notes"`
 	Seconds          struct {
 		Read  float64 `json:"read"`
 		Solve float64 `json:"solve"`
 	} `json:"seconds"`
+
+	predicted   []fitPrediction // whether they are listed or not
+	predictPath string
 }
 
 type curveParameter struct {
 	Name     string    `json:"name"`
 	Estimate number    `json:"estimate"`
 	StdError number    `json:"std_error"`
+	Lower    number    `json:"lower"`
+	Upper    number    `json:"upper"`
 	Interval [2]number `json:"interval_95"`
 	AtBound  bool      `json:"at_bound"`
 }
 
-func (job *curveJob) newReport(m *curveModel, fit *subspace.Fit, solveErr error) *curveReport {
+func (job *curveJob) newReport(result *curveResult, solveErr error) *curveReport {
+	fit, nan := result.fit, number(math.NaN())
 	r := &curveReport{
-		Status: "solved", Reason: fit.Status, Model: fmt.Sprintf("%v ~ %v", m.left, m.right),
-		Observations: len(m.rows), Dropped: m.table.Rows - len(m.rows), Rank: fit.Rank, DegreesOfFreedom: fit.DegreesOfFreedom,
-		RSS: number(fit.RSS), ResidualStdError: number(math.NaN()), Iterations: fit.Iterations, Notes: append([]string{}, job.notes...),
+		Status: "solved", Reason: fit.Status, Model: fmt.Sprintf("%v ~ %v", result.left, result.right), Loss: job.options.Loss, LossScale: nan,
+		Observations: len(result.rows), Dropped: result.table.Rows - len(result.rows), Rank: fit.Rank, DegreesOfFreedom: fit.DegreesOfFreedom,
+		RSS: number(fit.RSS), ResidualStdError: nan, Iterations: fit.Iterations, Level: job.level,
+		Notes: append(append([]string{}, job.notes...), result.diagnose()...),
 	}
 	if solveErr != nil {
 		r.Status = "not converged"
 	}
-	quantile, free := distuv.UnitNormal.Quantile(0.975), len(fit.Parameters)
-	if freedom := float64(r.DegreesOfFreedom); freedom > 0 {
-		r.ResidualStdError = number(math.Sqrt(fit.RSS / freedom))
-		if !job.options.KnownVariance {
-			quantile = distuv.StudentsT{Sigma: 1, Nu: freedom}.Quantile(0.975)
-		}
-	} else if !job.options.KnownVariance {
-		r.Notes = append(r.Notes, "no degrees of freedom are left, so there are no standard errors")
+	if r.DegreesOfFreedom > 0 {
+		r.ResidualStdError = number(math.Sqrt(fit.RSS / float64(r.DegreesOfFreedom)))
 	}
+	if r.Loss != subspace.Squared {
+		if r.LossScale = number(job.options.LossScale); !result.knownVariance {
+			r.ResidualStdError = number(fit.Sigma)
+		}
+	}
+	critical, usual := result.critical(job.level), result.critical(0.95)
 	for j, estimate := range fit.Parameters {
-		margin, row := quantile*fit.StdErrors[j], make([]number, len(fit.Parameters))
-		for k := range row {
+		stdError, row := fit.StdErrors[j], slices.Repeat([]number{nan}, len(fit.Parameters))
+		for k := 0; k < len(row) && fit.Covariance != nil; k++ {
 			row[k] = number(fit.Covariance.At(j, k))
 		}
 		r.Covariance, r.Parameters = append(r.Covariance, row), append(r.Parameters, curveParameter{
-			Name: m.parameters[j], Estimate: number(estimate), StdError: number(fit.StdErrors[j]),
-			Interval: [2]number{number(estimate - margin), number(estimate + margin)}, AtBound: fit.AtBound[j],
+			Name: result.parameters[j], Estimate: number(estimate), StdError: number(stdError), AtBound: fit.AtBound[j],
+			Lower: number(estimate - critical*stdError), Upper: number(estimate + critical*stdError),
+			Interval: [2]number{number(estimate - usual*stdError), number(estimate + usual*stdError)},
 		})
-		if fit.AtBound[j] {
-			free--
-		}
-	}
-	if fit.Rank < free {
-		r.Notes = append(r.Notes, fmt.Sprintf("the rank is %d, for %d free parameters: either the model has too many, "+
-			"or it is flat here and needs another --start", fit.Rank, free))
 	}
 	return r
+}
+
+// diagnose returns the reasons to distrust a fit or its standard errors.
+func (r *curveResult) diagnose() (notes []string) {
+	if r.fit.DegreesOfFreedom == 0 && !r.knownVariance {
+		notes = append(notes, "no degrees of freedom are left, so there are no standard errors")
+	}
+	if free := freeParameters(r.fit); r.fit.Rank < free {
+		notes = append(notes, fmt.Sprintf("the rank is %d, for %d free parameters: either the model has too many, "+
+			"or it is flat here and needs another --start", r.fit.Rank, free))
+	}
+	const exact, strong, significant = 1e-11, 0.5, 4
+	n := len(r.rows)
+	if r.fit.DegreesOfFreedom == 0 || vector.MaxAbs(r.weighted) <= exact*vector.MaxAbs(r.observed)*vector.MaxAbs(r.roots) {
+		return notes
+	}
+	if c := stat.Correlation(r.weighted[1:], r.weighted[:n-1], nil); c > strong && c*math.Sqrt(float64(n)) > significant {
+		notes = append(notes, fmt.Sprintf("the residuals of successive rows have a correlation of %.2f: the model misses something, "+
+			"the minimum is only a local one, or the errors are not independent", c))
+	}
+	if r.loss.Kind != oracle.Squared {
+		const normalMedian, tooLarge, tooSmall = 0.6745, 10, 0.1
+		sizes := make([]float64, n)
+		for i, value := range r.weighted {
+			sizes[i] = math.Abs(value)
+		}
+		slices.Sort(sizes)
+		if spread := sizes[n/2] / normalMedian; spread > 0 && (r.loss.Scale > tooLarge*spread || r.loss.Scale < tooSmall*spread) {
+			notes = append(notes, fmt.Sprintf("--loss-scale is %g, and should be near the spread of the residuals, which is %.2g", r.loss.Scale, spread))
+		}
+	}
+	return notes
+}
+
+func (r *curveReport) addPredictions(predictions []fitPrediction, path string, listed bool) {
+	if r.predicted, r.predictPath = predictions, path; listed {
+		r.Predictions = predictions
+	}
+}
+
+func (r *curveReport) writePredictions(path string) error {
+	return writeRecords(path, "line,value,std_error,lower,upper,new_lower,new_upper,status,reason", len(r.predicted), func(i int) []string {
+		p, reason := r.predicted[i], ""
+		if p.Reason != nil {
+			reason = *p.Reason
+		}
+		cells := record(p.Line, float64(p.Value), float64(p.StdError), float64(p.Lower), float64(p.Upper), float64(p.NewLower), float64(p.NewUpper))
+		return append(cells, p.Status.String(), reason)
+	})
 }
 
 func (r *curveReport) print(w io.Writer) error {
 	var t table
 	t.add("Status\t%s (%v), after %d iterations", r.Status, r.Reason, r.Iterations)
 	t.add("Model\t%s", r.Model)
+	if r.Loss != subspace.Squared {
+		t.add("Loss\t%v, with scale %g", r.Loss, r.LossScale)
+	}
 	t.add("Observations\t%d, with %d rows left out", r.Observations, r.Dropped)
 	t.add("RSS\t%.10g", r.RSS)
 	if r.DegreesOfFreedom > 0 {
@@ -94,7 +150,7 @@ func (r *curveReport) print(w io.Writer) error {
 	for _, note := range r.Notes {
 		t.add("Note\t%s", note)
 	}
-	t.add("\nParameter\tEstimate\tStd. error\t95%% interval")
+	t.add("\nParameter\tEstimate\tStd. error\t%.4g%% interval", 100*r.Level)
 	for _, p := range r.Parameters {
 		switch {
 		case p.AtBound:
@@ -102,57 +158,48 @@ func (r *curveReport) print(w io.Writer) error {
 		case math.IsNaN(float64(p.StdError)):
 			t.add("%s\t%.10g\t-\tnot determined", p.Name, p.Estimate)
 		default:
-			t.add("%s\t%.10g\t%.5g\t%.6g to %.6g", p.Name, p.Estimate, p.StdError, p.Interval[0], p.Interval[1])
+			t.add("%s\t%.*g\t%.5g\t%s", p.Name, max(10, digitsFor(p.Lower, p.Upper)), p.Estimate, p.StdError, curveInterval(p.Lower, p.Upper))
 		}
+	}
+	if r.predictPath != "" {
+		r.printPredictions(&t)
 	}
 	return t.print(w)
 }
 
-// plot draws the data and the residuals against the predictor, or if there is not just
-// one, against the fitted values.
-func (m *curveModel) plot(path string, parameters []float64) error {
-	const smooth, mostPoints = 400, 5000
-	count := len(m.rows)
-	observed, fitted := m.evaluate(m.left, m.columns, count, parameters), m.evaluate(m.right, m.columns, count, parameters)
-	var predictors []string
-	for _, operand := range m.right.Operands() {
-		if name := operand.Key(); m.columns[name] != nil {
-			predictors = append(predictors, name)
+// digitsFor returns the digits that tell the ends of an interval apart, which are many for a timestamp.
+func digitsFor(lower, upper number) int {
+	const least, most = 6, 15
+	needed := 2 + math.Log10(max(math.Abs(float64(lower)), math.Abs(float64(upper)))/float64(upper-lower))
+	if !(needed > least) {
+		return least
+	}
+	return int(math.Ceil(min(needed, most)))
+}
+
+func curveInterval(lower, upper number) string {
+	if math.IsNaN(float64(lower)) {
+		return "NA"
+	}
+	return fmt.Sprintf("%.*g to %.[1]*[3]g", digitsFor(lower, upper), lower, upper)
+}
+
+func (r *curveReport) printPredictions(t *table) {
+	count := 0
+	for _, p := range r.predicted {
+		if p.Status == regress.Predicted {
+			count++
 		}
 	}
-	x, axis := fitted, chart.Axis{Label: "fitted value"}
-	if len(predictors) == 1 {
-		x, axis.Label = m.columns[predictors[0]], predictors[0]
+	t.add("\nPredicted %d of the %d rows of %s", count, len(r.predicted), r.predictPath)
+	if len(r.Predictions) > 0 {
+		t.add("Line\tValue\tMean, %.4g%%\tNew observation, %.4[1]g%%", 100*r.Level)
 	}
-	for _, values := range [][]float64{x, slices.Concat(observed, fitted)} {
-		// An axis needs a range that does not overflow. A constant gets one by adding ±1.
-		if largest := vector.MaxAbs(values); !(largest <= 1e150) || largest > 1e15 && floats.Min(values) == floats.Max(values) {
-			return fmt.Errorf("cannot draw %s: an axis would reach %.3g; change the units", path, largest)
+	for _, p := range r.Predictions {
+		if p.Status == regress.Predicted {
+			t.add("%d\t%.*g\t%s\t%s", p.Line, digitsFor(p.Lower, p.Upper), p.Value, curveInterval(p.Lower, p.Upper), curveInterval(p.NewLower, p.NewUpper))
+		} else {
+			t.add("%d\tNA\t\t%s", p.Line, *p.Reason)
 		}
 	}
-	line := chart.Curve{Name: "fit", X: floats.Span(make([]float64, smooth), floats.Min(x), floats.Max(x))}
-	line.Y = line.X
-	if len(predictors) == 1 {
-		line.Y = m.evaluate(m.right, map[string][]float64{predictors[0]: line.X}, smooth, parameters)
-	}
-	low, high := min(floats.Min(observed), floats.Min(fitted)), max(floats.Max(observed), floats.Max(fitted))
-	for i, y := range line.Y { // clip the curve, or a pole between data points would stretch the axis
-		line.Y[i] = min(max(y, 2*low-high), 2*high-low)
-	}
-	data, residuals := chart.Curve{Name: "data", Points: true}, chart.Curve{Points: true}
-	stride := (count + mostPoints - 1) / mostPoints
-	if stride > 1 {
-		data.Name = fmt.Sprintf("data, one row in %d", stride)
-	}
-	for i := 0; i < count; i += stride {
-		data.X, data.Y, residuals.Y = append(data.X, x[i]), append(data.Y, observed[i]), append(residuals.Y, observed[i]-fitted[i])
-	}
-	residuals.X = data.X
-	zero := chart.Curve{X: line.X, Y: make([]float64, smooth)}
-	return atomicfile.Write(path, func(w io.Writer) error {
-		return chart.Draw(w, extensionOf(path), 2, []chart.Chart{
-			{Title: "Fit", X: axis, Y: chart.Axis{Label: m.left.String()}, Curves: []chart.Curve{data, line}},
-			{Title: "Residuals", X: axis, Y: chart.Axis{Label: "observed - fitted"}, Curves: []chart.Curve{residuals, zero}},
-		})
-	})
 }

@@ -7,8 +7,11 @@ import (
 	"io"
 	"math"
 	"os"
+	"strconv"
 	"strings"
 	"testing"
+
+	"github.com/go-skills/lls/skills/regress"
 )
 
 // inCurveFolder has a table in which log(y) is 1 − 2t plus a residual of ±0.1 that is
@@ -72,18 +75,145 @@ func TestCurveSaysWhatIsNotDetermined(t *testing.T) {
 
 func TestCurvePlotKeepsNamesAsText(t *testing.T) {
 	inCurveFolder(t)
-	for model, label := range map[string]string{"y~a*exp(-k*`<b>&`)": "<b>&", "y~a*exp(-k*t)*w": "fitted value"} {
+	for model, label := range map[string]string{"y~a*exp(-k*`<b>&`)": "<b>&", "y~a*exp(-k*t)*w": "t", "y~a*w+k*s": "fitted value"} {
 		report(t, "curve d.csv --start a=1,k=1 --plot fit.svg --model "+model, exitSolved)
-		content, _ := os.ReadFile("fit.svg")
-		decoder, found := xml.NewDecoder(strings.NewReader(string(content))), false
-		token, err := decoder.Token()
-		for ; err == nil; token, err = decoder.Token() {
-			if text, ok := token.(xml.CharData); ok && string(text) == label {
-				found = true
-			}
+		wantLabels(t, "fit.svg", label)
+	}
+}
+
+// wantLabels checks that a file is well-formed XML, with these texts among its own.
+func wantLabels(t *testing.T, path string, labels ...string) {
+	t.Helper()
+	content, _ := os.ReadFile(path)
+	decoder := xml.NewDecoder(strings.NewReader(string(content)))
+	token, err := decoder.Token()
+	for ; err == nil; token, err = decoder.Token() {
+		if text, ok := token.(xml.CharData); ok {
+			labels = without(labels, []string{string(text)})
 		}
-		if !errors.Is(err, io.EOF) || !found {
-			t.Errorf("%s: no label %q: %v", model, label, err)
+	}
+	if !errors.Is(err, io.EOF) || len(labels) > 0 {
+		t.Errorf("%s lacks %q: %v", path, labels, err)
+	}
+}
+
+// wantEstimates checks the named parameters to a relative tolerance.
+func wantEstimates(t *testing.T, fields map[string]any, tolerance float64, want map[string]float64) {
+	t.Helper()
+	got := map[string]float64{}
+	for j := range fields["parameters"].([]any) {
+		p := curveParameterOf(fields, j)
+		got[p["name"].(string)] = p["estimate"].(float64)
+	}
+	for name, value := range want {
+		if !(math.Abs(got[name]/value-1) < tolerance) {
+			t.Errorf("%s is %v, want %v", name, got[name], value)
+		}
+	}
+}
+
+// putRows writes a table, with a small ripple for the rows to add to their responses.
+func putRows(t *testing.T, name, header string, count int, row func(i int, ripple float64) string) {
+	table := header + "\n"
+	for i := range count {
+		table += row(i, math.Sin(float64(i*i))) + "\n"
+	}
+	putFile(t, name, table)
+}
+
+func TestCurveFindsAStartAndRescuesOne(t *testing.T) {
+	t.Chdir(t.TempDir())
+	putRows(t, "p.csv", "wavelength,y", 61, func(i int, ripple float64) string {
+		x := 400 + 5*float64(i)
+		return fmt.Sprint(x, ",", 5+80*math.Exp(-(x-532)*(x-532)/128)+ripple/100)
+	})
+	const line = "curve p.csv --model y~c+a*exp(-(wavelength-m)^2/(2*w^2)) "
+	for flags, note := range map[string]string{
+		"": "no column: c, a, m, w", "--start m=530": "no column: c, a, w", "--lower w=1 --upper m=600": "no column",
+		"--start c=1,a=1,m=1,w=1": "dead end", "--start m=1,w=1": "dead end",
+	} {
+		fields := report(t, line+flags, exitSolved)
+		if wantEstimates(t, fields, 1e-3, map[string]float64{"c": 5, "a": 80, "m": 532, "w": 8}); !strings.Contains(fmt.Sprint(fields["notes"]), note) {
+			t.Errorf("%s: %v", flags, fields["notes"])
+		}
+	}
+	for model, doubt := range map[string]string{
+		"y~a*wavelength+b*wavelenght": `did you mean "wavelength"?`, "y~a*e^(-wavelength/500)": "write exp(x)", "y~PI*wavelength": `did you mean "pi"?`,
+	} {
+		if _, stdout, stderr := command(t, "curve p.csv --json --model "+model); !strings.Contains(stderr, doubt) || !strings.Contains(stdout, "was taken as a parameter") {
+			t.Errorf("%s: %s%s", model, stdout, stderr)
+		}
+	}
+	if notes := fmt.Sprint(report(t, "curve p.csv --model y~a*wavelength", exitSolved)["notes"]); !strings.Contains(notes, "the model misses something") {
+		t.Error(notes)
+	}
+}
+
+func TestCurveWithALossIgnoresOutliers(t *testing.T) {
+	t.Chdir(t.TempDir())
+	putRows(t, "o.csv", "t,y", 60, func(i int, ripple float64) string {
+		if i%10 == 7 {
+			ripple = 800
+		}
+		return fmt.Sprint(i, ",", 10*math.Exp(-0.1*float64(i))+ripple/100)
+	})
+	for _, loss := range []string{"soft-l1", "huber", "cauchy"} {
+		fields := report(t, "curve o.csv --model y~a*exp(-k*t) --loss-scale 0.01 --loss "+loss, exitSolved)
+		if wantEstimates(t, fields, 2e-3, map[string]float64{"a": 10, "k": 0.1}); fields["loss"] != loss || fields["residual_std_error"].(float64) > 0.02 {
+			t.Error(fields)
+		}
+	}
+	if notes := fmt.Sprint(report(t, "curve o.csv --model y~a*exp(-k*t) --loss cauchy", exitSolved)["notes"]); !strings.Contains(notes, "--loss-scale is 1") {
+		t.Error(notes)
+	}
+}
+
+func TestCurveByGroup(t *testing.T) {
+	t.Chdir(t.TempDir())
+	putRows(t, "g.csv", "dose,drug,y,s", 20, func(i int, ripple float64) string {
+		dose := min(float64(i/2), 1) * math.Pow(10, float64(i/2)/2-9)
+		return fmt.Sprint(dose, []string{",old,", ",<new>,"}[i%2], 100/(1+dose/[]float64{1e-6, 1e-7}[i%2])+ripple/100, ",0.01")
+	})
+	putFile(t, "n.csv", "dose,drug\n1e-7,<new>\n1e-7,=odd\n,old\n1e-7,\n")
+	fields := report(t, "curve g.csv --model y~top/(1+dose/ifelse(drug=='old',e1,e2)) --sigma s --plot g.svg --predict n.csv", exitSolved)
+	wantEstimates(t, fields, 1e-3, map[string]float64{"top": 100, "e1": 1e-6, "e2": 1e-7})
+	wantLabels(t, "g.svg", "drug = old", "drug = <new>", "dose", "0", "1e-7", "weighted residual", "95% confidence band")
+	for i, want := range []regress.Status{regress.Predicted, regress.UnseenLevel, regress.MissingValue, regress.MissingValue} {
+		p := fields["predictions"].([]any)[i].(map[string]any)
+		if value, _ := p["value"].(float64); p["status"] != want.String() || (math.Abs(value-50) < 0.02) != (i == 0) || p["new_lower"] != nil {
+			t.Error(p)
+		}
+	}
+}
+
+// For a linear model the delta method is exact, so the two commands must write the same files. The times
+// are far from zero, where a product with the covariance would lose every digit.
+func TestCurvePredictsAndDiagnosesAsFitDoes(t *testing.T) {
+	t.Chdir(t.TempDir())
+	putRows(t, "l.csv", "t,y,w", 9, func(i int, ripple float64) string {
+		return fmt.Sprint(1700000000+10*i, ",", map[bool]any{false: float64(i) + ripple, true: "NA"}[i == 3], ",", 1+i%3)
+	})
+	putFile(t, "n.csv", "t,w\n1700000033,2\nNA,1\n1700000200,0.5\n")
+	read := func(line string) (cells []string) {
+		report(t, line+" --weights w --level 0.9 --predict n.csv --predictions p.csv --residuals r.csv", exitSolved)
+		for _, path := range []string{"p.csv", "r.csv"} {
+			content, _ := os.ReadFile(path)
+			cells = append(cells, strings.Split(strings.ReplaceAll(string(content), "\n", ","), ",")...)
+		}
+		return cells
+	}
+	want := read("fit l.csv -f y~t")
+	for _, model := range []string{"y~a+b*t", "y~a+b*c*(t-1.7e9)"} {
+		got := read("curve l.csv --model " + model)
+		if len(got) != len(want) {
+			t.Fatalf("%s: %v, want %v", model, got, want)
+		}
+		for k := range want {
+			a, notNumber := strconv.ParseFloat(got[k], 64)
+			b, _ := strconv.ParseFloat(want[k], 64)
+			if got[k] != want[k] && (notNumber != nil || math.Abs(a-b) > 1e-5*max(1, math.Abs(b))) {
+				t.Errorf("%s: cell %d is %s, want %s", model, k, got[k], want[k])
+			}
 		}
 	}
 }
@@ -91,24 +221,38 @@ func TestCurvePlotKeepsNamesAsText(t *testing.T) {
 func TestCurveRefusesBadUsage(t *testing.T) {
 	inCurveFolder(t)
 	for flags, want := range map[string]string{
-		"d.csv --start a=1":                                                                        "--model is missing",
-		"d.csv --model y~a":                                                                        "--start is missing",
-		"d.csv --model y~a --start a":                                                              "not a name and a finite number",
-		"d.csv --model y~a --start a=1,a=2":                                                        "given twice",
-		"d.csv --model y~a --start a=1,b=2":                                                        `"b", which is not in the model`,
-		"d.csv --model y~a*time --start a=1":                                                       `"time" is neither a column`,
-		"d.csv --model y~a*(t --start a=1":                                                         "--model",
-		"d.csv --model y~a*label --start a=1":                                                      "label",
-		"d.csv --model 1~a --start a=1":                                                            "uses no column",
-		"d.csv --model y~a*log(t) --start a=1":                                                     "line 2: a * log(t) is -Inf at the start",
-		"d.csv --model y~sqrt(a)+t --start a=0":                                                    "line 2: the derivative of the model by a",
-		"d.csv --model y~a --start a=1 --upper a=0":                                                "outside its bounds",
-		"d.csv --model y~a --start a=1 --lower b=0":                                                `--lower names "b"`,
-		"w.csv --model y~a --start a=1 --sigma s":                                                  "line 6: s is 0",
-		"d.csv --model y~a --start a=1 -o d.csv":                                                   "named twice",
-		"d.csv --model y~a --start a=1 --plot fit.gif":                                             "must end in",
-		"huge.csv --model y~a*atan(t) --start a=1 --plot fit.svg":                                  "cannot draw fit.svg",
-		"huge.csv --model y~a+0*same --start a=1 --plot fit.svg":                                   "cannot draw fit.svg",
+		"d.csv --start a=1":                                       "--model is missing",
+		"d.csv --model y~a":                                       "the right side of the model uses no column",
+		"d.csv --model Y~a*t":                                     `the left side of the model uses no column: "Y" is neither a column of d.csv nor in --start; did you mean "y"?`,
+		"d.csv --model y~t":                                       "has no parameter",
+		"d.csv --model y~a*t+log(t)":                              "line 2: a * t + log(t) is -Inf at the best start",
+		"d.csv --model y~a*t --lower a=2 --upper a=1":             "above its upper bound",
+		"d.csv --model y~a*t --lower t=2":                         `--lower names "t"`,
+		"d.csv --model y~a*t*(label=='rwo')":                      `did you mean "row"`,
+		"d.csv --model y~a*t --loss l3":                           "huber",
+		"d.csv --model y~a*t --loss-scale 2":                      "needs a robust --loss",
+		"d.csv --model y~a*t --loss huber --loss-scale 0":         "must be positive",
+		"d.csv --model y~a*t --level 95":                          "between 0 and 1",
+		"d.csv --model y~a*t --log z":                             "--log is",
+		"d.csv --model y~a*t --predictions p.csv":                 "needs a table to --predict",
+		"d.csv --model y~a*w --predict huge.csv":                  `no column "w"`,
+		"d.csv --model y~a*t --predict w.csv --residuals w.csv":   "named twice",
+		"d.csv --model y~a*t --residuals r.npy":                   "must end in",
+		"d.csv --model y~a --start a":                             "not a name and a finite number",
+		"d.csv --model y~a --start a=1,a=2":                       "given twice",
+		"d.csv --model y~a --start a=1,b=2":                       `"b", which is not in the model`,
+		"d.csv --model y~a*time --start a=1":                      `"time" is neither a column`,
+		"d.csv --model y~a*(t --start a=1":                        "--model",
+		"d.csv --model y~a*label --start a=1":                     "label",
+		"d.csv --model 1~a --start a=1":                           "uses no column",
+		"d.csv --model y~a*log(t) --start a=1":                    "line 2: a * log(t) is -Inf at the start",
+		"d.csv --model y~sqrt(a)+t --start a=0":                   "line 2: the derivative of the model by a",
+		"d.csv --model y~a --start a=1 --upper a=0":               "outside its bounds",
+		"d.csv --model y~a --start a=1 --lower b=0":               `--lower names "b"`,
+		"w.csv --model y~a --start a=1 --sigma s":                 "line 6: s is 0",
+		"d.csv --model y~a --start a=1 -o d.csv":                  "named twice",
+		"d.csv --model y~a --start a=1 --plot fit.gif":            "must end in",
+		"huge.csv --model y~a*atan(t) --start a=1 --plot fit.svg": "cannot draw fit.svg",
 		"d.csv --start a=1 --model y~" + strings.Repeat("(", 999) + "a" + strings.Repeat(")", 999): "nest",
 	} {
 		if status, _, stderr := command(t, "curve "+flags); status != exitBadInput || !strings.Contains(stderr, want) {
