@@ -5,10 +5,12 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 	"testing"
 
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/go-skills/lls/csr"
 	"github.com/go-skills/lls/internal/lab/testproblem"
 	"github.com/go-skills/lls/skills"
 	"github.com/go-skills/lls/skills/subspace"
@@ -25,6 +27,49 @@ func isStationary(p *testproblem.Problem, x []float64) bool {
 	return gradientNorm(p, x) <= 1e-6 || relative <= 1e-6 || math.Abs(f-p.Least) <= 1e-5*p.Least
 }
 
+// solveSparse solves enough copies of a problem at once to take the route of a large sparse
+// Jacobian. The result has the X of the first copy.
+func solveSparse(t *testing.T, one subspace.Residuals, start []float64, o *subspace.Options) (*subspace.Result, error) {
+	m, n := one.Count, len(start)
+	copies := 64/n + 1
+	all := subspace.Residuals{
+		Count: copies * m,
+		Func: func(r, x []float64) {
+			for k := range copies {
+				one.Func(r[k*m:][:m], x[k*n:][:n])
+			}
+		},
+		Jacobian: func(x []float64) mat.Matrix {
+			starts, columns, values := []int{0}, []int(nil), []float64(nil)
+			for k := range copies {
+				block := one.Jacobian(x[k*n:][:n])
+				for i := range m {
+					for j := range n {
+						columns, values = append(columns, k*n+j), append(values, block.At(i, j))
+					}
+					starts = append(starts, len(values))
+				}
+			}
+			jacobian, err := csr.New(copies*m, copies*n, starts, columns, values)
+			must(err)
+			return jacobian
+		},
+	}
+	result, err := subspace.LeastSquares(t.Context(), all, slices.Repeat(start, copies), o)
+	if result != nil {
+		result.X = result.X[:n]
+	}
+	return result, err
+}
+
+// solveResiduals solves a problem in one of residualForms, or "large" by solveSparse.
+func solveResiduals(t *testing.T, p *testproblem.Problem, form string, start []float64, o *subspace.Options) (*subspace.Result, error) {
+	if form == "large" {
+		return solveSparse(t, residualForms(p)["sparse"], start, o)
+	}
+	return subspace.LeastSquares(t.Context(), residualForms(p)[form], start, o)
+}
+
 // The 40 problems are run from 1, 10 and 100 times their starts. Some of those lead to other minima, or to
 // infinity, and one overflows. A run is solved if it reaches the least published value. Long runs depend on
 // rounding, which differs between processors, so each floor is a little under the usual count.
@@ -37,7 +82,7 @@ func TestMoreGarbowHillstrom(t *testing.T) {
 		solved         int
 	}{
 		"Jacobian":        {leastSquares, "dense", subspace.Options{MaxIterations: 3000}, 100},
-		"sparse Jacobian": {leastSquares, "sparse", subspace.Options{MaxIterations: 500}, 96},
+		"sparse Jacobian": {leastSquares, "large", subspace.Options{MaxIterations: 200}, 87},
 		"residuals alone": {leastSquares, "differences", subspace.Options{MaxIterations: 500}, 96},
 		"Hessian":         {minimize, "matrix", subspace.Options{MaxIterations: 500}, 96},
 		"gradient":        {minimize, "gradient", subspace.Options{MaxIterations: 500}, 93},
@@ -58,7 +103,7 @@ func TestMoreGarbowHillstrom(t *testing.T) {
 					var result *subspace.Result
 					var err error
 					if c.isLeastSquares {
-						result, err = subspace.LeastSquares(t.Context(), residualForms(p)[c.form], start, &c.options)
+						result, err = solveResiduals(t, p, c.form, start, &c.options)
 					} else {
 						objective := objectiveForms(p)[c.form]
 						objective.Concurrent = false
@@ -108,7 +153,11 @@ func TestALineThroughTimestamps(t *testing.T) {
 					t.Errorf("at %v from %v, %+v: %+v: %v", epoch, start, o, result, err)
 				}
 				if epoch > 1e10 {
-					continue // differences have only ten digits
+					continue // differences have ten digits, and the linear solver's rank twelve
+				}
+				result, err = solveSparse(t, exact, start, &subspace.Options{Method: o.Method})
+				if err != nil || math.Abs(result.X[1]-10) > 1e-14*epoch {
+					t.Errorf("sparse at %v from %v, %v: %+v: %v", epoch, start, o.Method, result, err)
 				}
 				result, err = subspace.LeastSquares(t.Context(), differences, start, &o)
 				if err != nil || math.Abs(result.X[1]-10) > 1e-3 {
@@ -142,8 +191,8 @@ func TestTheFarEndOfAValleyIsNoSuccess(t *testing.T) {
 	p := testproblem.MoreGarbowHillstrom()[4]
 	for _, far := range []float64{1e6, 1e7, 1e8} {
 		start, o := []float64{-far, 1 + 0.99107/far}, &subspace.Options{MaxIterations: 300}
-		for _, form := range []string{"dense", "sparse", "differences"} {
-			if result, err := subspace.LeastSquares(t.Context(), residualForms(p)[form], start, o); err == nil && !isStationary(p, result.X) {
+		for _, form := range []string{"dense", "large", "differences"} {
+			if result, err := solveResiduals(t, p, form, start, o); err == nil && !isStationary(p, result.X) {
 				t.Errorf("%s from %v: %+v", form, far, result)
 			}
 		}
