@@ -155,7 +155,7 @@ func TestALineThroughTimestamps(t *testing.T) {
 				if epoch > 1e10 {
 					continue // differences have ten digits, and the linear solver's rank twelve
 				}
-				result, err = solveSparse(t, exact, start, &subspace.Options{Method: o.Method})
+				result, err = solveSparse(t, exact, start, &subspace.Options{Method: o.Method, MaxIterations: 300})
 				if err != nil || math.Abs(result.X[1]-10) > 1e-14*epoch {
 					t.Errorf("sparse at %v from %v, %v: %+v: %v", epoch, start, o.Method, result, err)
 				}

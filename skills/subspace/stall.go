@@ -34,7 +34,7 @@ func (r *run) isNegligible(t *trial, alpha float64) bool {
 	x := r.scaled(r.here.X)
 	// A step within the noise of f still counts if exact derivatives show that it descends.
 	lostInNoise := t.withinNoise && (!t.accepted || r.problem.UsesDifferences())
-	smallDecrease := t.Decrease <= fResolution*math.Abs(r.here.F)
+	smallDecrease := t.Decrease <= max(fResolution*math.Abs(r.here.F), r.residualRounding())
 	return lostInNoise || smallDecrease || within(r.scaled(t.move), x, xResolution, normResolution*vector.MaxAbs(x))
 }
 
