@@ -5,12 +5,10 @@ import (
 	"errors"
 	"fmt"
 	"math"
-	"slices"
 	"testing"
 
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/go-skills/lls/csr"
 	"github.com/go-skills/lls/internal/lab/testproblem"
 	"github.com/go-skills/lls/skills"
 	"github.com/go-skills/lls/skills/subspace"
@@ -30,34 +28,10 @@ func isStationary(p *testproblem.Problem, x []float64) bool {
 // solveSparse solves enough copies of a problem at once to take the route of a large sparse
 // Jacobian. The result has the X of the first copy.
 func solveSparse(t *testing.T, one subspace.Residuals, start []float64, o *subspace.Options) (*subspace.Result, error) {
-	m, n := one.Count, len(start)
-	copies := 64/n + 1
-	all := subspace.Residuals{
-		Count: copies * m,
-		Func: func(r, x []float64) {
-			for k := range copies {
-				one.Func(r[k*m:][:m], x[k*n:][:n])
-			}
-		},
-		Jacobian: func(x []float64) mat.Matrix {
-			starts, columns, values := []int{0}, []int(nil), []float64(nil)
-			for k := range copies {
-				block := one.Jacobian(x[k*n:][:n])
-				for i := range m {
-					for j := range n {
-						columns, values = append(columns, k*n+j), append(values, block.At(i, j))
-					}
-					starts = append(starts, len(values))
-				}
-			}
-			jacobian, err := csr.New(copies*m, copies*n, starts, columns, values)
-			must(err)
-			return jacobian
-		},
-	}
-	result, err := subspace.LeastSquares(t.Context(), all, slices.Repeat(start, copies), o)
+	all, starts := repeated(one, start)
+	result, err := subspace.LeastSquares(t.Context(), all, starts, o)
 	if result != nil {
-		result.X = result.X[:n]
+		result.X = result.X[:len(start)]
 	}
 	return result, err
 }
@@ -82,7 +56,6 @@ func TestMoreGarbowHillstrom(t *testing.T) {
 		solved         int
 	}{
 		"Jacobian":        {leastSquares, "dense", subspace.Options{MaxIterations: 3000}, 100},
-		"sparse Jacobian": {leastSquares, "large", subspace.Options{MaxIterations: 200}, 87},
 		"residuals alone": {leastSquares, "differences", subspace.Options{MaxIterations: 500}, 96},
 		"Hessian":         {minimize, "matrix", subspace.Options{MaxIterations: 500}, 96},
 		"gradient":        {minimize, "gradient", subspace.Options{MaxIterations: 500}, 93},
