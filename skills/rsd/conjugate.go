@@ -30,9 +30,10 @@ type conjugate struct {
 	shift float64   // the multiple of the diagonal that is added to Q
 	lows  []float64 // the least residual, at the start and after each batch of steps
 
-	from     *checkpoint // where the solve under way started
-	aim      float64     // its tolerance
-	hasEnded bool
+	from        *checkpoint // where the solve under way started
+	aim         float64     // its tolerance
+	hasEnded    bool
+	hasNewRoute bool // the next solve may succeed where this one failed
 	// The step from there that has about the least residual, which is where to go back to if the steps run wild.
 	safe         []float64
 	safeResidual float64
@@ -70,7 +71,7 @@ func (r *run) newConjugate(f *quadraticForm, orthogonal *projector) *conjugate {
 // startSolve aims for the tolerance, or for the given reduction in the gradient if that comes first.
 func (c *conjugate) startSolve(at *checkpoint, reduction float64) {
 	const margin = 0.9
-	c.from, c.hasEnded = at, false
+	c.from, c.hasEnded, c.hasNewRoute = at, false, false
 	c.aim = max(margin*c.run.tolerance(at)/at.gradientNorm, reduction)
 	direction := slices.Clone(at.gradient)
 	vector.Normalize(direction)
@@ -172,12 +173,19 @@ func (c *conjugate) stretch(steps int) (x []float64, err error) {
 		if changed {
 			c.cg.Restart()
 		}
+		if c.preconditioner.solve != nil && c.run.Tolerance == 0 {
+			// A step or two more with a factor give the accuracy of a direct solve.
+			c.aim = min(c.aim, 1e-15)
+		}
 	}
 	c.run.iterations += c.cg.Steps - first
 	c.hasEnded = ending != descent.OutOfSteps
 	step := c.cg.X
 	if ending == descent.NotConvex {
+		c.keepSafe(nil, nil, 0)
 		step, err = c.safe, c.judgeDirection()
+		// The factor of a singular Q magnifies the rounding errors in its null space, until they are all of a direction.
+		c.hasNewRoute = c.preconditioner.abandonFactor()
 	}
 	return c.pointAfter(step), err
 }
@@ -222,9 +230,9 @@ func (c *conjugate) resume(at *checkpoint) bool {
 	if !c.hasEnded {
 		return true
 	}
-	hasGained := at.gradientNorm < c.from.gradientNorm/2
+	isPromising := c.hasNewRoute || at.gradientNorm < c.from.gradientNorm/2
 	c.startSolve(at, 1e-4)
-	return hasGained
+	return isPromising
 }
 
 // isIndefinite reports whether Q curves downward somewhere in the null space of A.

@@ -105,6 +105,15 @@ func (p *preconditioner) improve(at *oracle.Point, outlook float64) (changed boo
 	return changed || p.projector != before, err
 }
 
+// abandonFactor goes back to the diagonal for good, if there is a factor, and reports that.
+func (p *preconditioner) abandonFactor() bool {
+	if p.solve == nil {
+		return false
+	}
+	p.solve, p.solveCost, p.ofFactor.price = nil, 0, math.Inf(1)
+	return true
+}
+
 // scaleBy makes D⁻² a multiple of the diagonal, unless it is so already within the given ratio.
 func (p *preconditioner) scaleBy(diagonal []float64, ratio float64) error {
 	scale, unit := scaleOf(diagonal)

@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"errors"
 	"math"
+
+	"github.com/go-skills/lls/internal/base/vector"
 )
 
 // A stepper is the default method, which steps in the whole null space of A: conjugate for a
@@ -66,7 +68,10 @@ func (r *run) checkWhole(x []float64) error {
 		return err
 	}
 	h.last = at
-	if r.change(h.best, at) <= 0 || at.gradientNorm <= r.tolerance(at) {
+	// Between points that rounding leaves level, the gradient decides. Otherwise a drift among many minimisers would pass for descent.
+	change, noise := r.change(h.best, at), 1e-14*(math.Abs(h.best.value)+h.best.fullNorm*vector.Norm(h.best.x))
+	isLower := change < -noise || change <= noise && at.gradientNorm <= h.best.gradientNorm
+	if isLower || at.gradientNorm <= r.tolerance(at) {
 		h.best = at
 	}
 	return nil

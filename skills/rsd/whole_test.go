@@ -538,3 +538,36 @@ func TestTheDefaultNeedsFewerDirectionsThanSketches(t *testing.T) {
 	t.Log(directions)
 	within(t, "the ratio of directions", directions[0]/directions[1], 1)
 }
+
+// A gradient of 1e-8 would allow an error of order 1 here.
+func TestAFactorGivesTheAccuracyOfADirectSolve(t *testing.T) {
+	const condition = 1e9
+	p, rng := newProgram(10, 3, 80, condition)
+	x, b, c := planted(rng, sparse(p.q), sparse(p.a))
+	result, err := Minimize(t.Context(), Quadratic{p.q, c}, p.a, b, nil, nil)
+	if err != nil {
+		t.Fatal(err)
+	}
+	within(t, "the error in x", testmat.Distance(result.X, x), 1e-14*condition)
+}
+
+// Any constant may be added to x. In large units, the run has to go on until rounding stops it.
+func TestManyMinimisersAreNoEndlessFall(t *testing.T) {
+	for seed := range uint64(lessUnderRace(30)) {
+		rng := random.Rand(seed, 3)
+		n, scale := 20+rng.IntN(200), math.Pow(10, 12*rng.Float64())
+		q, a := mat.DenseCopyOf(chain(t, n, 0, nil).Q), mat.NewDense(1, n, nil)
+		q.Scale(scale, q)
+		a.Set(0, 0, 1)
+		a.Set(0, n/2, -1)
+		x, b, c := planted(rng, sparse(q), sparse(a))
+		for _, store := range []func(*mat.Dense) mat.Matrix{dense, sparse} {
+			result, err := Minimize(t.Context(), Quadratic{store(q), c}, a, b, nil, nil)
+			if err != nil {
+				t.Fatalf("seed %d: %v", seed, err)
+			}
+			floats.AddConst(x[0]-result.X[0], result.X)
+			within(t, "the error in x", testmat.Distance(result.X, x), 1e-6)
+		}
+	}
+}
