@@ -60,13 +60,14 @@ var layers = []string{
 	"internal/file/shards skills/matio/parquet skills/matio/xlsx skills/matio/xz skills/matio/zstd",
 
 	"internal/model/absorb internal/model/expr internal/model/ols internal/model/subproblem",
-	"internal/model/formula internal/model/oracle",
+	"internal/model/formula internal/model/oracle internal/model/ridge",
+	"internal/model/descent internal/model/guess",
 	"skills/regress skills/subspace",
 	"internal/model/quadratic",
 	"skills/rsd",
 
 	"internal/lab/chart internal/lab/cholmod internal/lab/collection internal/lab/reference internal/lab/structured internal/lab/testbinary internal/lab/timing",
-	"internal/lab/logistic internal/lab/peers internal/lab/singular internal/lab/testmat internal/lab/testproblem",
+	"internal/lab/logistic internal/lab/peers internal/lab/singular internal/lab/slam internal/lab/testmat internal/lab/testproblem",
 	"bench internal/solver/precond/precondtest",
 	"internal/lab/experiment internal/lab/fingerprint internal/lab/florida",
 	"cmd/skills",
