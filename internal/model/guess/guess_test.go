@@ -160,3 +160,16 @@ func TestStartIsRepeatableAndEnds(t *testing.T) {
 		t.Errorf("%v: %v", p, err)
 	}
 }
+
+// A centre that is far larger than the response must not pass for linear under the allowance for rounding.
+func TestAPeakHasTwoLinearParametersInAnyUnits(t *testing.T) {
+	for seed := range uint64(40) {
+		rng := random.Rand(seed, 0)
+		height, length := math.Pow(10, -12+20*rng.Float64()), math.Pow(10, 2+5*rng.Float64())
+		problem := noisy(peak, span(30, 1.7e9, 1.7e9+length), []float64{height, height, 1.7e9 + length/3, length / 10}, 0.01)
+		problem.Lower, problem.Upper = slices.Repeat([]float64{math.Inf(-1)}, 4), slices.Repeat([]float64{math.Inf(1)}, 4)
+		if s := newSearch(t.Context(), &problem, unknown(4), problem.sample(30, nil)); !slices.Equal(s.linear, []int{0, 1}) {
+			t.Errorf("seed %d: %v", seed, s.linear)
+		}
+	}
+}

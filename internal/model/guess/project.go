@@ -56,7 +56,7 @@ func (s *search) splitParameters() {
 }
 
 // isAffine tests the residuals on random lines along which only the given parameters change. They must be straight
-// on all, and the last parameter must be seen to have an effect on a line that reaches its far value.
+// on all, and the last parameter must be seen to have an effect on a line along which it alone goes to its far value.
 func (s *search) isAffine(set []int) bool {
 	const lines, enough, fraction, tolerance = 200, 24, 0.37, 1e-10
 	last, effective, reachesFar := set[len(set)-1], 0, false
@@ -67,8 +67,11 @@ func (s *search) isAffine(set []int) bool {
 			continue
 		}
 		to, between, largest := slices.Clone(from), slices.Clone(from), 0.0
+		isFar := line%4 == 0
 		for _, j := range set {
-			if to[j] = s.drawFromData(j); line%4 == 0 && j == last {
+			if !isFar {
+				to[j] = s.drawFromData(j)
+			} else if j == last {
 				to[j] = s.farValue(j)
 			}
 			between[j], largest = s.clip(j, from[j]+fraction*(to[j]-from[j])), max(largest, math.Abs(from[j]), math.Abs(to[j]))
@@ -86,7 +89,7 @@ func (s *search) isAffine(set []int) bool {
 		}
 		to[last] = from[last]
 		if without, _ := s.evaluate(to); bend <= tolerance*size && floats.Distance(without, end, math.Inf(1)) > 1e4*tolerance*size {
-			effective, reachesFar = effective+1, reachesFar || line%4 == 0
+			effective, reachesFar = effective+1, reachesFar || isFar
 		}
 	}
 	return reachesFar
