@@ -171,7 +171,7 @@ func (r *curveReport) print(w io.Writer) error {
 func digitsFor(lower, upper number) int {
 	const least, most = 6, 15
 	needed := 2 + math.Log10(max(math.Abs(float64(lower)), math.Abs(float64(upper)))/float64(upper-lower))
-	if !(needed > least) {
+	if !(needed > least) || lower == upper {
 		return least
 	}
 	return int(math.Ceil(min(needed, most)))

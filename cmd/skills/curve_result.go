@@ -77,7 +77,7 @@ func (r *curveResult) predict(c *curveRows) []fitPrediction {
 			status, reason = regress.UnseenLevel, unseen[i]
 		case !vector.IsFinite(value):
 			status, reason = regress.NotFinite, "the model is not finite"
-		case math.IsNaN(stdError) && !math.IsNaN(r.fit.Sigma):
+		case math.IsNaN(stdError) && (!math.IsNaN(r.fit.Sigma) || r.fit.Rank < freeParameters(r.fit)):
 			status, reason = regress.NotEstimable, "not estimable from the rows of the fit"
 		}
 		if status != regress.Predicted {

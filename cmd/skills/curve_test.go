@@ -73,6 +73,16 @@ func TestCurveSaysWhatIsNotDetermined(t *testing.T) {
 	}
 }
 
+func TestCurveDoesNotPredictFromTooFewRows(t *testing.T) {
+	inCurveFolder(t)
+	putFile(t, "one.csv", "t,y\n1,2\n")
+	for model, want := range map[string]regress.Status{"y~a*exp(k*t)": regress.NotEstimable, "y~a*t": regress.Predicted} {
+		if p := report(t, "curve one.csv --predict d.csv --model "+model, exitSolved)["predictions"].([]any)[3].(map[string]any); p["status"] != want.String() {
+			t.Errorf("%s: %v", model, p)
+		}
+	}
+}
+
 func TestCurvePlotKeepsNamesAsText(t *testing.T) {
 	inCurveFolder(t)
 	for model, label := range map[string]string{"y~a*exp(-k*`<b>&`)": "<b>&", "y~a*exp(-k*t)*w": "t", "y~a*w+k*s": "fitted value"} {
