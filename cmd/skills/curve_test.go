@@ -148,7 +148,7 @@ func TestCurveFindsAStartAndRescuesOne(t *testing.T) {
 		}
 	}
 	for model, doubt := range map[string]string{
-		"y~a*wavelength+b*wavelenght": `did you mean "wavelength"?`, "y~a*e^(-wavelength/500)": "write exp(x)", "y~PI*wavelength": `did you mean "pi"?`,
+		"y~a*wavelength+b*wavelngth": `did you mean "wavelength"?`, "y~a*e^(-wavelength/500)": "write exp(x)", "y~PI*wavelength": `did you mean "pi"?`,
 	} {
 		if _, stdout, stderr := command(t, "curve p.csv --json --model "+model); !strings.Contains(stderr, doubt) || !strings.Contains(stdout, "was taken as a parameter") {
 			t.Errorf("%s: %s%s", model, stdout, stderr)

@@ -115,7 +115,9 @@ func TestCertifiedFitsWithoutAStart(t *testing.T) {
 				t.Fatal(err)
 			}
 			want := make([]float64, c.residuals.Count)
-			if c.residuals.Func(want, c.table[2]); fit.RSS > (1+1e-8)*floats.Dot(want, want) {
+			c.residuals.Func(want, c.table[2])
+			// In Lanczos1 the eleven digits of the certified estimates leave a larger RSS than the least.
+			if ratio := fit.RSS / floats.Dot(want, want); ratio > 1+1e-8 || ratio < 1-1e-6 && c.name != "Lanczos1.dat" {
 				t.Errorf("the RSS is %v at %v, want %v", fit.RSS, fit.Parameters, floats.Dot(want, want))
 			}
 		})

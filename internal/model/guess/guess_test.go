@@ -173,3 +173,13 @@ func TestAPeakHasTwoLinearParametersInAnyUnits(t *testing.T) {
 		}
 	}
 }
+
+// Pure noise gives every period some gain, and the largest would be among the countless ones that rounding scrambles.
+func TestRoundingErrorsAreNoSignal(t *testing.T) {
+	cycle := func(x float64, p []float64) float64 { return p[0]*math.Sin(x/p[2]) + p[1]*math.Cos(x/p[2]) }
+	for n := 20; n < 28; n++ {
+		if p, _ := Start(t.Context(), noisy(cycle, span(n, 1, float64(n)), []float64{1, 1, 2}, 100), unknown(3)); p[2] < 1e-12 {
+			t.Errorf("%d rows: %v", n, p)
+		}
+	}
+}

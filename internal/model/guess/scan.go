@@ -19,7 +19,7 @@ func (s *search) with(x *point, j int, value float64) *point {
 	p := slices.Clone(x.p)
 	p[j] = value
 	y := s.project(p)
-	return &point{p: y.p, cost: y.cost, r: y.r}
+	return &point{p: y.p, cost: y.cost, r: y.r, roots: y.roots}
 }
 
 // scan tries parameter j at all scales, and more finely where the fit changes with it.

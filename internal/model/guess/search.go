@@ -6,6 +6,8 @@ import (
 	"math/rand/v2"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/go-skills/lls/internal/base/random"
 	"github.com/go-skills/lls/internal/base/vector"
 )
@@ -110,13 +112,25 @@ func (s *search) noise(cost float64) float64 { return tie*cost + 1e-22*s.size*s.
 func (s *search) offer(x *point) (improved bool) {
 	const matters = 1e-3
 	before := s.best.cost
-	if x.cost+s.noise(x.cost) < before {
-		s.best = x
+	if !(x.cost+s.noise(x.cost) < before) || !s.isResolved(x) {
+		return false
 	}
+	s.best = x
 	if improved = x.cost+s.noise(x.cost) < (1-matters)*before; improved {
 		s.improvements++
 	}
 	return improved
+}
+
+// isResolved reports whether the model at x is more than rounding errors. A sine of period 1e-30 is
+// in effect a random column, and the best of many such can beat a weak but real signal.
+func (s *search) isResolved(x *point) bool {
+	const nudge, tolerated = 1e-13, 1e-3
+	p := slices.Clone(x.p)
+	for _, j := range s.nonlinear {
+		p[j] = s.clip(j, p[j]*(1+nudge))
+	}
+	return floats.Distance(s.weighted(x, p), s.weighted(x, x.p), 2) <= tolerated*s.size
 }
 
 // explore alternates scans of each parameter with descents from random points, until neither
@@ -163,8 +177,12 @@ func (s *search) sweep(j int) {
 		return
 	}
 	line := s.scan(from, j)
-	starts := line.minima()
-	starts = starts[:min(kept, len(starts))]
+	var starts []*point
+	for _, x := range line.minima() {
+		if len(starts) < kept && s.isResolved(x) {
+			starts = append(starts, x)
+		}
+	}
 	if s.oscillates(line, j) { // most of the ladder is then aliases, so it gives no prior
 		s.peaks[j] = s.periodograms(from, j)
 		starts = slices.Concat(s.peaks[j], starts)
