@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"math"
 
+	"github.com/go-skills/lls/internal/base/vector"
 	"github.com/go-skills/lls/internal/model/descent"
 	"github.com/go-skills/lls/internal/model/oracle"
 )
@@ -107,6 +108,9 @@ func (l *ladder) iterate() (state Progress, err error) {
 	if state.GradientNorm, err = l.testFullGradient(); err != nil {
 		return state, err
 	}
+	if l.hasRunOff() {
+		return state, notConverged(Unbounded, "the objective has fallen to %.3g, at an x so large that rounding decides its value, and seems to have no lower bound", l.here.F)
+	}
 	if l.iterations >= l.MaxIterations {
 		return state, notConverged(LimitReached, "the limit of %d iterations is reached", l.MaxIterations)
 	}
@@ -127,7 +131,9 @@ func (l *ladder) iterate() (state Progress, err error) {
 		l.spent += float64(1 + step.Products)
 	}
 	negligible := step.To == nil || step.InNoise || from.F-l.here.F <= fResolution*math.Abs(from.F)
-	if negligible && l.switchToCentral() {
+	const nearDifferenceStep = 1e-6 // relative to ‖x‖: the bias of forward differences then shows
+	isShort := l.problem.UsesDifferences() && step.Length <= nearDifferenceStep*vector.Norm(l.scaled(l.here.X))
+	if (negligible || isShort) && l.switchToCentral() {
 		return state, nil
 	}
 	return state, l.testProgress(negligible, step.To == nil)
@@ -150,6 +156,21 @@ func (l *ladder) testFullGradient() (float64, error) {
 		err = errConverged
 	}
 	return norm, err
+}
+
+// hasRunOff reports whether x has gone so far along a valley with no end that rounding has thrown it
+// off the floor. f can then fall no further. On a quadratic with a minimum, the slopes times the
+// distance exceed the fall in f by at most about the root of the condition number.
+func (l *ladder) hasRunOff() bool {
+	const far = 1e8
+	if vector.MaxAbs(l.here.X) < far*max(l.gradients.startSize, 1) {
+		return false
+	}
+	var climb float64
+	for j, slope := range l.here.G {
+		climb += math.Abs(slope * (l.here.X[j] - l.start[j]))
+	}
+	return climb > far*(l.startValue-l.here.F)
 }
 
 // testProgress climbs a rung if these steps have stopped helping, or are too slow.

@@ -23,12 +23,14 @@ func newEquilibrator() *equilibrator { return &equilibrator{due: 3 * probes} }
 
 // update looks at H if that is due, and reports whether D has changed. multiply sets a zero dst to Hv.
 func (e *equilibrator) update(variables int, multiply func(dst, v []float64) error) (changed bool, err error) {
-	// The lengths are known to a factor of 2 or 3, and a mild spread costs few iterations.
-	const mostRounds, spreadToStart, spreadToGoOn = 6, 100, 20
+	// The lengths are known to a factor of 2 or 3, and that noise breaks up clusters of eigenvalues.
+	// So only a wide spread is worth removing. Each look starts afresh, since H may have changed.
+	const mostRounds, spreadToStart, spreadToGoOn = 6, 2000, 20
 	if e.steps < e.due {
 		return false, nil
 	}
 	e.due = 4 * min(e.steps, math.MaxInt32/4)
+	e.d, changed = nil, e.d != nil
 	v, product, lengths := make([]float64, variables), make([]float64, variables), make([]float64, variables)
 	roots, signs := slices.Repeat([]float64{1}, variables), random.For(0, e.steps)
 	for round := range mostRounds {

@@ -204,27 +204,29 @@ func (h *hessian) prepareSparse(ctx context.Context) (_ factorizer, err error) {
 	}, nil
 }
 
-// row returns the diagonal entry of a row of H, and the row's stored values.
-func (h *hessian) row(i int) (diagonal float64, values []float64) {
-	if !h.matrix.IsSparse {
-		return h.matrix.Dense.At(i, i), h.matrix.Dense.Row(i)
-	}
-	cols, values := h.matrix.Sparse.Row(i)
-	for p, j := range cols {
-		if j == i {
-			return values[p], values
-		}
-	}
-	return 0, values
-}
-
+// setSums weighs the entries of a row by Scale, so that a shift is the same in any units.
 func (h *hessian) setSums() {
+	n, scale := h.it.Variables, h.it.Scale
 	if h.sums == nil {
-		h.diagonal, h.sums = make([]float64, h.it.Variables), make([]float64, h.it.Variables)
+		h.diagonal, h.sums = make([]float64, n), make([]float64, n)
 	}
-	for i := range h.sums {
-		entry, values := h.row(i)
-		h.diagonal[i], h.sums[i] = entry/h.it.unit, floats.Norm(values, 1)/h.it.unit
+	for i := range n {
+		var diagonal, sum float64
+		if h.matrix.IsSparse {
+			cols, values := h.matrix.Sparse.Row(i)
+			for p, j := range cols {
+				sum += math.Abs(values[p]) * normal.FactorAt(scale, j)
+				if j == i {
+					diagonal = values[p]
+				}
+			}
+		} else {
+			diagonal = h.matrix.Dense.At(i, i)
+			for j, value := range h.matrix.Dense.Row(i) {
+				sum += math.Abs(value) * normal.FactorAt(scale, j)
+			}
+		}
+		h.diagonal[i], h.sums[i] = diagonal/h.it.unit, sum/normal.FactorAt(scale, i)/h.it.unit
 	}
 	fillZeros(h.sums)
 }

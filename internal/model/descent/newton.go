@@ -8,6 +8,7 @@ import (
 
 	"github.com/go-skills/lls/internal/base/vector"
 	"github.com/go-skills/lls/internal/model/oracle"
+	"github.com/go-skills/lls/internal/sparse/normal"
 )
 
 // newton takes inexact Newton steps: it solves (H + λM)p = −g by conjugate gradients, and searches
@@ -171,8 +172,8 @@ func (n *newton) equilibrate(steps int) error {
 	changed, err := n.equilibrator.update(n.Variables, n.multiplyUndamped)
 	if changed {
 		before := n.squaredNorm(n.cg.X)
-		for j, entry := range n.equilibrator.d {
-			n.metric[j] = 1 / entry
+		for j := range n.metric {
+			n.metric[j] = 1 / normal.FactorAt(n.equilibrator.d, j)
 		}
 		n.damping *= vector.Ratio(before, n.squaredNorm(n.cg.X))
 		n.cg.Start(-1, n.gradient)
