@@ -29,7 +29,7 @@ type Options struct {
 	Dimension int
 	// Memory is a number of past steps, at most 1,000. TrustRegion, QuadraticReg and ARC add them
 	// to each random subspace, and zero means none. Where the run chooses its own subspaces,
-	// zero means from 6 to 30.
+	// zero means from 8 to 30.
 	Memory int
 	Sketch Sketch
 	// Nonzeros is the s of Hashing, at most 64 and Dimension. Zero means 3, if that fits.

@@ -19,7 +19,7 @@ type equilibrator struct {
 
 const probes = 8
 
-func newEquilibrator() *equilibrator { return &equilibrator{due: 3 * probes} }
+func newEquilibrator() *equilibrator { return &equilibrator{due: 5 * probes} }
 
 // update looks at H if that is due, and reports whether D has changed. multiply sets a zero dst to Hv.
 func (e *equilibrator) update(variables int, multiply func(dst, v []float64) error) (changed bool, err error) {

@@ -13,7 +13,7 @@ const MostMemory = 1000
 
 // defaultMemory keeps more steps where they cost little beside a gradient.
 func defaultMemory(variables int, costlyGradient bool) int {
-	const least, most, entriesInCache = 6, 30, 1 << 14
+	const least, most, entriesInCache = 8, 30, 1 << 14
 	if costlyGradient {
 		return most
 	}
