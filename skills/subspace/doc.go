@@ -1,8 +1,11 @@
 // Package subspace minimises smooth functions, and sums of squares, by steps in
-// random subspaces. An iteration draws l directions, asks for the derivatives along
-// those alone, and minimises a small model. With l equal to the number of variables,
-// the methods are the classical ones: Gauss-Newton, Newton's method in a trust
-// region, and adaptive cubic regularisation.
+// subspaces. By default a run chooses them from the derivatives that the problem has: the
+// span of the gradient and the last few steps, a Krylov subspace, or the whole space.
+//
+// [Options] also select the papers' methods in random subspaces. An iteration draws
+// l directions, asks for the derivatives along those alone, and minimises a small model.
+// With l equal to the number of variables, the methods are the classical ones: Gauss-Newton,
+// Newton's method in a trust region, and adaptive cubic regularisation.
 //
 // Use [LeastSquares] for ½‖r(x)‖², [FitCurve] to fit a model to data, and [Minimize]
 // for any other objective. [Objective.Check] and [Residuals.Check] test derivatives.

@@ -23,7 +23,8 @@ type Objective struct {
 	// gradient is needed.
 	Grad func(grad, x []float64)
 
-	// The Hessian H, in one of three forms. The first that is set is used. Except
+	// The Hessian H, in one of three forms. The papers' methods use the first that is set,
+	// and the default prefers HessianAction, with Hessian for a factorization. Except
 	// for ARC and SKOFFAR2, any symmetric approximation B will do in its place.
 
 	// ReducedHessian sets dst to Vᵀ H(x) V.

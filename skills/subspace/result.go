@@ -45,7 +45,8 @@ type Progress struct {
 	// Dimension is the number of directions in which the step was sought.
 	Dimension int
 	Accepted  bool
-	// Alpha is the α of StepOptions that gave the step.
+	// Alpha is the α of StepOptions that gave the step. After a search along a line,
+	// as in the default of Minimize, it is the length of the step.
 	Alpha  float64
 	Counts Counts
 }
