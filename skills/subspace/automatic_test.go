@@ -185,7 +185,7 @@ func TestDefaultsOnHostileFunctions(t *testing.T) {
 		{grid(0, func(_ int, x float64) (f, d, dd float64) { return -x * x / 100, -x / 50, -1.0 / 50 }), subspace.Unbounded},
 		{grid(0, func(_ int, x float64) (f, d, dd float64) { return x, 1, 0 }), subspace.Unbounded},
 		{grid(0, func(i int, x float64) (f, d, dd float64) { s := float64(min(i, 1) * (1 - i%2*2)); return s * x, s, 0 }), subspace.Converged}, // singular
-		{grid(1, func(_ int, x float64) (f, d, dd float64) { return 10 * x * x, -20 * x, 20 }), subspace.Stalled},                               // a wrong gradient
+		{grid(1, func(_ int, x float64) (f, d, dd float64) { return 10 * x * x, -20 * x, 20 }), subspace.Stalled},                              // a wrong gradient
 	} {
 		for name, form := range c.forms() {
 			result, err := subspace.Minimize(t.Context(), form, c.start, &subspace.Options{MaxIterations: 2000})
@@ -260,16 +260,16 @@ func TestPastStepsSpeedUpRandomSubspaces(t *testing.T) {
 
 func TestLeastSquaresWithoutAMatrix(t *testing.T) {
 	const n = 2001
-	residual := func(r, x []float64) { // Broyden's tridiagonal system
+	residual := func(r, x []float64) { // J is diagonally dominant, so the only stationary point is the root
 		for i, xi := range x {
-			r[i] = (3-2*xi)*xi + 1
+			r[i] = (5+xi*xi)*xi + 1
 		}
 		floats.Sub(r[1:], x[:n-1])
 		floats.AddScaled(r[:n-1], -2, x[1:])
 	}
 	times := func(dst, x, v []float64, below, above float64) {
 		for i, xi := range x {
-			dst[i] = (3 - 4*xi) * v[i]
+			dst[i] = (5 + 3*xi*xi) * v[i]
 		}
 		floats.AddScaled(dst[1:], below, v[:n-1])
 		floats.AddScaled(dst[:n-1], above, v[1:])
