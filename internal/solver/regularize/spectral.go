@@ -83,17 +83,18 @@ func newSpectral(ctx context.Context, d *data) (s *spectral, err error) {
 	if err == nil {
 		err = s.checkUnits(ctx, d)
 	}
-	// This far past the last γ², a filter factor is within 1e-7 of its limit.
-	const margin = 7
 	least, most := 1.0, 1.0
 	for _, gamma := range s.gamma {
 		if gamma > 0 && !math.IsInf(gamma, 1) {
 			least, most = min(least, gamma), max(most, gamma)
 		}
 	}
-	s.lowest, s.last = s.origin+2*math.Log10(least)-margin, s.origin+2*math.Log10(most)+margin
+	s.lowest, s.last = s.origin+2*math.Log10(least)-marginDecades, s.origin+2*math.Log10(most)+marginDecades
 	return s, err
 }
+
+// This far past the last γ², a filter factor is within 1e-7 of its limit.
+const marginDecades = 7
 
 // checkUnits refuses a path that has lost directions which A determines well, only because their
 // columns are tiny beside others. The fit at a small λ would then be wrong.
