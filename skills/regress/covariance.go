@@ -5,7 +5,6 @@ import (
 	"math"
 	"slices"
 
-	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 	"gonum.org/v1/gonum/mathext"
 	"gonum.org/v1/gonum/stat/distuv"
@@ -25,7 +24,11 @@ func (m *Model) Covariance(ctx context.Context, indices ...int) (*mat.SymDense, 
 	if len(indices) == 0 {
 		indices = vector.Range(len(m.Coefficients))
 	}
-	c, err := m.correlations(ctx, indices)
+	functions, err := m.functionsAt(indices)
+	if err != nil {
+		return nil, err
+	}
+	c, err := m.correlations(ctx, functions)
 	if err != nil {
 		return nil, err
 	}
@@ -37,22 +40,30 @@ func (m *Model) Covariance(ctx context.Context, indices ...int) (*mat.SymDense, 
 	return mat.NewSymDense(c.Rows, c.Data), nil
 }
 
-func (m *Model) correlations(ctx context.Context, indices []int) (kernel.Dense, error) {
+func (m *Model) functionsAt(indices []int) ([]ols.Row, error) {
 	functions := make([]ols.Row, len(indices))
 	for k, j := range indices {
 		if j < 0 || j >= len(m.functions) {
-			return kernel.Dense{}, badInput("indices", "has %d, and there are %d coefficients", j, len(m.functions))
+			return nil, badInput("indices", "has %d, and there are %d coefficients", j, len(m.functions))
 		}
 		functions[k] = m.functions[j]
 	}
-	n, b := len(indices), budget{limit: m.options.MaxMemory}
+	return functions, nil
+}
+
+func (m *Model) correlations(ctx context.Context, functions []ols.Row) (kernel.Dense, error) {
+	n, b := len(functions), budget{limit: m.options.MaxMemory}
 	if err := b.reserve(8 * float64(n) * float64(n+2*m.fit.Width())); err != nil {
 		return kernel.Dense{}, err
 	}
 	if m.variance == nil {
 		return kernel.NewDense(n, n), nil
 	}
-	return m.fit.Estimator(m.variance).Correlations(ctx, cgo.Kernels(m.options.Threads), functions)
+	estimator := m.fit.Estimator(m.variance)
+	if !estimator.Knows(functions) {
+		return kernel.Dense{}, badInput("the Model", "was loaded, and the clustered covariances between the levels of its largest factor need the rows: fit it again")
+	}
+	return estimator.Correlations(ctx, cgo.Kernels(m.options.Threads), functions)
 }
 
 // Test returns Wald's test that the coefficients with the given indices are all
@@ -65,27 +76,17 @@ func (m *Model) Test(ctx context.Context, indices ...int) (FTest, error) {
 	if len(indices) == 0 {
 		return FTest{}, badInput("indices", "is empty")
 	}
-	c, err := m.correlations(ctx, indices)
+	functions, err := m.functionsAt(indices)
 	if err != nil {
 		return FTest{}, err
 	}
-	const singularTolerance = 1e-11
-	k, order, t := cgo.Kernels(m.options.Threads), make([]int, c.Rows), make([]float64, c.Rows)
-	undefined := m.newFTest(math.NaN(), len(indices))
-	untestable := slices.ContainsFunc(indices, func(j int) bool { return math.IsNaN(m.Coefficients[j].T) })
-	tooFewClusters := m.Errors == Clustered && len(indices) >= m.Clusters // c is singular, though rounding may hide it
-	if untestable || tooFewClusters {
-		return undefined, nil
+	chiSquared := math.NaN()
+	if !slices.ContainsFunc(indices, func(j int) bool { return math.IsNaN(m.Coefficients[j].T) }) {
+		if chiSquared, err = m.wald(ctx, functions, nil); err != nil {
+			return FTest{}, err
+		}
 	}
-	rank := k.PivotedCholesky(c, order, singularTolerance)
-	if rank < c.Rows {
-		return undefined, nil
-	}
-	for i, place := range order {
-		t[i] = m.Coefficients[indices[place]].T
-	}
-	k.Trsm(kernel.Transposed, c, kernel.Column(t))
-	return m.newFTest(floats.Dot(t, t)/float64(len(t)), len(t)), nil
+	return m.newFTest(chiSquared/float64(len(indices)), len(indices)), nil
 }
 
 func (m *Model) newFTest(value float64, restrictions int) FTest {
@@ -121,7 +122,7 @@ func (m *Model) criticalValue() float64 {
 func (m *Model) checkCall(ctx context.Context) error {
 	switch {
 	case m == nil || m.options.MaxMemory == 0: // a fit fills in the default
-		return badInput("the Model", "did not come from Fit or FitFormula")
+		return badInput("the Model", "did not come from Fit or FitFormula, or from Load")
 	case ctx == nil:
 		return badInput("ctx", "is nil")
 	}

@@ -106,15 +106,11 @@ func (job *fitting) describeEffects(ctx context.Context, m *Model, s *solution, 
 		return err
 	}
 	e := &effects{offsets: absorb.Offsets(observed), keys: id.Keys, components: id.Components, estimates: slices.Clone(s.removed.Row(len(job.names)))}
-	m.effects, m.AbsorbedRank, m.Rank = e, id.Rank, m.Rank+id.Rank
-	for k, f := range observed {
+	m.AbsorbedRank, m.Rank = id.Rank, m.Rank+id.Rank
+	for _, f := range observed {
 		e.counts = append(e.counts, f.Counts()...)
-		described := AbsorbedFactor{Name: m.design.Effects[k].Name}
-		for _, c := range e.components[e.offsets[k]:e.offsets[k+1]] {
-			described.Levels, described.Components = described.Levels+int(min(c, 1)), max(described.Components, int(c))
-		}
-		m.Absorbed = append(m.Absorbed, described)
 	}
+	m.setEffects(e)
 	for j, beta := range basicSolution(s.fit) {
 		floats.AddScaled(e.estimates, -beta, s.removed.Row(j))
 	}
@@ -128,6 +124,17 @@ func (job *fitting) describeEffects(ctx context.Context, m *Model, s *solution, 
 		e.relations = append(e.relations, s.inEffects(r))
 	}
 	return nil
+}
+
+func (m *Model) setEffects(e *effects) {
+	m.effects = e
+	for k, factor := range m.design.Effects {
+		described := AbsorbedFactor{Name: factor.Name}
+		for _, c := range e.components[e.offsets[k]:e.offsets[k+1]] {
+			described.Levels, described.Components = described.Levels+int(min(c, 1)), max(described.Components, int(c))
+		}
+		m.Absorbed = append(m.Absorbed, described)
+	}
 }
 
 // nameAbsorbedColumns adds the absorbed effects to the relations in which they take part.

@@ -46,6 +46,8 @@ func Fit(ctx context.Context, x mat.Matrix, y []float64, options *Options) (*Mod
 		return nil, badInput("x", "is empty: %d×%d", height, width)
 	case o.Names != nil && len(o.Names) != width:
 		return nil, badInput("Names", "has %d entries, and x has %d columns", len(o.Names), width)
+	case o.Subset != "":
+		return nil, badInput("Subset", "needs a table: give weight 0 to the rows of a matrix that are to be left out")
 	case o.WeightColumn != "" || o.clusterColumns() != nil:
 		return nil, badInput("WeightColumn", "and ClusterColumn need a table: use Weights, and Clusters or ClusterLabels")
 	}
@@ -151,7 +153,13 @@ func FitFormula(ctx context.Context, table *Table, source string, options *Optio
 	}
 	job, f := fitting{options: o, budget: budget{limit: o.MaxMemory}}, &table.frame
 	extraColumns := slices.DeleteFunc(append(o.clusterColumns(), o.WeightColumn), func(name string) bool { return name == "" })
-	design, sample, err := formula.New(source, f, extraColumns, job.budget.reserve)
+	var keep []bool
+	if o.Subset != "" {
+		if keep, err = formula.Subset(o.Subset, f); err != nil {
+			return nil, inSubset(err)
+		}
+	}
+	design, sample, err := formula.NewIn(source, f, keep, extraColumns, job.budget.reserve)
 	if err != nil {
 		return nil, inFormula(err)
 	}
@@ -162,8 +170,8 @@ func FitFormula(ctx context.Context, table *Table, source string, options *Optio
 		return nil, badInput("Aliased", "cannot be min-norm with absorbed effects, which take no part in a norm")
 	}
 	job.takeSample(design, sample)
-	m := &Model{Formula: design.Formula, Rows: sample.Rows, Dropped: f.Rows - len(sample.Rows), Notes: design.Notes,
-		design: design, missing: sample.DescribeMissing()}
+	m := &Model{Formula: design.Formula, Rows: sample.Rows, Dropped: sample.Dropped, Notes: design.Notes,
+		design: design, missing: sample.DescribeMissing(), missingMarks: table.missingMarks}
 	if err := job.takeColumns(f, m); err != nil {
 		return nil, err
 	}
@@ -254,6 +262,8 @@ func (job *fitting) takeClusterLabels(used []int) {
 		job.clusters = append(job.clusters, absorb.Factor{Codes: codes, Levels: len(numbers)})
 	}
 }
+
+func inSubset(err error) error { return fmt.Errorf("in the subset, %w", err) }
 
 // inFormula makes clear that the position in a syntax error refers to the formula.
 func inFormula(err error) error {

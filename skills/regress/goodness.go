@@ -25,7 +25,6 @@ func (job *fitting) goodnessOfFit(ctx context.Context, m *Model, s *solution) (e
 	}
 	m.AIC, m.BIC = 2*parameters-2*m.LogLikelihood, math.Log(float64(m.Observations))*parameters-2*m.LogLikelihood
 
-	const maxRestrictions = 500 // Wald's test with more is costly, and far from its F distribution
 	restrictions := m.Rank - m.AbsorbedRank - m.intercepts()
 	m.F = m.newFTest(nan, restrictions)
 	switch {
@@ -91,7 +90,7 @@ func (job *fitting) measureLinear(m *Model, s *solution) (unexplained float64) {
 			m.LogLikelihood += math.Log(w) / 2
 		}
 	}
-	if job.options.Ridge > 0 {
+	if m.Ridge > 0 {
 		m.LogLikelihood = math.NaN()
 	}
 	return unexplained

@@ -100,8 +100,8 @@ func (job *fitting) run(ctx context.Context, m *Model) error {
 	job.describeAliasing(m)
 	job.describeSeparation(m, s)
 	job.nameAbsorbedColumns(m, s)
-	if job.options.Ridge > 0 {
-		s.problem.Ridge = job.options.Ridge
+	if m.Ridge > 0 {
+		s.problem.Ridge = m.Ridge
 		if err := s.refit(ctx); err != nil {
 			return err
 		}
@@ -126,8 +126,13 @@ func (job *fitting) run(ctx context.Context, m *Model) error {
 		return err
 	}
 	// A ridge too small to separate aliased columns has the minimum-norm solution as its limit.
-	if job.options.Aliased == MinNorm || job.options.Ridge > 0 && m.effects == nil {
+	if job.options.Aliased == MinNorm || m.Ridge > 0 && m.effects == nil {
 		if err := m.projectToMinNorm(ctx); err != nil {
+			return err
+		}
+	}
+	if job.options.Anova {
+		if err := job.analyzeVariance(ctx, m, s); err != nil {
 			return err
 		}
 	}
@@ -153,9 +158,10 @@ func (job *fitting) prepare(m *Model) error {
 		p.Sandwiches = max(1, 1<<len(job.clusters)-1)
 	}
 	m.options, m.Errors, m.Family, m.intercept, m.weighted = *o, o.Errors, o.Family, p.Intercept, p.Weights != nil
+	m.Level, m.Ridge, m.unweighted = o.Level, o.Ridge, len(job.y)-countPositive(p.Weights, len(job.y))
 	m.options.Weights, m.options.Offsets, m.options.Names, m.options.Progress = nil, nil, nil, nil
 	m.options.Clusters, m.options.ClusterLabels, m.options.ClusterColumns = nil, nil, o.clusterColumns()
-	if countPositive(p.Weights, len(job.y)) == 0 {
+	if m.unweighted == len(job.y) {
 		return badInput("Weights", "are all zero")
 	}
 	if slices.ContainsFunc(absorb.Where(job.clusters, p.Weights), func(f absorb.Factor) bool { return f.Occurring() == 1 }) {
@@ -203,12 +209,12 @@ func (job *fitting) describeAliasing(m *Model) {
 		m.Coefficients[j] = Coefficient{Name: job.names[j], Estimable: len(function.Cols) == 1}
 	}
 	for _, r := range m.fit.Relations {
-		c := &m.Coefficients[r.Aliased]
-		c.Aliased, c.Relation, c.Combination = true, describeRelation(r, job.names), make(map[int]float64, len(r.Cols))
-		for k, j := range r.Cols {
-			c.Combination[j] = r.Values[k]
-		}
+		m.Coefficients[r.Aliased].setRelation(describeRelation(r, job.names), r.Row)
 	}
+}
+
+func (c *Coefficient) setRelation(text string, multiples ols.Row) {
+	c.Aliased, c.Relation, c.Combination = true, text, newCombination(multiples)
 }
 
 // estimateCoefficients gives the solution without the aliased columns.

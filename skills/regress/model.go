@@ -29,6 +29,11 @@ type Model struct {
 	// Wald's test, which needs at most 500 of them, and fewer than there are clusters.
 	// It does not test absorbed effects.
 	F FTest
+	// Anova has, with Options.Anova, a test for each term but the intercept and the absorbed effects. It is not saved.
+	Anova []TermTest
+
+	Ridge float64 // as it was given or chosen
+	Level float64 // the coverage of intervals
 
 	// Absorbed describes the factors after the formula's bar, and AbsorbedRank is the exact rank of all
 	// their indicators. [Model.Effects] gives the estimates.
@@ -56,7 +61,7 @@ type Model struct {
 	Clusters      int   // their number, or 0. With several ways of clustering it is the least
 	ClusterCounts []int // their number in each way: first the labels, and then the columns
 
-	// Rows lists the rows that were not dropped. The other slices have an entry for each.
+	// Rows lists the rows of the subset that were not dropped. The other slices have an entry for each.
 	Rows              []int
 	Fitted, Residuals []float64 // on the scale of the response, which is their sum
 	// With Options.Diagnostics: the diagonal h of the hat matrix, and √w·r/(Sigma·√(1 − h)).
@@ -67,18 +72,20 @@ type Model struct {
 	// Notes tell of reasons for doubt. They are for people, and the wording may change.
 	Notes []string
 
-	options    Options // with the defaults, and without the slices
-	design     *formula.Design
-	intercept  bool
-	weighted   bool
-	exact      bool   // the residuals are rounding errors
-	zeroWeight []int  // the places in Rows of weight 0
-	missing    string // which columns lack values
-	fit        *ols.Fit
-	variance   *ols.Variance // nil if nothing is inferred
-	functions  []ols.Row     // each coefficient as a linear function of the parameters of fit
-	effects    *effects      // nil if none are absorbed
-	testDF     float64       // the degrees of freedom of t statistics
+	options      Options // with the defaults, and without the slices
+	design       *formula.Design
+	intercept    bool
+	weighted     bool
+	exact        bool     // the residuals are rounding errors
+	zeroWeight   []int    // the places in Rows of weight 0
+	unweighted   int      // their number, which a loaded model has too
+	missing      string   // which columns lack values
+	missingMarks []string // with which the table was read
+	fit          *ols.Fit
+	variance     *ols.Variance // nil if nothing is inferred
+	functions    []ols.Row     // each coefficient as a linear function of the parameters of fit
+	effects      *effects      // nil if none are absorbed
+	testDF       float64       // the degrees of freedom of t statistics
 }
 
 // Coefficient is the estimate for one column of the design.

@@ -50,11 +50,11 @@ func (m *Model) addNotes() {
 		nearlyAliased = 1e7 // the inflation at which R's lm drops a column
 		fewClusters   = 30
 	)
-	if names := m.namesWhere(func(j int) bool { return m.fit.Inflation(j) > nearlyAliased }); names != "" && m.options.Ridge == 0 {
+	if names := m.namesWhere(func(j int) bool { return m.fit.Inflation(j) > nearlyAliased }); names != "" && m.Ridge == 0 {
 		m.note("nearly aliased, to 7 digits or more: %s. If the data are no more exact than that, raise the rank tolerance", names)
 	}
 	if m.variance == nil {
-		if m.options.Ridge == 0 {
+		if m.Ridge == 0 {
 			m.note("no degrees of freedom are left, so there are no standard errors")
 		}
 		return

@@ -26,6 +26,10 @@ type Options struct {
 	ClusterLabels  [][]int
 	ClusterColumns []string
 
+	// Subset is a condition on the table of [FitFormula], such as `year >= 2000 & region != "north"`.
+	// Only the rows in which it is true are used.
+	Subset string
+
 	// Family is the distribution of the response. Any but Gaussian gives a generalised linear model.
 	Family Family
 	// Offsets are added to the linear predictor of [Fit], one for each row. A formula has offset( ).
@@ -43,6 +47,9 @@ type Options struct {
 	// Ridge adds λ times the sum of the squared coefficients, other than the intercept,
 	// to the weighted sum of squares. That biases them, so nothing is inferred.
 	Ridge float64
+	// ChooseRidge takes in place of Ridge the λ with the least generalised cross-validation score,
+	// RSS/DegreesOfFreedom², as [skills.Factorization.ChooseRidge] does. Model.Ridge has it.
+	ChooseRidge bool
 	// Level is the coverage of intervals. Zero means 0.95.
 	Level float64
 	// RankTolerance makes a column aliased if a relative change of that size in the centred
@@ -50,6 +57,8 @@ type Options struct {
 	RankTolerance float64
 	// Diagnostics asks for Model.Leverages, Model.Standardized and Model.CooksDistances.
 	Diagnostics bool
+	// Anova asks for Model.Anova. That may take two more fits for each term.
+	Anova bool
 
 	// Threads bounds the threads of one call. Zero means GOMAXPROCS.
 	Threads int
@@ -143,7 +152,7 @@ func (given *Options) resolve(rows int) (o Options, _ error) {
 	}
 	const mostWays = 8 // each doubles the work
 	ways := len(o.clusterLabels()) + len(o.clusterColumns())
-	clustered := ways > 0
+	clustered, ridged := ways > 0, o.Ridge > 0 || o.ChooseRidge
 	if k := slices.IndexFunc(o.ClusterLabels, func(labels []int) bool { return len(labels) != rows }); k >= 0 {
 		return o, badInput("ClusterLabels", "has %d entries in list %d, and there are %d rows", len(o.ClusterLabels[k]), k, rows)
 	}
@@ -154,7 +163,11 @@ func (given *Options) resolve(rows int) (o Options, _ error) {
 		return o, badInput("ClusterColumns", "has an empty name")
 	case o.Offsets != nil && len(o.Offsets) != rows:
 		return o, badInput("Offsets", "has %d entries, and there are %d rows", len(o.Offsets), rows)
-	case o.Ridge > 0 && o.Family != Gaussian:
+	case o.Ridge > 0 && o.ChooseRidge:
+		return o, badInput("Ridge", "cannot be set beside ChooseRidge")
+	case ridged && o.Anova:
+		return o, badInput("Ridge", "biases the estimates, so it has no tests")
+	case ridged && o.Family != Gaussian:
 		return o, badInput("Ridge", "is only for the gaussian family")
 	case o.Weights != nil && len(o.Weights) != rows:
 		return o, badInput("Weights", "has %d entries, and there are %d rows", len(o.Weights), rows)
@@ -168,7 +181,7 @@ func (given *Options) resolve(rows int) (o Options, _ error) {
 		return o, badInput("Errors", "cannot be %s with clusters, whose errors are of the hc1 kind", o.Errors)
 	case !clustered && o.Errors == Clustered:
 		return o, badInput("Errors", "is clustered, and no clusters are given")
-	case o.Ridge > 0 && (clustered || o.Errors != Classical):
+	case ridged && (clustered || o.Errors != Classical):
 		return o, badInput("Ridge", "biases the estimates, so it has no standard errors, robust or clustered")
 	case clustered:
 		o.Errors = Clustered

@@ -3,6 +3,7 @@ package regress
 import (
 	"context"
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/mat"
 
@@ -86,6 +87,19 @@ func (m *Model) Predict(ctx context.Context, x mat.Matrix, weights []float64) ([
 		row(i, dst)
 		return p
 	})
+}
+
+// ReadOptions returns those with which to read a table for [Model.PredictTable]: the columns
+// that it needs, and the marks of a missing value with which the table of the fit was read.
+func (m *Model) ReadOptions() *ReadOptions {
+	if m == nil || m.design == nil {
+		return new(ReadOptions)
+	}
+	o := &ReadOptions{Columns: m.design.Inputs(), Missing: slices.Clone(m.missingMarks)}
+	if name := m.options.WeightColumn; name != "" {
+		o.Columns = append(o.Columns, name)
+	}
+	return o
 }
 
 // PredictTable evaluates a model from [FitFormula] at each row of a table. A weighted

@@ -33,6 +33,7 @@ func (m *Model) Summary(foldAbove int) string {
 		line("")
 	}
 	m.writeMeasures(line)
+	m.writeAnova(line)
 	for _, note := range m.Notes {
 		line("Note: %s.", note)
 	}
@@ -135,7 +136,7 @@ func (m *Model) writeRelations(line printer, fold bool) {
 		return
 	}
 	treatment := "dropped"
-	if m.options.Ridge > 0 {
+	if m.Ridge > 0 {
 		treatment = "resolved by the ridge"
 	} else if m.options.Aliased == MinNorm {
 		treatment = "resolved by the least norm"
@@ -163,8 +164,8 @@ func (m *Model) writeMeasures(line printer) {
 	if name := m.options.WeightColumn; name != "" {
 		observations += " by " + name
 	}
-	if zeroWeight := len(m.Rows) - m.Observations - m.Separated; zeroWeight > 0 {
-		observations += fmt.Sprintf("; %d more of weight 0", zeroWeight)
+	if m.unweighted > 0 {
+		observations += fmt.Sprintf("; %d more of weight 0", m.unweighted)
 	}
 	if m.Separated > 0 {
 		observations += fmt.Sprintf("; %d more separated", m.Separated)
@@ -173,6 +174,9 @@ func (m *Model) writeMeasures(line printer) {
 		observations += fmt.Sprintf("; %d dropped for missing values (%s)", m.Dropped, m.missing)
 	}
 	field := func(name, format string, args ...any) { line("%-17s"+format, append([]any{name}, args...)...) }
+	if m.options.Subset != "" {
+		field("Subset", "%s", m.options.Subset)
+	}
 	field("Observations", "%s", observations)
 	if m.Absorbed == nil {
 		field("Rank", "%d of %d columns", m.Rank, len(m.Coefficients))
@@ -187,8 +191,10 @@ func (m *Model) writeMeasures(line printer) {
 		m.writeLikelihood(field)
 	}
 	switch {
-	case m.options.Ridge > 0:
-		field("Ridge", "%g, which biases the estimates: no standard errors or tests are given", m.options.Ridge)
+	case m.options.ChooseRidge:
+		field("Ridge", "%s by generalised cross-validation. It biases the estimates: no standard errors or tests are given", figure(m.Ridge))
+	case m.Ridge > 0:
+		field("Ridge", "%g, which biases the estimates: no standard errors or tests are given", m.Ridge)
 	case m.Errors == Clustered:
 		field("Standard errors", "%s", m.describeClusters())
 	case m.Errors != Classical:
@@ -229,8 +235,10 @@ func (m *Model) describeClusters() string {
 }
 
 func (m *Model) writeLinearMeasures(field func(name, format string, args ...any)) {
-	if m.DegreesOfFreedom > 0 {
+	if m.DegreesOfFreedom > 0 && m.Residuals != nil {
 		field("Residuals", "%s", m.quartiles())
+	}
+	if m.DegreesOfFreedom > 0 {
 		field("Residual s.e.", "%s on %.8g degrees of freedom", figure(m.Sigma), math.Round(100*m.DegreesOfFreedom)/100)
 	}
 	more := ""
@@ -243,12 +251,48 @@ func (m *Model) writeLinearMeasures(field func(name, format string, args ...any)
 	if f := m.F; !math.IsNaN(f.Value) {
 		field("F", "%s on %.0f and %.0f degrees of freedom, P %s", figure(f.Value), f.NumeratorDF, f.DenominatorDF, probability(f.P))
 	}
+	if m.variance != nil && !m.exact {
+		m.writeCriteria(field)
+	}
+}
+
+func (m *Model) writeCriteria(field func(name, format string, args ...any)) {
+	field("Log-likelihood", "%.2f; AIC %.2f, BIC %.2f", m.LogLikelihood, m.AIC, m.BIC) // only their differences matter
+}
+
+func (m *Model) writeAnova(line printer) {
+	if m.Anova == nil {
+		return
+	}
+	title, grid, remarks := "Type II tests", [][]string{{"", "df", "Sum of squares", "F", "P"}}, []string{""}
+	if m.Family != Gaussian {
+		title, grid[0][3] = "Type II likelihood ratio tests", "χ²"
+	}
+	if m.Errors != Classical {
+		title = "Type II Wald tests"
+	}
+	for _, t := range m.Anova {
+		value, remark := t.Value, stars(t.P)
+		if m.Family != Gaussian {
+			value *= t.NumeratorDF
+		}
+		cells := []string{t.Term, format("%.0f", t.NumeratorDF), figure(t.Deviance), statistic(value), probability(t.P)}
+		grid, remarks = append(grid, cells), append(remarks, remark)
+	}
+	for i := 0; i < len(grid) && (m.Family != Gaussian || m.Errors != Classical); i++ {
+		grid[i] = slices.Delete(grid[i], 2, 3)
+	}
+	line("")
+	line("%s", title)
+	for i, row := range align(grid) {
+		line("%s", strings.TrimRight(row+"  "+remarks[i], " "))
+	}
 }
 
 func (m *Model) writeLikelihood(field func(name, format string, args ...any)) {
 	field("Family", "%s, with the %s link; %s", m.Family, m.Family.linkName(), plural(m.Iterations, "iteration"))
 	field("Deviance", "%s on %.0f degrees of freedom; %s for the null model", figure(m.Deviance), m.DegreesOfFreedom, figure(m.NullDeviance))
-	field("Log-likelihood", "%s; AIC %s, BIC %s", figure(m.LogLikelihood), figure(m.AIC), figure(m.BIC))
+	m.writeCriteria(field)
 	if f := m.F; !math.IsNaN(f.Value) {
 		field("Wald's χ²", "%s on %.0f degrees of freedom, P %s", figure(f.Value*f.NumeratorDF), f.NumeratorDF, probability(f.P))
 	}

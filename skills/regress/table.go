@@ -14,7 +14,10 @@ import (
 
 // Table holds named columns of numbers or text. The zero value has none. Once it
 // is complete, any number of goroutines may use it.
-type Table struct{ frame frame.Frame }
+type Table struct {
+	frame        frame.Frame
+	missingMarks []string
+}
 
 // ReadOptions adjust [ReadTable]. Nil, and the zero value of each field, mean the defaults.
 type ReadOptions struct {
@@ -24,6 +27,8 @@ type ReadOptions struct {
 	// also settle which row is the header, and which table is read if the file has several.
 	Formula string
 	Columns []string
+	// Subset is as in [Options]. The columns that it names are kept too, and so is every row.
+	Subset string
 
 	// Missing, unless it is empty, lists the marks of a missing value, in place of NA, NaN
 	// and the other usual ones. An empty cell is always missing, so {""} leaves only that.
@@ -60,11 +65,18 @@ func ReadTable(ctx context.Context, r io.Reader, name string, options *ReadOptio
 		}
 		reading.Columns, reading.All = append(names, o.Columns...), dot
 	}
+	if o.Subset != "" {
+		names, err := formula.SubsetColumns(o.Subset)
+		if err != nil {
+			return nil, inSubset(err)
+		}
+		reading.Columns = slices.Concat(reading.Columns, names)
+	}
 	f, err := frame.Read(ctx, r, name, reading)
 	if err != nil {
 		return nil, err
 	}
-	return &Table{*f}, nil
+	return &Table{*f, slices.Clone(o.Missing)}, nil
 }
 
 // AddNumbers adds a column in which NaN is a missing value. The table keeps the slice.
@@ -89,7 +101,8 @@ func (t *Table) add(c *frame.Column, rows int) error {
 	case f.Names != nil && rows != f.Rows:
 		return badInput(c.Name, "has %d values, and the table has %d rows", rows, f.Rows)
 	default:
-		f.Columns, f.Names, f.Rows = append(f.Columns, c), append(f.Names, c.Name), rows
+		f.Add(c)
+		f.Rows = rows
 	}
 	return nil
 }

@@ -20,11 +20,11 @@ import (
 func (job *fitting) findLeverages(ctx context.Context, m *Model, s *solution) ([]float64, error) {
 	o := &job.options
 	divide := o.Errors == HC2 || o.Errors == HC3
-	if !divide && !o.Diagnostics && o.Errors != HC1 && o.Ridge == 0 {
+	if !divide && !o.Diagnostics && o.Errors != HC1 && m.Ridge == 0 {
 		return nil, nil
 	}
 	leverages, err := s.fit.Leverages(ctx)
-	if o.Ridge > 0 {
+	if m.Ridge > 0 {
 		m.DegreesOfFreedom = float64(m.Observations-m.AbsorbedRank) - floats.Sum(leverages)
 	}
 	if err != nil || s.projector == nil {
@@ -61,7 +61,7 @@ func (job *fitting) estimateVariance(ctx context.Context, m *Model, s *solution,
 	switch {
 	case m.Family != Gaussian && m.Errors == Classical:
 		m.variance = m.fit.InverseInformation()
-	case m.DegreesOfFreedom <= 0 || m.testDF <= 0 || job.options.Ridge > 0:
+	case m.DegreesOfFreedom <= 0 || m.testDF <= 0 || m.Ridge > 0:
 	case m.Errors == Classical:
 		m.variance = m.fit.Classical(m.DegreesOfFreedom)
 	case m.Errors == HC1:

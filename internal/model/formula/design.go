@@ -130,6 +130,11 @@ func (t *Term) Contains(other *Term) bool {
 	return len(t.parts) > len(other.parts) && variablesOf(t.parts).contains(variablesOf(other.parts))
 }
 
+// IsIndicators reports whether a term is of factors alone, so that no row has two entries in it.
+func (d *Design) IsIndicators(t *Term) bool {
+	return !slices.ContainsFunc(t.parts, func(p part) bool { return !d.variables[p.variable].isFactor })
+}
+
 // expand finds the terms, with the main effects first, and their variables.
 func (d *Design) expand(source string, table *frame.Frame) error {
 	left, right, err := parse(source)

@@ -32,6 +32,9 @@ func (f *Fit) Estimator(v *Variance) *Estimator {
 		for _, other := range v.others {
 			width = max(width, other.absorbed.Cols)
 		}
+		if v.fullLeverage != nil {
+			width = max(width, v.fullLeverage.absorbed.Cols)
+		}
 		e.absorbedProduct, e.confined = newAccumulator(width), v.confined.probe()
 	}
 	return e
@@ -45,6 +48,24 @@ func (e *Estimator) IsEstimable(row *Row) bool {
 	}
 	e.fit.convert(e.function, row)
 	return !e.null.hasComponent(e.function.sorted(&e.converted))
+}
+
+// Knows reports whether the variance has the covariances of some functions. One that was restored may not.
+func (e *Estimator) Knows(functions []Row) bool {
+	met := -1 // an absorbed column
+	for i := 0; e.variance.partial && i < len(functions); i++ {
+		e.fit.convert(e.function, &functions[i])
+		for _, j := range e.function.touched {
+			if e.fit.diagonal[j] == 0 {
+				continue
+			}
+			if met >= 0 && met != j {
+				return false
+			}
+			met = j
+		}
+	}
+	return true
 }
 
 // load makes row the current function, scaled so that its squares cannot overflow.

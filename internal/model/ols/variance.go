@@ -24,6 +24,10 @@ type Variance struct {
 	// others are further terms of the same form, whose multiples may be negative.
 	others []*Variance
 
+	isDiagonal bool // absorbed is
+	byCluster  bool // absorbed has a column for each cluster
+	partial    bool // it was restored without the covariances between absorbed columns
+
 	classical bool // partner is T
 	// A variance under floor times the function's variance for σ = 1 is rounding error.
 	// The effect of a cluster, for one, has a clustered variance of zero.
@@ -44,6 +48,17 @@ func newVariance(multiple float64, absorbed kernel.CSR, partner kernel.Dense) *V
 	return v
 }
 
+// makeDiagonal replaces absorbed, whose rows must be orthogonal, by their norms.
+func (v *Variance) makeDiagonal() {
+	var t triplets
+	for j, square := range v.squares {
+		if square > 0 {
+			t.add(j, j, math.Sqrt(square))
+		}
+	}
+	v.absorbed, v.isDiagonal = t.csr(len(v.squares), len(v.squares)), true
+}
+
 // Classical returns σ²(XᵀWX)⁻¹.
 func (f *Fit) Classical(df float64) *Variance {
 	return f.inverseGram(floats.Dot(f.residuals, f.residuals) / df)
@@ -62,7 +77,7 @@ func (f *Fit) inverseGram(multiple float64) *Variance {
 			t.add(j, j, math.Sqrt(d))
 		}
 	}
-	v := newVariance(multiple, t.csr(f.x.cols, f.x.cols), f.basis)
+	v := newVariance(multiple, t.csr(len(f.scale), len(f.scale)), f.basis)
 	v.classical = true
 	return v
 }
@@ -108,9 +123,18 @@ func (f *Fit) White(ctx context.Context, leverages []float64, power, multiple fl
 			factors[i] = f.residuals[i] / math.Pow(1-h, power)
 		}
 	}
-	v, err := f.sandwich(ctx, f.x, factors, multiple)
+	v, err := f.sandwichOfRows(ctx, factors, multiple)
 	if err == nil && slices.Contains(exact, 1) {
-		v.fullLeverage, err = f.sandwich(ctx, f.x, exact, 1)
+		v.fullLeverage, err = f.sandwichOfRows(ctx, exact, 1)
+	}
+	return v, err
+}
+
+// sandwichOfRows keeps nothing for each row, since no two absorbed columns share one.
+func (f *Fit) sandwichOfRows(ctx context.Context, factors []float64, multiple float64) (*Variance, error) {
+	v, err := f.sandwich(ctx, f.x, factors, multiple)
+	if err == nil {
+		v.makeDiagonal()
 	}
 	return v, err
 }
@@ -150,7 +174,11 @@ func (f *Fit) Clustered(ctx context.Context, clusters []int32, count int, multip
 			scores.setRow(c, sum.sorted(row))
 		}
 	}
-	return f.sandwich(ctx, scores, slices.Repeat([]float64{1}, count), multiple)
+	v, err := f.sandwich(ctx, scores, slices.Repeat([]float64{1}, count), multiple)
+	if err == nil {
+		v.byCluster = true
+	}
+	return v, err
 }
 
 func sandwichBytes(cols, width int) float64 { return 8 * float64(cols+width) * float64(width) }
