@@ -4,14 +4,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"os"
-	"slices"
 	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
 
-	"github.com/go-skills/lls/internal/file/format"
 	"github.com/go-skills/lls/internal/model/expr"
 	"github.com/go-skills/lls/skills"
 	"github.com/go-skills/lls/skills/regress"
@@ -19,16 +16,14 @@ import (
 
 // fitJob is one run of `skills fit`.
 type fitJob struct {
-	reader
-	options              regress.Options
-	formula, predictPath string
-	missing              []string
-	files                fitFiles
-	listAll, asJSON      bool
+	predictJob
+	options    regress.Options
+	formula    string
+	hypotheses []string
+	listAll    bool
 
-	data, newData *regress.Table
-	model         *regress.Model
-	predictions   []regress.Prediction
+	data  *regress.Table
+	tests []fitTest
 }
 
 func fitCommand() *cobra.Command {
@@ -59,16 +54,21 @@ with its relation.`,
 	flags, o := cmd.Flags(), &job.options
 	flags.SortFlags = false
 	flags.StringVarP(&job.formula, "formula", "f", "", "the `model`, such as 'y ~ a + log(b)'")
+	flags.StringVar(&o.Subset, "subset", "", "use only the rows in which this `condition` holds, such as 'year >= 2000'")
 	flags.Var(named{&o.Family}, "family", "gaussian, binomial (logistic regression) or poisson")
 	flags.StringVar(&o.WeightColumn, "weights", "", "take the rows' inverse variances from this `column`")
 	flags.Var(named{&o.Errors}, "errors", "classical, or robust to unequal variances: hc1, hc2 or hc3")
 	flags.Var((*columnList)(&o.ClusterColumns), "cluster", "cluster the standard errors by this `column`; may be repeated")
 	flags.Var(named{&o.Aliased}, "aliased", "drop aliased columns, or give the min-norm solution")
-	flags.Float64Var(&o.Ridge, "ridge", 0, "add `L` times the squares of all coefficients but the intercept")
+	flags.Var(ridgeValue{&o.Ridge, &o.ChooseRidge}, "ridge", "add `L` times the squares of all coefficients but the intercept; gcv chooses L")
+	flags.BoolVar(&o.Anova, "anova", false, "test each term, after all those that do not contain it (type II)")
+	flags.StringArrayVar(&job.hypotheses, "test", nil, "test this `hypothesis`, such as 'a = b' or jointly 'a = 0, b = 1'; may be repeated")
 	flags.Float64Var(&o.Level, "level", 0.95, "the `coverage` of intervals")
 	flags.Float64Var(&o.RankTolerance, "rank-tol", 0, "alias a column that is within `T` of dependent (default 1e-12; R has 1e-7)")
 	flags.StringVar(&job.predictPath, "predict", "", "predict the rows of this `table`")
 	flags.StringVar(&job.files.predictions, "predictions", "", "write the predictions to this `file` (.csv or .tsv), and do not print them")
+	flags.StringVar(&job.files.model, "save", "", "write the model to this `file`, as JSON, for 'skills predict'")
+	flags.StringVar(&job.files.coefficients, "coefficients", "", "write the coefficients, with their names and errors, to this `file` (.csv or .tsv)")
 	flags.StringVar(&job.files.residuals, "residuals", "", "write fitted values, residuals and leverages to this `file` (.csv or .tsv)")
 	flags.StringVar(&job.files.effects, "effects", "", "write the absorbed effects and their components to this `file` (.csv or .tsv)")
 	flags.StringVar(&job.files.plot, "plot", "", "draw residual and Q-Q plots in this `file` (.svg, .png or .pdf)")
@@ -116,6 +116,8 @@ func (job *fitJob) run(cmd *cobra.Command, args []string) error {
 		return usageError(cmd, "--effects needs factors to absorb, as in 'y ~ x | worker + firm'")
 	case args[0] == "-" && job.predictPath == "-":
 		return errors.New("only one of the two tables can be standard input")
+	case job.hypotheses != nil && (job.options.Ridge > 0 || job.options.ChooseRidge):
+		return errors.New("--ridge biases the estimates, so it has no tests")
 	case job.options.Level == 0:
 		return errors.New("--level is 0, and must be between 0 and 1")
 	}
@@ -132,12 +134,16 @@ func (job *fitJob) run(cmd *cobra.Command, args []string) error {
 
 	began := time.Now()
 	var err error
-	if job.data, err = job.readTable(cmd, args[0], progress); err != nil {
+	reading := regress.ReadOptions{Formula: job.formula, Columns: job.options.ClusterColumns, Subset: job.options.Subset, Missing: job.missing}
+	if name := job.options.WeightColumn; name != "" {
+		reading.Columns = append([]string{name}, reading.Columns...)
+	}
+	if job.data, err = job.readTable(cmd, args[0], reading, progress); err != nil {
 		return err
 	}
 	if job.predictPath != "" {
 		job.skip = 0 // which counts the lines of the first file
-		if job.newData, err = job.readTable(cmd, job.predictPath, progress); err != nil {
+		if job.newData, err = job.readTable(cmd, job.predictPath, reading, progress); err != nil {
 			return err
 		}
 	}
@@ -157,44 +163,21 @@ func (job *fitJob) run(cmd *cobra.Command, args []string) error {
 	return job.print(cmd.OutOrStdout())
 }
 
-// readTable reads the columns that the fit uses.
-func (job *fitJob) readTable(cmd *cobra.Command, path string, progress *progressBar) (*regress.Table, error) {
-	options, err := job.readOptions(path, progress)
-	if err != nil {
-		return nil, err
-	}
-	source := cmd.InOrStdin()
-	if path == "-" {
-		path = "standard input"
-	} else {
-		path, options.Member = format.SplitPath(path)
-		file, err := os.Open(path)
-		if err != nil {
-			return nil, err
-		}
-		defer func() { _ = file.Close() }() // nothing was written
-		source = file
-	}
-	columns := slices.DeleteFunc(append([]string{job.options.WeightColumn}, job.options.ClusterColumns...), func(name string) bool { return name == "" })
-	t, err := regress.ReadTable(cmd.Context(), source, path, &regress.ReadOptions{Options: *options, Formula: job.formula, Columns: columns, Missing: job.missing})
-	if err != nil {
-		return nil, err
-	}
-	for _, note := range t.Notes() {
-		job.notes = append(job.notes, path+": "+note)
-	}
-	return t, nil
-}
-
 func (job *fitJob) fit(ctx context.Context) (err error) {
-	if job.model, err = regress.FitFormula(ctx, job.data, job.formula, &job.options); err != nil || job.newData == nil {
+	if job.model, err = regress.FitFormula(ctx, job.data, job.formula, &job.options); err != nil {
 		return err
 	}
-	job.predictions, err = job.model.PredictTable(ctx, job.newData)
-	if i := slices.IndexFunc(job.predictions, func(p regress.Prediction) bool { return p.Status == regress.Predicted && p.Reason != "" }); i >= 0 {
-		job.notes = append(job.notes, fmt.Sprintf("%s, line %d: %s", job.predictPath, job.newData.Line(i), job.predictions[i].Reason))
+	for _, hypothesis := range job.hypotheses {
+		t, err := job.model.TestHypothesis(ctx, hypothesis)
+		if err != nil {
+			return fmt.Errorf("--test %q: %s", hypothesis, strings.TrimPrefix(err.Error(), "skills: "))
+		}
+		job.tests = append(job.tests, fitTest{hypothesis, job.newFTest(t.FTest), number(t.Estimate), number(t.StdError), number(t.Lower), number(t.Upper)})
 	}
-	return err
+	if job.newData == nil {
+		return nil
+	}
+	return job.predict(ctx)
 }
 
 func translateFitError(err error) error {

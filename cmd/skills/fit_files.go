@@ -19,7 +19,7 @@ import (
 )
 
 // fitFiles are the paths that `skills fit` writes to. An empty path means no file.
-type fitFiles struct{ estimates, residuals, predictions, effects, plot string }
+type fitFiles struct{ estimates, residuals, predictions, effects, plot, coefficients, model string }
 
 func extensionOf(path string) string {
 	return strings.ToLower(strings.TrimPrefix(filepath.Ext(path), "."))
@@ -27,23 +27,23 @@ func extensionOf(path string) string {
 
 // check refuses, before any work, a file that cannot be written or that would replace another.
 func (f fitFiles) check(inputs ...string) error {
-	if err := checkParts(inputs, f.estimates, f.residuals, f.predictions, f.effects, f.plot); err != nil {
+	if err := checkParts(inputs, f.estimates, f.residuals, f.predictions, f.effects, f.plot, f.coefficients, f.model); err != nil {
 		return err
 	}
 	tables, taken := []string{"csv", "tsv"}, inputs
 	for _, file := range []struct {
 		path    string
 		formats []string
-	}{{f.estimates, nil}, {f.residuals, tables}, {f.predictions, tables}, {f.effects, tables}, {f.plot, chart.Formats}} {
+	}{{f.estimates, nil}, {f.residuals, tables}, {f.predictions, tables}, {f.effects, tables}, {f.plot, chart.Formats}, {f.coefficients, tables}, {f.model, nil}} {
 		var err error
 		switch {
 		case file.path == "":
 			continue
 		case slices.ContainsFunc(taken, func(other string) bool { return isSameFile(file.path, other) }):
 			err = fmt.Errorf("%s is named twice, and writing it would lose what it holds", file.path)
-		case file.formats == nil:
+		case file.path == f.estimates:
 			err = matio.CheckWritable(file.path)
-		case !slices.Contains(file.formats, extensionOf(file.path)):
+		case file.formats != nil && !slices.Contains(file.formats, extensionOf(file.path)):
 			err = fmt.Errorf("%s must end in .%s", file.path, strings.Join(file.formats, " or ."))
 		default:
 			err = atomicfile.Check(file.path)
@@ -62,6 +62,7 @@ func (job *fitJob) write() error {
 	}{
 		{job.files.estimates, job.writeEstimates}, {job.files.residuals, job.writeResiduals},
 		{job.files.predictions, job.writePredictions}, {job.files.effects, job.writeEffects}, {job.files.plot, job.writePlot},
+		{job.files.coefficients, job.writeCoefficients}, {job.files.model, job.writeModel},
 	} {
 		if file.path != "" {
 			if err := file.write(file.path); err != nil {
@@ -85,6 +86,26 @@ func (job *fitJob) writeEstimates(path string) error {
 	return matio.WriteFile(path, x)
 }
 
+func (job *fitJob) writeModel(path string) error { return atomicfile.Write(path, job.model.Save) }
+
+func (job *fitJob) writeCoefficients(path string) error {
+	const header = "name,estimate,std_error,t_value,p_value,lower,upper,aliased,estimable,separated,relation"
+	return writeRecords(path, header, len(job.model.Coefficients), func(j int) []string {
+		c := job.model.Coefficients[j]
+		cells := record(0, c.Estimate, c.StdError, c.T, c.P, c.Lower, c.Upper)
+		cells[0] = asText(c.Name)
+		return append(cells, strconv.FormatBool(c.Aliased), strconv.FormatBool(c.Estimable), strconv.FormatBool(c.Separated), asText(c.Relation))
+	})
+}
+
+// asText puts an apostrophe before a name that a spreadsheet would take for a formula.
+func asText(name string) string {
+	if _, err := strconv.ParseFloat(name, 64); err != nil && name != "" && strings.ContainsRune("=+-@\t\r", rune(name[0])) {
+		return "'" + name
+	}
+	return name
+}
+
 // writeResiduals writes a line for every row of the table, dropped or not, so that the two align.
 func (job *fitJob) writeResiduals(path string) error {
 	m := job.model
@@ -97,7 +118,7 @@ func (job *fitJob) writeResiduals(path string) error {
 	})
 }
 
-func (job *fitJob) writePredictions(path string) error {
+func (job *predictJob) writePredictions(path string) error {
 	return writeRecords(path, "line,value,std_error,lower,upper,new_lower,new_upper,status,reason", len(job.predictions), func(i int) []string {
 		p := job.predictions[i]
 		return append(record(job.newData.Line(i), p.Value, p.StdError, p.Lower, p.Upper, p.NewLower, p.NewUpper), p.Status.String(), p.Reason)
@@ -108,7 +129,7 @@ func (job *fitJob) writeEffects(path string) error {
 	effects := job.model.Effects()
 	return writeRecords(path, "factor,level,estimate,component,n_obs", len(effects), func(i int) []string {
 		e := effects[i]
-		return []string{e.Factor, e.Level, record(0, e.Estimate)[1], strconv.Itoa(e.Component), strconv.Itoa(e.Observations)}
+		return []string{asText(e.Factor), asText(e.Level), record(0, e.Estimate)[1], strconv.Itoa(e.Component), strconv.Itoa(e.Observations)}
 	})
 }
 

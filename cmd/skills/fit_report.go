@@ -4,7 +4,9 @@ import (
 	"fmt"
 	"io"
 	"math"
+	"strings"
 	"time"
+	"unicode"
 
 	"github.com/go-skills/lls/skills/regress"
 )
@@ -39,6 +41,10 @@ type fitReport struct {
 	Iterations       int              `json:"iterations"`
 	Separated        int              `json:"n_separated"`
 	Level            float64          `json:"level"`
+	Ridge            float64          `json:"ridge"`
+	Subset           *string          `json:"subset"`
+	Anova            []fitTerm        `json:"anova,omitempty"`
+	Tests            []fitTest        `json:"tests,omitempty"`
 	Coefficients     []fitCoefficient `json:"coefficients"`
 	Predictions      []fitPrediction  `json:"predictions,omitempty"`
 	Notes            []string         `json:"notes"`
@@ -66,6 +72,29 @@ type fitCoefficient struct {
 	Estimable bool    `json:"estimable"`
 	Relation  *string `json:"relation"`
 	Separated bool    `json:"separated"`
+}
+
+type fitFTest struct {
+	DF            int    `json:"df"`
+	DenominatorDF number `json:"df_denominator"`
+	F             number `json:"f_value"`
+	ChiSquared    number `json:"chi_squared"` // for a generalised linear model
+	P             number `json:"p_value"`
+}
+
+type fitTerm struct {
+	Term string `json:"term"`
+	fitFTest
+	Deviance number `json:"deviance"`
+}
+
+type fitTest struct {
+	Hypothesis string `json:"hypothesis"`
+	fitFTest
+	Estimate number `json:"estimate"`
+	StdError number `json:"std_error"`
+	Lower    number `json:"lower"`
+	Upper    number `json:"upper"`
 }
 
 type fitPrediction struct {
@@ -107,12 +136,29 @@ func (job *fitJob) newReport(read, solve time.Duration) *fitReport {
 		r.Coefficients = append(r.Coefficients, fitCoefficient{c.Name, number(c.Estimate), number(c.StdError), number(c.T), number(c.P),
 			number(c.Lower), number(c.Upper), c.Aliased, c.Estimable, nilIfZero(c.Relation), c.Separated})
 	}
+	for _, t := range m.Anova {
+		r.Anova = append(r.Anova, fitTerm{t.Term, job.newFTest(t.FTest), number(t.Deviance)})
+	}
+	r.Ridge, r.Subset, r.Tests, r.Predictions = m.Ridge, nilIfZero(job.options.Subset), job.tests, job.reportPredictions()
+	return r
+}
+
+func (job *fitJob) newFTest(t regress.FTest) fitFTest {
+	chiSquared := math.NaN()
+	if job.model.Family != regress.Gaussian {
+		chiSquared = t.Value * t.NumeratorDF
+	}
+	return fitFTest{int(t.NumeratorDF), number(t.DenominatorDF), number(t.Value), number(chiSquared), number(t.P)}
+}
+
+// reportPredictions returns those that do not go to a file.
+func (job *predictJob) reportPredictions() (all []fitPrediction) {
 	for i := 0; i < len(job.predictions) && job.files.predictions == ""; i++ {
 		p := job.predictions[i]
-		r.Predictions = append(r.Predictions, fitPrediction{job.newData.Line(i), number(p.Value), number(p.StdError),
+		all = append(all, fitPrediction{job.newData.Line(i), number(p.Value), number(p.StdError),
 			number(p.Lower), number(p.Upper), number(p.NewLower), number(p.NewUpper), p.Status, nilIfZero(p.Reason)})
 	}
-	return r
+	return all
 }
 
 // print writes the report as text.
@@ -128,13 +174,34 @@ func (job *fitJob) print(w io.Writer) error {
 	for _, note := range job.notes {
 		t.add("Note: %s.", note)
 	}
+	for _, test := range job.tests {
+		test.addTo(t, job.model)
+	}
 	if job.newData != nil {
 		job.addPredictions(t)
 	}
 	return t.print(w)
 }
 
-func (job *fitJob) addPredictions(t *table) {
+func (test fitTest) addTo(t *table, m *regress.Model) {
+	t.add("\nTest of %s", printable(test.Hypothesis))
+	switch {
+	case math.IsNaN(float64(test.F)):
+		t.add("  none: the residuals do not show the variances that it needs")
+	case m.Family == regress.Gaussian:
+		t.add("  F %.5g on %d and %.0f degrees of freedom, P %.2g", test.F, test.DF, test.DenominatorDF, test.P)
+	default:
+		t.add("  χ² %.5g on %d degrees of freedom, P %.2g", test.ChiSquared, test.DF, test.P)
+	}
+	if !math.IsNaN(float64(test.StdError)) {
+		t.add("  left side less right: %.5g, standard error %.5g, %.4g%% from %.5g to %.5g", test.Estimate, test.StdError, 100*m.Level, test.Lower, test.Upper)
+	}
+}
+
+// printable keeps control characters from acting on a terminal.
+func printable(s string) string { return strings.Join(strings.FieldsFunc(s, unicode.IsControl), " ") }
+
+func (job *predictJob) addPredictions(t *table) {
 	flagged := 0
 	for _, p := range job.predictions {
 		if p.Status != regress.Predicted {
@@ -151,7 +218,7 @@ func (job *fitJob) addPredictions(t *table) {
 		}
 		return fmt.Sprintf("%.6g to %.6g", lower, upper)
 	}
-	t.add("Line\tValue\tMean, %.4g%%\tNew observation, %.4[1]g%%", 100*job.options.Level)
+	t.add("Line\tValue\tMean, %.4g%%\tNew observation, %.4[1]g%%", 100*job.model.Level)
 	for i, p := range job.predictions {
 		if p.Status == regress.Predicted {
 			t.add("%d\t%.6g\t%s\t%s", job.newData.Line(i), p.Value, interval(p.Lower, p.Upper), interval(p.NewLower, p.NewUpper))

@@ -30,7 +30,7 @@ const (
 // commands are the constructors of the subcommands. A command holds the flag values of
 // one run, so each run builds its own.
 var commands = []func() *cobra.Command{
-	solveCommand, fitCommand, curveCommand, minimizeCommand, convertCommand, genCommand, fetchCommand, benchCommand, versionCommand,
+	solveCommand, fitCommand, predictCommand, curveCommand, minimizeCommand, convertCommand, genCommand, fetchCommand, benchCommand, versionCommand,
 }
 
 func main() {

@@ -91,17 +91,12 @@ func (job *fitting) identifyMeanwhile(ctx context.Context) (wait func(abandon bo
 	}
 }
 
-// describeEffects finds the absorbed effects, and their rank unless id has it.
-func (job *fitting) describeEffects(ctx context.Context, m *Model, s *solution, id *absorb.Identification) (err error) {
+// describeEffects finds the absorbed effects.
+func (job *fitting) describeEffects(m *Model, s *solution, id *absorb.Identification) error {
 	if job.factors == nil {
 		return nil
 	}
 	observed := absorb.Where(job.factors, s.weights)
-	if id == nil {
-		if id, err = absorb.Identify(ctx, observed, job.resources()); err != nil {
-			return err
-		}
-	}
 	if err := job.budget.reserve(8 * float64(len(s.fit.Relations)+3) * float64(len(id.Keys))); err != nil {
 		return err
 	}

@@ -70,6 +70,7 @@ func ExampleFitFormula() {
 	// Residual s.e.    0.081723 on 3 degrees of freedom
 	// R²               0.99694, adjusted 0.99490
 	// F                488.74 on 2 and 3 degrees of freedom, P 0.00017
+	// Log-likelihood   8.59; AIC -9.18, BIC -10.02
 	//
 	// 4.70, from 4.40 to 5.01
 	// unseen level "loam" of soil

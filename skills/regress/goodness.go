@@ -61,9 +61,8 @@ func weightedNorm(y, weights []float64, centred bool) float64 {
 // measureLinear returns the share that the columns leave of what the intercept or the absorbed effects do.
 func (job *fitting) measureLinear(m *Model, s *solution) (unexplained float64) {
 	residual, n, constants := m.fit.ResidualNorm(), float64(m.Observations), m.intercepts()
-	share := func(total float64) float64 { return min((residual/total)*(residual/total), 1) }
 	total := weightedNorm(s.problem.Y, s.weights, m.intercept)
-	unexplained = share(total)
+	unexplained = unexplainedShare(residual, total)
 	if m.fit.IsFlat() {
 		unexplained = math.NaN()
 	} else if m.Rank == m.AbsorbedRank+constants {
@@ -77,13 +76,10 @@ func (job *fitting) measureLinear(m *Model, s *solution) (unexplained float64) {
 		}
 		constants, total, m.WithinRSquared = 1, y.Deviation*math.Sqrt(weight), 1-unexplained
 		if y.Deviation > y.Noise {
-			overall = share(total)
+			overall = unexplainedShare(residual, total)
 		}
 	}
-	m.RSS, m.RSquared, m.Deviance, m.NullDeviance = residual*residual, 1-overall, residual*residual, total*total
-	if m.DegreesOfFreedom > 0 {
-		m.Sigma, m.AdjustedRSquared = residual/math.Sqrt(m.DegreesOfFreedom), 1-overall*(n-float64(constants))/m.DegreesOfFreedom
-	}
+	m.setLinearMeasures(residual, total, overall, constants)
 	m.LogLikelihood = -n * (math.Log(2*math.Pi*math.E/n)/2 + math.Log(residual))
 	for _, w := range s.weights {
 		if w > 0 {
@@ -94,6 +90,19 @@ func (job *fitting) measureLinear(m *Model, s *solution) (unexplained float64) {
 		m.LogLikelihood = math.NaN()
 	}
 	return unexplained
+}
+
+func unexplainedShare(residual, total float64) float64 {
+	return min((residual/total)*(residual/total), 1)
+}
+
+// setLinearMeasures takes the norms of the residuals of the fit, and of a null model with so many constants.
+func (m *Model) setLinearMeasures(residual, total, unexplained float64, constants int) {
+	m.RSS, m.RSquared, m.Deviance, m.NullDeviance = residual*residual, 1-unexplained, residual*residual, total*total
+	m.Sigma, m.AdjustedRSquared = math.NaN(), math.NaN()
+	if df := m.DegreesOfFreedom; df > 0 {
+		m.Sigma, m.AdjustedRSquared = residual/math.Sqrt(df), 1-unexplained*float64(m.Observations-constants)/df
+	}
 }
 
 func (job *fitting) measureLikelihood(ctx context.Context, m *Model, s *solution) (err error) {

@@ -85,6 +85,9 @@ func (job *fitting) run(ctx context.Context, m *Model) error {
 	if err := job.prepare(m); err != nil {
 		return err
 	}
+	if job.isWideRidge() {
+		return job.runWideRidge(ctx, m)
+	}
 	wait := job.identifyMeanwhile(ctx)
 	s, err := job.solve(ctx, job.problem)
 	id := wait(err != nil)
@@ -100,15 +103,16 @@ func (job *fitting) run(ctx context.Context, m *Model) error {
 	job.describeAliasing(m)
 	job.describeSeparation(m, s)
 	job.nameAbsorbedColumns(m, s)
-	if m.Ridge > 0 {
-		s.problem.Ridge = m.Ridge
-		if err := s.refit(ctx); err != nil {
+	if job.factors != nil && id == nil {
+		if id, err = absorb.Identify(ctx, absorb.Where(job.factors, s.weights), job.resources()); err != nil {
 			return err
 		}
-		m.fit = s.fit
+	}
+	if err := job.addRidge(ctx, m, s, id); err != nil {
+		return err
 	}
 	defer m.fit.Release()
-	if err := job.describeEffects(ctx, m, s, id); err != nil {
+	if err := job.describeEffects(m, s, id); err != nil {
 		return err
 	}
 	m.DegreesOfFreedom = float64(m.Observations - m.Rank)

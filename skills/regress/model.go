@@ -75,6 +75,7 @@ type Model struct {
 	options      Options // with the defaults, and without the slices
 	design       *formula.Design
 	intercept    bool
+	wide         bool // it is a ridge whose relations were not sought
 	weighted     bool
 	exact        bool     // the residuals are rounding errors
 	zeroWeight   []int    // the places in Rows of weight 0
@@ -102,6 +103,7 @@ type Coefficient struct {
 	Relation    string
 	// Estimable says that every least squares solution has this value. It is false for
 	// each column of a relation: what those that are kept measure depends on which was dropped.
+	// A ridge on hundreds of columns that outnumber the rows seeks no relations, and none is Aliased or Estimable.
 	Estimable bool
 	// Separated says that it has no finite estimate: see Model.Separated. Its numbers are NaN.
 	Separated bool

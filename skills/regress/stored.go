@@ -63,7 +63,7 @@ type storedRelation struct {
 
 // scalars returns the fields that are stored by name.
 func (m *Model) scalars() (flags map[string]*bool, counts map[string]*int, statistics map[string]*float64) {
-	flags = map[string]*bool{"intercept": &m.intercept, "weighted": &m.weighted, "exact": &m.exact, "ridge_chosen": &m.options.ChooseRidge}
+	flags = map[string]*bool{"intercept": &m.intercept, "weighted": &m.weighted, "exact": &m.exact, "wide": &m.wide, "ridge_chosen": &m.options.ChooseRidge}
 	counts = map[string]*int{
 		"n_obs": &m.Observations, "n_dropped": &m.Dropped, "n_zero_weight": &m.unweighted, "n_singletons": &m.Singletons, "n_separated": &m.Separated,
 		"n_clusters": &m.Clusters, "rank": &m.Rank, "absorbed_rank": &m.AbsorbedRank, "iterations": &m.Iterations,

@@ -82,7 +82,7 @@ func (m *Model) writeCoefficients(line printer, foldAbove int) {
 			cells, remark = cells[:1], "aliased"
 		} else {
 			remark = stars(c.P)
-			if !c.Estimable {
+			if !c.Estimable && !m.wide {
 				cells[0], marked = c.Name+" †", true
 			}
 		}

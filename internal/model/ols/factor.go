@@ -102,14 +102,23 @@ func (f *Fit) factor(ctx context.Context, p *Problem, deferred []bool, staged bo
 
 // disjointRun returns the longest run among the first columns in which no two share a row.
 func disjointRun(x kernel.CSR, cols int) (from, to int) {
-	earliest := make([]int, x.Cols) // start of a run that holds each column
+	earliest := make([]int, x.Cols)
 	for i := range x.Rows {
 		row, _ := x.Row(i)
-		for k := 1; k < len(row); k++ {
-			earliest[row[k]] = max(earliest[row[k]], row[k-1]+1)
-		}
+		noteShared(earliest, row)
 	}
-	for j, start := 0, 0; j < cols; j++ {
+	return longestRun(earliest[:cols])
+}
+
+// noteShared updates, for the columns of one row, the earliest start of a run that holds each.
+func noteShared(earliest, row []int) {
+	for k := 1; k < len(row); k++ {
+		earliest[row[k]] = max(earliest[row[k]], row[k-1]+1)
+	}
+}
+
+func longestRun(earliest []int) (from, to int) {
+	for j, start := 0, 0; j < len(earliest); j++ {
 		if start = max(start, earliest[j]); j+1-start > to-from {
 			from, to = start, j+1
 		}
