@@ -24,6 +24,9 @@ func (m *Model) Covariance(ctx context.Context, indices ...int) (*mat.SymDense, 
 	if len(indices) == 0 {
 		indices = vector.Range(len(m.Coefficients))
 	}
+	if len(indices) == 0 { // every term is absorbed
+		return new(mat.SymDense), nil
+	}
 	functions, err := m.functionsAt(indices)
 	if err != nil {
 		return nil, err

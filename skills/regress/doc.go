@@ -3,7 +3,7 @@
 // logistic and Poisson regressions, and absorbs fixed effects of any number and size.
 //
 // [FitFormula] takes a [Table] and a formula such as "y ~ log(x) + group | firm".
-// [Fit] takes a dense or sparse matrix.
+// [Fit] takes a dense or sparse matrix. [Model.Save] and [Load] keep a model for later predictions.
 //
 // # What holds for every fit
 //
@@ -15,5 +15,6 @@
 //
 // Faults in arguments are the typed errors of package skills. The package never
 // prints or changes its inputs. docs/regression.md has the definitions and the
-// differences from R, and leads to the pages on formulas, effects and families.
+// differences from R, and leads to the pages on formulas, effects, families,
+// tests, ridges and saved models.
 package regress

@@ -78,7 +78,12 @@ func (m *Model) setRidge(ridge float64, atEnd int) {
 func (job *fitting) isWideRidge() bool {
 	const fewCols = 256 // for which the relations are worth having, and cost little
 	o, n := &job.options, len(job.y)
-	return (o.Ridge > 0 || o.ChooseRidge) && job.factors == nil && len(job.names) > max(n, fewCols) && job.problem.DenseColumns(n) > max(n, fewCols)
+	if o.Ridge == 0 && !o.ChooseRidge || job.factors != nil || len(job.names) <= max(n, fewCols) {
+		return false
+	}
+	// Up to twice as many columns as rows, their own factor may take less memory.
+	dense := job.problem.DenseColumns(n)
+	return dense > max(n, fewCols) && (dense > 2*n || ridge.Bytes(n, len(job.names)) <= float64(job.budget.spare()))
 }
 
 // runWideRidge fills in the model of a wide design. It does not look for relations, which would be longer than the data.

@@ -6,10 +6,16 @@ import (
 	"cmp"
 	"context"
 	"crypto/sha256"
+	"encoding/binary"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
+	"maps"
+	"math"
+	"slices"
+
+	"github.com/go-skills/lls/internal/base/vector"
 )
 
 // The name and the version of the stored format, which docs/saved-models.md describes.
@@ -33,7 +39,11 @@ func (m *Model) Save(w io.Writer) error {
 	if err := encoder.Encode(stored); err != nil {
 		return err
 	}
-	head := fmt.Appendf(nil, "{\"format\": %q, \"version\": %d,\n\"sha256\": %q,\n\"model\": ", formatName, formatVersion, checksum(bytes.TrimSpace(body.Bytes())))
+	sum, err := checksum(body.Bytes())
+	if err != nil {
+		return err
+	}
+	head := fmt.Appendf(nil, "{\"format\": %q, \"version\": %d,\n\"sha256\": %q,\n\"model\": ", formatName, formatVersion, sum)
 	for _, part := range [][]byte{head, body.Bytes(), []byte("}\n")} {
 		if _, err := w.Write(part); err != nil {
 			return err
@@ -42,7 +52,41 @@ func (m *Model) Save(w io.Writer) error {
 	return nil
 }
 
-func checksum(compactJSON []byte) string { return fmt.Sprintf("%x", sha256.Sum256(compactJSON)) }
+// checksum is of a JSON value and not of its text, so that a model may pass through a database or a formatter.
+func checksum(text []byte) (string, error) {
+	var value any
+	if err := json.Unmarshal(text, &value); err != nil {
+		return "", err
+	}
+	return fmt.Sprintf("%x", sha256.Sum256(appendCanonical(make([]byte, 0, len(text)), value))), nil
+}
+
+// appendCanonical writes a tag and 8 bytes for each value, and then its contents.
+func appendCanonical(b []byte, value any) []byte {
+	head := func(tag byte, word uint64) { b = binary.LittleEndian.AppendUint64(append(b, tag), word) }
+	switch v := value.(type) {
+	case nil:
+		head('n', 0)
+	case bool:
+		head('b', uint64(vector.Indicator(v)))
+	case float64:
+		head('f', math.Float64bits(v+0)) // −0 + 0 is 0, as some tools write it
+	case string:
+		head('s', uint64(len(v)))
+		b = append(b, v...)
+	case []any:
+		head('a', uint64(len(v)))
+		for _, element := range v {
+			b = appendCanonical(b, element)
+		}
+	case map[string]any:
+		head('o', uint64(len(v)))
+		for _, key := range slices.Sorted(maps.Keys(v)) {
+			b = appendCanonical(appendCanonical(b, key), v[key])
+		}
+	}
+	return b
+}
 
 // LoadOptions adjust [Load]. Nil, and the zero value of each field, mean the defaults.
 type LoadOptions struct {
@@ -135,14 +179,10 @@ func unwrap(content []byte) ([]byte, error) {
 	case file.Version > formatVersion:
 		return nil, badInput("the model", "has version %d of the format, and this program reads version %d: use a later release", file.Version, formatVersion)
 	case err != nil || file.Version < 1 || file.Model == nil:
-		return nil, damaged(errors.New("it lacks its version, its checksum or its contents"))
+		return nil, damaged(errors.New("its version, its checksum or its contents are absent or malformed"))
 	}
-	if checksum(file.Model) == file.SHA256 {
-		return file.Model, nil
-	}
-	var compact bytes.Buffer // it may have been indented
-	if json.Compact(&compact, file.Model) != nil || checksum(compact.Bytes()) != file.SHA256 {
+	if sum, err := checksum(file.Model); err != nil || sum != file.SHA256 {
 		return nil, damaged(errors.New("its checksum does not match, so it has changed since it was saved"))
 	}
-	return compact.Bytes(), nil
+	return file.Model, nil
 }

@@ -40,12 +40,17 @@ type Fit struct {
 // ErrNoChoice says that cross-validation has nothing to go by.
 var ErrNoChoice = errors.New("no column varies in the rows of positive weight, so no ridge is better than another")
 
+// Bytes is the memory that [Solve] takes: for the design, its transpose, and the small factors.
+func Bytes(rows, cols int) float64 {
+	n, p := float64(rows), float64(cols)
+	return 8 * (2*n*p + 10*n*n + 8*p)
+}
+
 // Solve fits p with p.Ridge, or if choose is set, with the λ that minimises the generalised
 // cross-validation score Σwᵢrᵢ²/ResidualDegreesOfFreedom². A ridge of 0 gives the limit of small ones.
 // It does not use Parents, Tolerance, Originals or Sandwiches.
 func Solve(ctx context.Context, p *ols.Problem, choose bool) (*Fit, error) {
-	n, cols := float64(len(p.Y)), float64(p.Cols)
-	bytes := 8 * (2*n*cols + 10*n*n + 8*cols) // the design, its transpose, and the small factors
+	bytes := Bytes(len(p.Y), p.Cols)
 	if err := p.Reserve(bytes); err != nil {
 		return nil, err
 	}
