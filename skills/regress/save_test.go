@@ -153,7 +153,8 @@ func TestDamagedFilesAreRefused(t *testing.T) {
 		changed := bytes.Clone(content)
 		changed[i] ^= 1
 		for _, damaged := range [][]byte{content[:i], changed} {
-			if _, err := load(damaged); err == nil {
+			// A change in a seventeenth digit may leave the same number.
+			if loaded, err := load(damaged); err == nil && !bytes.Equal(save(loaded), content) {
 				t.Fatalf("damage at byte %d was not noticed", i)
 			}
 		}
