@@ -43,7 +43,13 @@ func (job *fitting) maximizeLikelihood(ctx context.Context, ls *leastSquares, we
 		return nil, err
 	}
 	floats.Add(r.predictor, r.step) // in full, since the start is not a predictor that the model can give
-	r.aliased = r.fit.Relations
+	if r.aliased = r.fit.Relations; r.aliased != nil && countPositive(r.weights, n) < countPositive(weights, n) {
+		whole, err := job.solveAside(ctx, ls.design, r.response, weights) // some may hold only without the constant levels
+		if err != nil {
+			return nil, err
+		}
+		r.aliased = whole.Relations
+	}
 	for previous, searched := math.Inf(1), false; r.iterations < maxIterations; {
 		if r.separatesAll() {
 			return nil, ErrSeparated
@@ -71,7 +77,7 @@ func (job *fitting) maximizeLikelihood(ctx context.Context, ls *leastSquares, we
 			return nil, err
 		}
 		if found {
-			r.termsSeparate, previous, searched = true, math.Inf(1), false
+			previous, searched = math.Inf(1), false
 		}
 	}
 	return nil, fmt.Errorf("%w: the likelihood still rises after %d iterations, so the terms may nearly separate the outcomes", skills.ErrNotConverged, maxIterations)
@@ -194,4 +200,25 @@ func (job *fitting) deviance(weights []float64, predictor func(i int) float64) f
 		}
 	}
 	return sum + tail
+}
+
+// noteShortGroups warns of the incidental parameter problem. With T trials for each effect, logistic slopes are too
+// large by about 1/(T − 1), however many effects there are. Those of a Poisson model have no such bias.
+func (job *fitting) noteShortGroups(m *Model, s *solution) {
+	const short = 20
+	effects := m.AbsorbedRank
+	for _, term := range job.terms {
+		for j := term.From; j < term.To && isLargeFactor(term); j++ {
+			if c := m.Coefficients[j]; !c.Aliased && !c.Separated {
+				effects++
+			}
+		}
+	}
+	if m.Family != Binomial || effects == 0 || m.Rank == effects+m.intercepts() {
+		return
+	}
+	if trials := max(floats.Sum(s.weights), float64(m.Observations)) / float64(effects); trials < short {
+		m.note("with only %.1f trials for each effect, logistic slopes are biased away from zero, by roughly %.0f%%, and more groups would not help. "+
+			"A linear or Poisson model has no such bias", trials, 100/max(trials-1, 1))
+	}
 }

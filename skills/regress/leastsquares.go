@@ -48,6 +48,19 @@ func (job *fitting) resources() absorb.Resources {
 	return absorb.Resources{Threads: job.problem.Kernels.Threads, Reserve: job.budget.reserve, Spare: job.budget.spare, Progress: job.problem.Progress}
 }
 
+// solveAside fits a design and the job's effects to another response or with other weights. It leaves the solve
+// in hand as it is, and gives back its memory, so the fit is for a brief look.
+func (job *fitting) solveAside(ctx context.Context, design ols.Problem, y, weights []float64) (*ols.Fit, error) {
+	defer func(used float64) { job.budget.used = used }(job.budget.used)
+	design.Sandwiches = 0
+	ls, err := job.newLeastSquares(design, job.factors)
+	if err != nil {
+		return nil, err
+	}
+	err = ls.solve(ctx, y, weights)
+	return ls.fit, err
+}
+
 // solve sets fit. It keeps y and the weights, which must not change while that is in use.
 func (ls *leastSquares) solve(ctx context.Context, y, weights []float64) error {
 	ls.design.Y, ls.design.Weights = y, weights

@@ -136,7 +136,7 @@ func (job *fitting) describeSeparation(m *Model, s *solution) {
 		wasAliased[r.Aliased] = true
 	}
 	for _, r := range s.fit.Relations {
-		if s.termsSeparate && !wasAliased[r.Aliased] {
+		if !wasAliased[r.Aliased] {
 			for _, j := range append([]int{r.Aliased}, r.Cols...) {
 				m.Coefficients[j] = Coefficient{Name: job.names[j], Separated: true}
 			}
@@ -157,6 +157,9 @@ func (job *fitting) describeSeparation(m *Model, s *solution) {
 	}
 	m.note("separation: there is no finite estimate for %s. The rest is estimated without the %s that can be fitted perfectly",
 		strings.Join(causes, ", or for "), plural(m.Separated, "row"))
+	if len(s.aliased) > 0 {
+		m.note("the relations of the aliased columns are those in the rows that are not separated")
+	}
 }
 
 // explainSeparation returns the error for complete separation. It names terms that separate the outcomes,

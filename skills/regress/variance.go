@@ -2,7 +2,6 @@ package regress
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"math"
 	"math/bits"
@@ -13,14 +12,13 @@ import (
 	"github.com/go-skills/lls/internal/model/absorb"
 	"github.com/go-skills/lls/internal/model/formula"
 	"github.com/go-skills/lls/internal/model/ols"
-	"github.com/go-skills/lls/skills"
 )
 
 // findLeverages returns them if anything needs them. With a ridge, they give the degrees of freedom.
 func (job *fitting) findLeverages(ctx context.Context, m *Model, s *solution) ([]float64, error) {
 	o := &job.options
 	divide := o.Errors == HC2 || o.Errors == HC3
-	if !divide && !o.Diagnostics && o.Errors != HC1 && m.Ridge == 0 {
+	if !divide && !o.Diagnostics && (o.Errors != HC1 || s.projector != nil) && m.Ridge == 0 {
 		return nil, nil
 	}
 	leverages, err := s.fit.Leverages(ctx)
@@ -30,11 +28,11 @@ func (job *fitting) findLeverages(ctx context.Context, m *Model, s *solution) ([
 	if err != nil || s.projector == nil {
 		return leverages, err
 	}
-	absorbed := s.projector.LeastLeverages() // HC1 only looks for rows that are fitted exactly
-	if divide || o.Diagnostics {
-		absorbed, err = s.projector.Leverages(ctx)
+	if !divide && !o.Diagnostics {
+		return nil, nil
 	}
-	if _, ok := errors.AsType[*skills.MemoryError](err); ok && !divide {
+	absorbed, err := s.projector.Leverages(ctx)
+	if isMemoryError(err) && !divide {
 		m.note("there are no leverages, since a complete factor of the absorbed effects would not fit in memory")
 		return slices.Repeat([]float64{math.NaN()}, len(leverages)), nil
 	} else if err != nil {
@@ -64,19 +62,39 @@ func (job *fitting) estimateVariance(ctx context.Context, m *Model, s *solution,
 	case m.DegreesOfFreedom <= 0 || m.testDF <= 0 || m.Ridge > 0:
 	case m.Errors == Classical:
 		m.variance = m.fit.Classical(m.DegreesOfFreedom)
-	case m.Errors == HC1:
-		m.variance, err = m.fit.White(ctx, leverages, 0, float64(m.Observations-m.Singletons)/m.DegreesOfFreedom)
-	case m.Errors == HC2:
-		m.variance, err = m.fit.White(ctx, leverages, 0.5, 1)
-	case m.Errors == HC3:
-		m.variance, err = m.fit.White(ctx, leverages, 1, 1)
-	default:
+	case m.Errors == Clustered:
 		err = job.estimateClustered(ctx, m, s, counted)
+	default:
+		err = job.estimateWhite(ctx, m, s, leverages)
 	}
+	job.noteShortGroups(m, s)
 	if m.Family != Gaussian {
 		m.testDF = math.Inf(1)
 	}
 	m.exact = m.variance != nil && (m.Family == Gaussian || m.Errors != Classical) && m.fit.IsExact()
+	return err
+}
+
+func (job *fitting) estimateWhite(ctx context.Context, m *Model, s *solution, leverages []float64) (err error) {
+	power, multiple := 1.0, 1.0
+	switch m.Errors {
+	case HC1:
+		power, multiple = 0, float64(m.Observations-m.Singletons)/m.DegreesOfFreedom
+		if s.projector != nil {
+			if leverages, err = job.exactRows(ctx, s); err != nil {
+				return err
+			}
+		}
+	case HC2:
+		power = 0.5
+	}
+	if m.variance, err = m.fit.White(ctx, leverages, power, multiple); err != nil {
+		return err
+	}
+	in, err := job.measureInfluences(ctx, m)
+	if err == nil {
+		job.noteFewSources(m, s, in)
+	}
 	return err
 }
 
@@ -140,30 +158,45 @@ func (job *fitting) estimateClustered(ctx context.Context, m *Model, s *solution
 			m.variance.Add(term)
 		}
 	}
-	confined, err := m.fit.Confine(ctx, m.variance, &s.design, ways, job.references)
+	confined, confining, err := m.fit.Confine(ctx, m.variance, &s.design, ways, job.references)
 	if err != nil {
 		return err
 	}
 	m.noteNestedColumns(confined)
-	if len(ways) == 1 {
-		return nil
+	in, err := job.measureInfluences(ctx, m)
+	if err != nil {
+		return err
 	}
+	for way, clusters := range job.clusters {
+		found, err := job.confineToLeaders(ctx, m, s, clusters, in.byWay[way])
+		if err != nil {
+			return err
+		}
+		confining[way] = confining[way] || found
+	}
+	if len(ways) > 1 {
+		job.noteConfiningWays(m, confining)
+		if err := job.repair(ctx, m); err != nil {
+			return err
+		}
+	}
+	job.noteFewSources(m, s, in)
+	return nil
+}
+
+// repair makes the covariance matrix for several ways of clustering positive semidefinite.
+func (job *fitting) repair(ctx context.Context, m *Model) error {
 	// The matrix is all but sure to be indefinite on a large factor. To repair that would be
 	// slow, and would make the errors of the slopes depend on whether the factor is absorbed.
 	const mostRepaired = 1000
-	var columns []int
-	for _, term := range job.terms {
-		for j := term.From; j < term.To && !isLargeFactor(term); j++ {
-			columns = append(columns, j)
-		}
-	}
+	columns := job.outsideLargeFactors()
 	if len(columns) > mostRepaired {
 		m.note("with over %d coefficients, the covariance matrix was not checked, and may not be positive semidefinite", mostRepaired)
 		return nil
 	}
 	repaired, err := m.fit.Repair(ctx, m.variance, columns)
 	if repaired {
-		m.note("the covariance matrix for clusters in %d ways was not positive semidefinite, so its negative eigenvalues were set to zero", len(ways))
+		m.note("the covariance matrix for clusters in %d ways was not positive semidefinite, so its negative eigenvalues were set to zero", len(job.clusters))
 	}
 	return err
 }

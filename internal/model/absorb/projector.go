@@ -8,8 +8,12 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/go-skills/lls/cgo"
 	"github.com/go-skills/lls/csr"
 	"github.com/go-skills/lls/internal/base/vector"
+	"github.com/go-skills/lls/internal/kernel"
+	"github.com/go-skills/lls/internal/sparse/normal"
+	"github.com/go-skills/lls/internal/sparse/symbolic"
 	"github.com/go-skills/lls/skills"
 )
 
@@ -32,10 +36,12 @@ type Projector struct {
 	schur   *schur
 
 	weights    []float64
-	indicators *csr.Matrix // of factors, once the solver has been needed
+	indicators kernel.CSR  // of factors, once they have been needed
+	matrix     *csr.Matrix // the same, for the solver
 	solver     skills.Factorization
-	isFactored bool // with the present weights
-	isSlow     bool // iteration has been given up
+	isFactored bool    // with the present weights
+	isSlow     bool    // iteration has been given up
+	breakEven  float64 // the iterations that cost as much as a complete factor, or 0 until that is needed
 }
 
 // NewProjector prepares for one or more factors. Call SetWeights next.
@@ -83,11 +89,12 @@ func (p *Projector) Remove(ctx context.Context, x, effects []float64, noise floa
 	}
 	s := p.schur
 	means, v, gradient := effects[p.offsets[0]:], make([]float64, len(s.jacobi)), make([]float64, len(s.jacobi))
+	tooMany := func(iterations float64) bool { return p.favoursSolver(ctx, iterations) }
 	s.load(x)
 	norm := s.subtract(nil, means, gradient)
 	for pass := 0; pass < passes && s.others > 0 && norm > noise; pass++ {
 		if !p.isSlow {
-			converged, err := s.solve(ctx, v, gradient, tolerance*norm, p.iterationLimit(), p.Progress)
+			converged, err := s.solve(ctx, v, gradient, tolerance*norm, tooMany, p.Progress)
 			if err != nil {
 				return err
 			}
@@ -113,14 +120,61 @@ func (p *Projector) Remove(ctx context.Context, x, effects []float64, noise floa
 	return ctx.Err()
 }
 
-// iterationLimit is about the number of iterations that the solver would cost. It has a cheap
-// approximate factor only if all factors but two are small enough to be its border.
-func (p *Projector) iterationLimit() int {
+// favoursSolver reports whether the solver would cost less than so many iterations for each column. It has a
+// cheap approximate factor only if all factors but two are small enough to be its border. Otherwise it
+// needs a complete one, which is nearly dense if they cross at random.
+func (p *Projector) favoursSolver(ctx context.Context, iterations float64) bool {
 	const border, withFactor, without = 256, 200, 1000
 	if rest := Offsets(p.factors[2:]); rest[len(rest)-1] <= border {
-		return withFactor
+		return iterations > withFactor
 	}
-	return without
+	if iterations > without && p.breakEven == 0 {
+		p.breakEven = max(without, p.priceFactor(ctx))
+	}
+	return iterations > max(without, p.breakEven)
+}
+
+// priceFactor returns the cost of a complete factor, in iterations for each of a few columns. It returns 0 after
+// an error, which the solver will meet too.
+func (p *Projector) priceFactor(ctx context.Context) float64 {
+	const (
+		flopsPerEntry = 100 // of a matrix product, in the time that an iteration takes for an entry of D
+		columns       = 2
+		mostPerLevel  = 10 // iterations; in exact arithmetic, one would do
+	)
+	d, err := p.indicatorRows()
+	if err != nil {
+		return 0
+	}
+	perIteration, most := flopsPerEntry*columns*float64(d.Entries()), mostPerLevel*float64(d.Cols)
+	analysis, err := symbolic.Analyze(ctx, normal.System{A: d, Kernels: cgo.Kernels(p.Threads)},
+		normal.Limits{Bytes: float64(max(p.Spare(), 1)), Flops: most * perIteration})
+	if errors.Is(err, normal.ErrTooCostly) {
+		return most
+	} else if err != nil {
+		return 0
+	}
+	return analysis.Flops / perIteration
+}
+
+// indicatorRows returns the columns of D for the factors that span it.
+func (p *Projector) indicatorRows() (kernel.CSR, error) {
+	if p.indicators.Rows > 0 {
+		return p.indicators, nil
+	}
+	n, k := len(p.factors[0].Codes), len(p.factors)
+	if err := p.Reserve(float64(n) * float64(8+16*k)); err != nil {
+		return kernel.CSR{}, err
+	}
+	offsets, start, columns := Offsets(p.factors), vector.Range(n+1), make([]int, n*k)
+	for i := range n {
+		start[i+1] *= k
+		for at, f := range p.factors {
+			columns[i*k+at] = offsets[at] + int(f.Codes[i])
+		}
+	}
+	p.indicators = kernel.CSR{Rows: n, Cols: offsets[k], RowStart: start, Col: columns, Value: slices.Repeat([]float64{1}, n*k)}
+	return p.indicators, nil
 }
 
 // solve sets v to the effects on x of all factors but the largest, by the sparse solver.
@@ -139,22 +193,16 @@ func (p *Projector) factorize(ctx context.Context) (err error) {
 	if p.isFactored {
 		return nil
 	}
-	if n, k := len(p.factors[0].Codes), len(p.factors); p.indicators == nil {
-		if err := p.Reserve(float64(n) * float64(8+16*k)); err != nil {
+	if p.matrix == nil {
+		d, err := p.indicatorRows()
+		if err != nil {
 			return err
 		}
-		offsets, start, columns := Offsets(p.factors), vector.Range(n+1), make([]int, n*k)
-		for i := range n {
-			start[i+1] *= k
-			for at, f := range p.factors {
-				columns[i*k+at] = offsets[at] + int(f.Codes[i])
-			}
-		}
-		if p.indicators, err = csr.New(n, offsets[k], start, columns, slices.Repeat([]float64{1}, n*k)); err != nil {
+		if p.matrix, err = csr.New(d.Rows, d.Cols, d.RowStart, d.Col, d.Value); err != nil {
 			return err
 		}
 	}
-	err = p.solver.Refactorize(ctx, p.indicators, &skills.Options{Weights: p.weights, Solution: skills.Any, Threads: p.Threads,
+	err = p.solver.Refactorize(ctx, p.matrix, &skills.Options{Weights: p.weights, Solution: skills.Any, Threads: p.Threads,
 		MaxMemory: max(p.Spare(), 1), Progress: func(state skills.Progress) error { return p.Progress(state.Fraction) }})
 	p.isFactored = err == nil
 	return err
@@ -163,7 +211,7 @@ func (p *Projector) factorize(ctx context.Context) (err error) {
 // Leverages returns the diagonal of the projection on D. With several factors, it needs a complete sparse factor.
 func (p *Projector) Leverages(ctx context.Context) ([]float64, error) {
 	if p.schur.others == 0 {
-		return p.LeastLeverages(), nil
+		return p.groupLeverages(), nil
 	}
 	if err := p.factorize(ctx); err != nil {
 		return nil, err
@@ -171,8 +219,8 @@ func (p *Projector) Leverages(ctx context.Context) ([]float64, error) {
 	return p.solver.Leverages(ctx)
 }
 
-// LeastLeverages returns those of the largest factor alone, which are a lower bound.
-func (p *Projector) LeastLeverages() []float64 {
+// groupLeverages returns those of the largest factor alone.
+func (p *Projector) groupLeverages() []float64 {
 	h := make([]float64, len(p.schur.rows))
 	for g, inverse := range p.schur.inverse {
 		rows, weights, _ := p.schur.group(g)

@@ -219,9 +219,9 @@ func (s *schur) subtract(v, means, gradient []float64) float64 {
 }
 
 // solve finds v with Sv = r by preconditioned conjugate gradients, and overwrites r. It reports whether the
-// preconditioned norm of the residual came under target. It gives up once its rate forecasts over limit iterations.
-func (s *schur) solve(ctx context.Context, v, r []float64, target float64, limit int, progress func(float64) error) (bool, error) {
-	const window = 24 // iterations over which the rate is taken
+// preconditioned norm of the residual came under target. It gives up once its rate forecasts too many iterations.
+func (s *schur) solve(ctx context.Context, v, r []float64, target float64, tooMany func(iterations float64) bool, progress func(float64) error) (bool, error) {
+	const shortest = 24 // of the windows over which the rate is taken
 	z, direction, product := make([]float64, len(v)), make([]float64, len(v)), make([]float64, len(v))
 	clear(v)
 	var left []float64 // the logarithm of the norm over the target, at each iteration
@@ -231,8 +231,11 @@ func (s *schur) solve(ctx context.Context, v, r []float64, target float64, limit
 			return true, nil
 		}
 		left = append(left, math.Log(math.Sqrt(squares)/target))
-		if iteration >= window && !(left[iteration]*window < (left[iteration-window]-left[iteration])*float64(limit-iteration)) {
-			return false, nil
+		if window := max(shortest, iteration/2); iteration >= window { // a long run has long plateaus
+			rate := max(left[iteration-window]-left[iteration], 0) / float64(window)
+			if forecast := float64(iteration) + left[iteration]/rate; math.IsNaN(forecast) || tooMany(forecast) {
+				return false, nil
+			}
 		}
 		if err := ctx.Err(); err != nil {
 			return false, err

@@ -32,8 +32,9 @@ func nullSpace(dependencies []dependency, cols int) (n directions) {
 // Confine finds the columns, and the given sums of columns, that are nonzero in only one
 // cluster of one of the clusterings. The fit absorbs that cluster's error along such a direction,
 // so the residuals cannot estimate its variance. A function with a component along one of them
-// then has a standard error of NaN under v. It returns which of the columns are confined.
-func (f *Fit) Confine(ctx context.Context, v *Variance, p *Problem, clusterings [][]int32, sums []*Row) ([]bool, error) {
+// then has a standard error of NaN under v. It returns which of the columns are confined, and which
+// of the clusterings confine something.
+func (f *Fit) Confine(ctx context.Context, v *Variance, p *Problem, clusterings [][]int32, sums []*Row) (columns, confining []bool, _ error) {
 	var all, confined triplets
 	for j := range p.Cols {
 		all.add(j, j, 1)
@@ -73,7 +74,11 @@ func (f *Fit) Confine(ctx context.Context, v *Variance, p *Problem, clusterings 
 		}
 	}
 	v.confined = directions{confined.csr(f.x.cols, count), make([]float64, count)}
-	return isConfined[:p.Cols], err
+	confining = make([]bool, ways)
+	for at, only := range onlyCluster {
+		confining[at%ways] = confining[at%ways] || only >= 0
+	}
+	return isConfined[:p.Cols], confining, err
 }
 
 // probe tests functions against directions. It serves one goroutine.
