@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
@@ -118,6 +119,8 @@ func (job *fitJob) run(cmd *cobra.Command, args []string) error {
 		return errors.New("only one of the two tables can be standard input")
 	case job.hypotheses != nil && (job.options.Ridge > 0 || job.options.ChooseRidge):
 		return errors.New("--ridge biases the estimates, so it has no tests")
+	case job.files.model == "-" || slices.Contains([]string{"gz", "bz2", "xz", "zst", "zip"}, extensionOf(job.files.model)):
+		return fmt.Errorf("--save writes a file of plain JSON, such as model.json, and not %s", job.files.model)
 	case job.options.Level == 0:
 		return errors.New("--level is 0, and must be between 0 and 1")
 	}

@@ -32,6 +32,7 @@ func TestPredictAgreesWithFit(t *testing.T) {
 		"predict m.json new.csv --level 2":                "--level",
 		"fit t.csv -f y~g --ridge gcv --anova":            "no tests",
 		"fit t.csv -f y~g+c --test c":                     "not estimable, since c = g[c]",
+		"fit t.csv -f y~g --save m.json.gz":               "plain JSON",
 		"fit t.csv -f y~g --subset w>9":                   "true in no row",
 	} {
 		if status, _, stderr := command(t, line); status != exitBadInput || !strings.Contains(stderr, want) {

@@ -52,7 +52,8 @@ func (job *fitting) analyzeVariance(ctx context.Context, m *Model, s *solution) 
 				relatives = append(relatives, columnsIn(other)...)
 			}
 		}
-		test, withTerm := TermTest{}, append(columnsIn(&term), relatives...)
+		var test TermTest
+		withTerm := append(columnsIn(&term), relatives...)
 		switch c := m.Coefficients[term.From]; {
 		case m.Errors != Classical:
 			test, err = a.byWald(ctx, relatives, withTerm)
