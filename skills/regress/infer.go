@@ -35,10 +35,9 @@ type solution struct {
 	deviance      float64
 
 	// For a generalised linear model:
-	predictor     []float64 // with the offsets
-	iterations    int
-	termsSeparate bool           // rows were separated beyond those of absorbed levels with a constant response
-	aliased       []ols.Relation // those that held before that
+	predictor  []float64 // with the offsets
+	iterations int
+	aliased    []ols.Relation // those that hold with the separated rows too
 }
 
 // solve estimates a model with the job's response and absorbed effects. Its design is
