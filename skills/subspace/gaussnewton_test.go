@@ -67,3 +67,18 @@ func TestSparseJacobiansStaySparse(t *testing.T) {
 		}
 	}
 }
+
+// The column of the times agrees with the constant's to twelve digits. The other variables put the Jacobian beyond the SVD's width.
+func TestAWideJacobianResolvesASlopeOnTimestamps(t *testing.T) {
+	const rows, cols, origin, slope = 300, 70, 1.7e12, 10
+	a, b := mat.NewDense(rows, cols, normal(1, rows*cols)), make([]float64, rows)
+	for i := range b {
+		a.Set(i, 0, 1)
+		a.Set(i, 1, origin+float64(i%5))
+		b[i] = slope*float64(i%5) + a.At(i, 2)
+	}
+	result, err := subspace.LeastSquares(t.Context(), linear(a, b), make([]float64, cols), nil)
+	if err != nil || math.Abs(result.X[1]/slope-1) > 1e-3 {
+		t.Errorf("the slope is %v: %v", result.X[1], err)
+	}
+}

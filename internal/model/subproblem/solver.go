@@ -32,6 +32,8 @@ func NewLeastSquares(ctx context.Context, public mat.Matrix, r, g []float64, opt
 	a.Kernels = a.Kernels.Backend.With(options.Threads)
 	if a.Source.Shape().Layout == rows.Sparse {
 		options.Solution = skills.Any // the minimum-norm solution can cost several times more
+	} else {
+		options.RankTolerance = cancellation
 	}
 	return &leastSquares{a: a, public: public, b: floats.ScaleTo(make([]float64, len(r)), -1, r), g: g, options: options}, nil
 }

@@ -12,6 +12,9 @@ import (
 	"github.com/go-skills/lls/internal/kernel"
 )
 
+// cancellation is the part of its terms under which a combination of a dense Jacobian's columns counts as zero.
+const cancellation = 1e-14
+
 // spectral is a convex model whose eigenvalues are known, so that a shift costs next to nothing.
 type spectral struct {
 	g       []float64
@@ -68,7 +71,7 @@ func orthogonalize(a kernel.Dense) kernel.Dense {
 // jacobi is orthogonalize by one-sided Jacobi rotations, which find small singular values to high relative
 // accuracy however the rows are scaled (Demmel and Veselić, 1992). It zeroes the rows that are rounding errors.
 func jacobi(a kernel.Dense) (v kernel.Dense) {
-	const cancellation, tiny, mostSweeps = 1e-14, 0x1p-500, 60
+	const tiny, mostSweeps = 0x1p-500, 60
 	n := a.Rows
 	v = kernel.NewDense(n, n)
 	original, norms, terms := make([]float64, n), make([]float64, n), make([]float64, n)
