@@ -86,6 +86,7 @@ func (s *search) weighted(x *point, p []float64) []float64 {
 // it changes f by the wanted part of the response. It is kept for the next call.
 func (s *search) derivative(x *point, j int, here []float64, f func(p []float64) []float64, wanted float64, step *float64) []float64 {
 	const slack, tries = 30, 4
+	wanted = max(wanted, s.leastDifference)
 	p, size := slices.Clone(x.p), cmp.Or(math.Abs(x.p[j]), 1)
 	h := min(cmp.Or(*step, wanted*size), 1e-3*size)
 	for try := 1; ; try++ {

@@ -17,6 +17,9 @@ import (
 	"github.com/go-skills/lls/internal/model/oracle"
 )
 
+// searchRows is the usual size of the sample.
+const searchRows = 400
+
 // Problem is a fit with one residual for each row of a table.
 type Problem struct {
 	Count int // of the rows
@@ -29,31 +32,59 @@ type Problem struct {
 	Lower, Upper []float64
 	// Loss has blocks of one residual. Its zero value means least squares.
 	Loss oracle.Loss
+
+	leastDifference float64 // raises differenceSize, for a model with large rounding errors
 }
 
 // Start returns the best point that it finds, with the NaN entries of given as the unknowns. The other
 // entries are where each local descent begins. The residuals may be undefined at the point, if they
 // were at every point tried. The only error is the context's.
 func Start(ctx context.Context, problem Problem, given []float64) ([]float64, error) {
-	const searchRows, rowsPerParameter, polishingFactor, mostFoci = 400, 10, 16, 4
-	if problem.Lower == nil {
-		problem.Lower = slices.Repeat([]float64{math.Inf(-1)}, len(given))
-	}
-	if problem.Upper == nil {
-		problem.Upper = slices.Repeat([]float64{math.Inf(1)}, len(given))
-	}
+	const rowsPerParameter = 10
+	problem.fillBounds(len(given))
 	size := max(searchRows, rowsPerParameter*len(given))
 	s := newSearch(ctx, &problem, given, problem.sample(size, nil))
+	anchors := s.anchorPhases()
+	if anchors != nil {
+		s.useSample(problem.sample(size, nil))
+	}
 	s.explore()
 	s.simplify()
-	if problem.Count <= size || ctx.Err() != nil {
-		return s.best.p, ctx.Err()
+	s.widen(size)
+	best := s.best.p
+	if problem.Count > size && ctx.Err() == nil {
+		best = s.coverTable(size)
 	}
-	// A sample may miss a narrow peak or a small group. So the search goes on where the whole table disagrees with it.
+	if err := ctx.Err(); err != nil {
+		return nil, err
+	}
+	return modelPoint(best, anchors...), nil
+}
+
+// Refine descends from p by variable projection, on all the rows. That crosses in a few steps the curved valleys along
+// which an amplitude makes up for a rate, and a descent in all the parameters crawls. The only error is the context's.
+func Refine(ctx context.Context, problem Problem, p []float64) ([]float64, error) {
+	problem.fillBounds(len(p))
+	s := newSearch(ctx, &problem, p, problem.sample(searchRows, nil))
+	return s.resume(vector.Range(problem.Count), p), ctx.Err()
+}
+
+func (problem *Problem) fillBounds(count int) {
+	if problem.Lower == nil {
+		problem.Lower = slices.Repeat([]float64{math.Inf(-1)}, count)
+	}
+	if problem.Upper == nil {
+		problem.Upper = slices.Repeat([]float64{math.Inf(1)}, count)
+	}
+}
+
+// coverTable goes on with the search where the whole table disagrees with it, since a sample may miss a narrow peak or a small group.
+func (s *search) coverTable(size int) (best []float64) {
+	const polishingFactor, mostFoci = 16, 4
+	problem := s.Problem
 	all, r := problem.Rows(vector.Range(problem.Count)), make([]float64, problem.Count)
 	var foci []focus
-	var best []float64
-	for least := math.Inf(1); ctx.Err() == nil; {
+	for least := math.Inf(1); s.ctx.Err() == nil; {
 		p := s.resume(problem.sample(polishingFactor*size, foci), s.best.p)
 		all(r, p)
 		cost := problem.cost(r)
@@ -73,7 +104,7 @@ func Start(ctx context.Context, problem Problem, given []float64) ([]float64, er
 		s.explore()
 		s.simplify()
 	}
-	return best, ctx.Err()
+	return best
 }
 
 func (problem *Problem) isRobust() bool { return problem.Loss.Kind != oracle.Squared }

@@ -10,6 +10,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/go-skills/lls/internal/base/random"
+	"github.com/go-skills/lls/internal/base/vector"
 	"github.com/go-skills/lls/internal/model/oracle"
 )
 
@@ -181,5 +182,76 @@ func TestRoundingErrorsAreNoSignal(t *testing.T) {
 		if p, _ := Start(t.Context(), noisy(cycle, span(n, 1, float64(n)), []float64{1, 1, 2}, 100), unknown(3)); p[2] < 1e-12 {
 			t.Errorf("%d rows: %v", n, p)
 		}
+	}
+}
+
+// wantAsGood checks that the start fits as well as the truth, and has the same frequency.
+func wantAsGood(t *testing.T, model curve, x, truth []float64, frequency int) {
+	t.Helper()
+	problem := noisy(model, x, truth, 0.05)
+	got, err := Start(t.Context(), problem, unknown(len(truth)))
+	cost := func(p []float64) float64 {
+		r := make([]float64, problem.Count)
+		problem.Rows(vector.Range(problem.Count))(r, p)
+		return problem.cost(r)
+	}
+	if err != nil || !(cost(got) < 1.05*cost(truth) && math.Abs(got[frequency]/truth[frequency]-1) < 0.05) {
+		t.Errorf("%v, want %v: %v", got, truth, err)
+	}
+}
+
+func TestWavesInUnixTime(t *testing.T) {
+	byPeriod := func(x float64, p []float64) float64 { return p[0] + p[1]*math.Cos(2*math.Pi*x/p[2]-p[3]) }
+	for seed, interval := range []float64{0.1, 1, 60, 3600} {
+		rng := random.Rand(uint64(seed), 3)
+		x, w := span(50, 1.7e9, 1.7e9+49*interval), (0.3+2*rng.Float64())/interval
+		wantAsGood(t, wave, x, []float64{1, 2, w, 6 * rng.Float64()}, 2)
+		wantAsGood(t, byPeriod, x, []float64{1, 2, 2 * math.Pi / w, 6 * rng.Float64()}, 2)
+	}
+}
+
+func TestModulatedWaves(t *testing.T) {
+	chirp := func(x float64, p []float64) float64 { return p[0] * math.Sin(p[1]*x+p[2]*x*x+p[3]) }
+	wantAsGood(t, chirp, span(200, 0, 10), []float64{2, 6, 1.1, 1}, 1)
+	wobble := func(x float64, p []float64) float64 { return p[0] * math.Sin(p[1]*x+p[2]*math.Sin(p[3]*x)) }
+	wantAsGood(t, wobble, span(200, 0, 6), []float64{2, 20.9, 2.1, 2.8}, 1)
+}
+
+func TestACrestIsPlacedNearTheData(t *testing.T) {
+	crest := func(x float64, p []float64) float64 { return p[0] * math.Cos(2*math.Pi*(x-p[2])/p[1]) }
+	for n := 40; n < 60; n++ {
+		x, truth := span(n, 1.7e9, 1.7e9+2e5), []float64{3, 44700, 1.7e9 + 5000}
+		got, err := Start(t.Context(), noisy(crest, x, truth, 0.01), unknown(3))
+		if err != nil || math.Abs(got[1]/truth[1]-1) > 0.01 || math.Abs(got[2]-x[n/2]) > 3e5 {
+			t.Errorf("%d rows: %v: %v", n, got, err)
+		}
+	}
+}
+
+func TestPatternShowsInAnyOrderOfRows(t *testing.T) {
+	x, noise := span(200, 0, 199), random.Normal(make([]float64, 200), 1, 0)
+	random.Rand(1, 1).Shuffle(len(x), func(a, b int) { x[a], x[b] = x[b], x[a] })
+	problem := Problem{Predictors: [][]float64{x}}
+	if p := problem.PatternOf(noise); p.IsSuspect() {
+		t.Errorf("noise has %+v", p)
+	}
+	for _, w := range []float64{0.1, 1, math.Pi / 2, 3} {
+		r := slices.Clone(noise)
+		for i := range r {
+			r[i] += 5 * math.Sin(w*x[i])
+		}
+		if p := problem.PatternOf(r); math.Abs(p.Correlation) < 0.45 || !p.IsSuspect() {
+			t.Errorf("frequency %v: %+v", w, p)
+		}
+	}
+}
+
+// The way from a positive rate to a negative one leads through infinite amplitudes.
+func TestRefineCrossesAValleyOnAllRows(t *testing.T) {
+	decay := func(x float64, p []float64) float64 { return p[0] + p[1]*math.Exp(-p[2]*x) }
+	truth := []float64{-99, 100, -0.01}
+	got, err := Refine(t.Context(), noisy(decay, span(5000, 0, 10), truth, 1e-4), []float64{1001, -1000, 0.001})
+	if err != nil || !floats.EqualApprox(got, truth, 0.01) {
+		t.Errorf("%v: %v", got, err)
 	}
 }

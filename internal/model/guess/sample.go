@@ -57,11 +57,7 @@ func (problem *Problem) worstMisfit(r []float64) (worst focus) {
 	if worst.rows != nil {
 		return worst
 	}
-	if problem.isRobust() { // each residual counts by its pull on the fit
-		roots := problem.Loss.Weights(r)
-		floats.Mul(roots, roots)
-		r = floats.MulTo(roots, roots, r)
-	}
+	r = problem.pulls(r)
 	var column []float64
 	var highest, from, to float64
 	spread := vector.Norm(r) / math.Sqrt(float64(len(r)))

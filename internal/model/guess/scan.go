@@ -141,14 +141,10 @@ func (s *search) oscillates(line profile, j int) bool {
 func (s *search) periodograms(x *point, j int) (best []*point) {
 	const perCycle, mostCycles, kept = 4, 1000, 2
 	axis := s.axes[s.rng.IntN(len(s.axes))]
-	for _, fromFrequency := range []func(f float64) float64{
-		func(f float64) float64 { return 2 * math.Pi * f },
-		func(f float64) float64 { return f },
-		func(f float64) float64 { return 1 / f },
-	} {
+	for _, role := range frequencyRoles {
 		var line profile
 		for k := 1; k < perCycle*min(axis.count/2, mostCycles); k++ {
-			if value := fromFrequency(float64(k) / perCycle / axis.length()); s.allows(j, value) {
+			if value := role.fromCycles(float64(k) / perCycle / axis.length()); s.allows(j, value) {
 				y := s.with(x, j, value)
 				line = append(line, &point{p: y.p, cost: y.cost})
 			}

@@ -17,6 +17,9 @@ func (s *search) simplify() {
 	}
 	s.work = 0
 	for _, j := range s.sought {
+		s.bringNear(j)
+	}
+	for _, j := range s.sought {
 		s.removeAlias(j)
 	}
 	phases := slices.DeleteFunc(slices.Clone(s.sought), func(j int) bool { return !s.isPhase(s.best, j) })
@@ -53,9 +56,40 @@ func (s *search) simplify() {
 			}
 		}
 	}
+	consider(1, func(p []float64) { // as in a chirp, where every term of the angle must change its sign
+		for _, j := range s.sought {
+			p[j] = -p[j]
+		}
+	})
 	for _, j := range phases {
 		consider(1, func(p []float64) { p[j] += math.Pi })
 		consider(0, func([]float64) {})
+	}
+}
+
+// farther is the growth in othersSensitivity that shows a crest to have moved away.
+const farther = 4
+
+// bringNear moves the time of a wave's crest to the middle of the data, if it is far outside them.
+// Out there its standard error would be mostly that of the period.
+func (s *search) bringNear(j int) {
+	nonlinear := s.nonlinear
+	for _, x := range s.axes {
+		if !s.hasWave() || s.isNearData(s.best.p[j]) || !s.allows(j, x.quantile(0.5)) {
+			continue
+		}
+		s.nonlinear = []int{j}
+		near := s.descend(s.project(s.with(s.best, j, x.quantile(0.5)).p), polishing)
+		if s.nonlinear = nonlinear; near.cost < 2*s.best.cost && farther*s.othersSensitivity(near, j) < s.othersSensitivity(s.best, j) {
+			if near = s.descend(near, polishing); near.cost < 1.05*s.best.cost || s.isEqual(near) { // a distant crest can exploit rounding
+				s.best = near
+				for k, peaks := range s.peaks { // those found at the distant crest were mostly out of phase
+					if k != j && peaks != nil {
+						s.peaks[k] = s.periodograms(near, k)
+					}
+				}
+			}
+		}
 	}
 }
 
@@ -72,12 +106,17 @@ func (s *search) removeAlias(j int) {
 		distance := floats.Distance(x.r, s.best.r, 2)
 		isSameCurve := distance*distance < alike*(detuned-x.cost) && x.cost < worse*s.best.cost
 		switch ratio := s.sensitivity(x, j) / s.sensitivity(s.best, j); {
+		case isSameCurve && s.isNearData(s.best.p[j]) && s.othersSensitivity(x, j) > farther*s.othersSensitivity(s.best, j): // j is the time of a crest
 		case isSameCurve && ratio < lower, s.isEqual(x) && ratio < 1:
 			s.best = x
 		case ratio < 1/lower || !isSameCurve:
 			s.offer(x)
 		}
 	}
+}
+
+func (s *search) isNearData(value float64) bool {
+	return slices.ContainsFunc(s.axes, func(x axis) bool { return x.first()-x.length() <= value && value <= x.last()+x.length() })
 }
 
 // isEqual reports whether x is as good as the best point.
@@ -87,4 +126,14 @@ func (s *search) isEqual(x *point) bool { return x.cost <= s.best.cost+10*s.nois
 func (s *search) sensitivity(x *point, j int) float64 {
 	column := s.derivative(x, j, s.weighted(x, x.p), func(p []float64) []float64 { return s.weighted(x, p) }, differenceSize, new(float64))
 	return math.Abs(x.p[j]) * vector.Norm(column)
+}
+
+// othersSensitivity sums the sensitivities of the nonlinear parameters but j. It grows as a crest moves away from the data.
+func (s *search) othersSensitivity(x *point, j int) (sum float64) {
+	for _, k := range s.nonlinear {
+		if k != j {
+			sum += s.sensitivity(x, k)
+		}
+	}
+	return sum
 }
