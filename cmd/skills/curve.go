@@ -68,7 +68,7 @@ given), and 2 for bad usage or input.`,
 	flags.StringVar(&job.files.plot, "plot", "", "draw the fit and its residuals in this `file` (.svg, .png or .pdf)")
 	flags.StringVar(&job.logAxes, "log", "auto", "the plot's logarithmic `axes`: auto, none, x, y or xy")
 	flags.BoolVar(&job.asJSON, "json", false, "print the report as JSON")
-	flags.IntVar(&o.MaxIterations, "max-iter", 10000, "stop after `N` iterations")
+	flags.IntVar(&o.MaxIterations, "max-iter", 10000, "stop after `N` iterations; a long table gets fewer unless this is given")
 	flags.IntVar(&o.Threads, "threads", 0, "use at most `N` threads (default: all processors)")
 	flags.Var((*byteSize)(&o.MaxMemory), "max-memory", "memory for the table, and for the Jacobian, such as 2GiB (default: half of the machine's)")
 	job.addFlags(cmd)

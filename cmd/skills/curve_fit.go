@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strings"
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
@@ -19,24 +20,60 @@ import (
 	"github.com/go-skills/lls/skills/subspace"
 )
 
-// fit fits from the given start. If that leads nowhere, it tries one of its own. The fit is nil only for bad input or an interruption.
+// fit fits from the given start. Unless that leaves mere noise, it also tries a start of its own.
+// The fit is nil only for bad input or an interruption.
 func (job *curveJob) fit(ctx context.Context, m *curveModel, progress *progressBar) (*subspace.Fit, error) {
-	const clearlyLower = 1 - 1e-6
+	const clearlyLower, notablyLower, fewRows = 1 - 1e-6, 0.9, 50
 	fit, err := job.fitFrom(ctx, m, m.start, progress)
-	if fit == nil || len(job.start.names) == 0 || !job.isDeadEnd(fit, err) {
+	if fit == nil || len(job.start.names) == 0 {
+		return fit, err
+	}
+	deadEnd, given := job.isDeadEnd(fit, err), job.newResult(m, fit)
+	// Few rows can hide a pattern, and are quickly searched.
+	isDoubtful := err == nil && !given.isExact() && (given.pattern().IsSuspect() || len(m.rows) < fewRows)
+	if !deadEnd && !isDoubtful {
 		return fit, err
 	}
 	second, secondErr := job.fitFrom(ctx, m, slices.Repeat([]float64{math.NaN()}, len(m.start)), progress)
-	if ctx.Err() != nil {
+	switch {
+	case ctx.Err() != nil:
 		return nil, ctx.Err()
-	}
-	isBetter := second != nil && (second.Value < clearlyLower*fit.Value || err != nil && secondErr == nil && clearlyLower*second.Value <= fit.Value)
-	if !isBetter {
+	case second == nil:
 		return fit, err
 	}
-	job.notes = append(job.notes, fmt.Sprintf("--start led to a dead end, at an RSS of %.6g, so this fit is from a start that was sought", fit.RSS))
+	end := "a dead end"
+	if deadEnd {
+		if isBetter := second.Value < clearlyLower*fit.Value || err != nil && secondErr == nil && clearlyLower*second.Value <= fit.Value; !isBetter {
+			return fit, err
+		}
+	} else {
+		if !(second.Value < notablyLower*fit.Value) {
+			return fit, nil
+		}
+		// The start may have been meant to choose one peak of many. Then no fit leaves mere noise.
+		if secondErr != nil || !given.pattern().IsSuspect() || len(m.rows) < fewRows || job.newResult(m, second).pattern().IsSuspect() {
+			job.warn(m, fmt.Sprintf("--start led to a local minimum: without it the RSS is %.6g, at %s", second.RSS, m.assign(second.Parameters)))
+			return fit, nil
+		}
+		end = "a local minimum"
+	}
+	job.notes = append(job.notes, fmt.Sprintf("--start led to %s, at an RSS of %.6g, so this fit is from a start that was sought", end, fit.RSS))
 	second.Iterations += fit.Iterations
 	return second, secondErr
+}
+
+// warn adds a note that also goes to standard error if the report is JSON.
+func (job *curveJob) warn(m *curveModel, doubt string) {
+	job.notes, m.doubts = append(job.notes, doubt), append(m.doubts, doubt)
+}
+
+// assign writes values of the parameters as --start takes them.
+func (m *curveModel) assign(values []float64) string {
+	items := make([]string, len(values))
+	for j, value := range values {
+		items[j] = fmt.Sprintf("%s=%.10g", m.parameters[j], value)
+	}
+	return strings.Join(items, ",")
 }
 
 // isDeadEnd reports whether a fit has failed, or has ended where the model is flat. The user's own limit on iterations is final.
@@ -76,9 +113,39 @@ func (job *curveJob) fitFrom(ctx context.Context, m *curveModel, start []float64
 		progress.show(fmt.Sprintf("iteration %d, loss %.4g", p.Iterations, 2*p.Value), 0)
 		return nil
 	}
-	fit, err = subspace.FitResiduals(ctx, m.residuals(), start, &job.options)
+	fit, err = job.descend(ctx, m, start)
 	if fit == nil {
 		return nil, m.translateError(err)
+	}
+	return fit, err
+}
+
+// curveRowIterations is the rows times the iterations after which a fit counts as slow. Tests lower it.
+var curveRowIterations = 5_000_000
+
+// descend fits from a whole start. On a long table it cannot afford to crawl along a valley, so
+// a fit that is slow goes on by variable projection, and then has only a little longer.
+func (job *curveJob) descend(ctx context.Context, m *curveModel, start []float64) (*subspace.Fit, error) {
+	const fewestIterations, extension = 20, 2
+	options, patience := job.options, max(curveRowIterations/len(m.rows), fewestIterations)
+	if job.flags.Changed("max-iter") || patience >= options.MaxIterations/extension {
+		return subspace.FitResiduals(ctx, m.residuals(), start, &options)
+	}
+	options.MaxIterations = patience
+	first, err := subspace.FitResiduals(ctx, m.residuals(), start, &options)
+	if first == nil || first.Status != subspace.LimitReached {
+		return first, err
+	}
+	if start, err = guess.Refine(ctx, job.searchProblem(m), first.Parameters); err != nil {
+		return nil, err
+	}
+	options.MaxIterations *= extension
+	fit, err := subspace.FitResiduals(ctx, m.residuals(), start, &options)
+	if fit == nil {
+		return nil, err
+	}
+	if fit.Iterations += first.Iterations; fit.Status == subspace.LimitReached {
+		err = fmt.Errorf("%w: %d iterations were not enough, and a table this long gets no more without --max-iter", skills.ErrNotConverged, fit.Iterations)
 	}
 	return fit, err
 }
@@ -88,7 +155,7 @@ func (job *curveJob) loss() oracle.Loss {
 }
 
 func (job *curveJob) searchProblem(m *curveModel) guess.Problem {
-	problem := guess.Problem{Count: len(m.rows), Lower: job.options.Lower, Upper: job.options.Upper, Loss: job.loss(),
+	problem := guess.Problem{Count: len(m.rows), Lower: job.options.Lower, Upper: job.options.Upper, Loss: job.loss(), Predictors: m.predictors(),
 		Rows: func(rows []int) func(r, p []float64) {
 			program, roots := m.compile(m.difference, selectRows(m.columns, rows)), frame.Select(m.roots, rows)
 			return func(r, p []float64) {
@@ -97,13 +164,17 @@ func (job *curveJob) searchProblem(m *curveModel) guess.Problem {
 			}
 		},
 	}
-	for _, operand := range m.inputs(m.right) {
-		problem.Predictors = append(problem.Predictors, m.columns[operand.Key()])
-	}
 	if responses := m.inputs(m.left); len(responses) > 0 {
 		problem.Response = m.columns[responses[0].Key()]
 	}
 	return problem
+}
+
+func (m *curveModel) predictors() (columns [][]float64) {
+	for _, operand := range m.inputs(m.right) {
+		columns = append(columns, m.columns[operand.Key()])
+	}
+	return columns
 }
 
 func (m *curveModel) residuals() subspace.Residuals {

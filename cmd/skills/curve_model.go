@@ -22,7 +22,7 @@ type curveModel struct {
 
 	parameters []string
 	start      []float64 // NaN where none is given
-	doubts     []string  // about names that were taken as parameters
+	doubts     []string  // about the names that were taken as parameters, and about the fit
 
 	*curveRows
 	derived map[string]*formula.Operand // those such as days(x) and g == "a", by their keys

@@ -6,9 +6,8 @@ import (
 	"math"
 	"slices"
 
-	"gonum.org/v1/gonum/stat"
+	"gonum.org/v1/gonum/stat/distuv"
 
-	"github.com/go-skills/lls/internal/base/vector"
 	"github.com/go-skills/lls/internal/model/oracle"
 	"github.com/go-skills/lls/skills/regress"
 	"github.com/go-skills/lls/skills/subspace"
@@ -95,14 +94,20 @@ func (r *curveResult) diagnose() (notes []string) {
 		notes = append(notes, fmt.Sprintf("the rank is %d, for %d free parameters: either the model has too many, "+
 			"or it is flat here and needs another --start", r.fit.Rank, free))
 	}
-	const exact, strong, significant = 1e-11, 0.5, 4
-	n := len(r.rows)
-	if r.fit.DegreesOfFreedom == 0 || vector.MaxAbs(r.weighted) <= exact*vector.MaxAbs(r.observed)*vector.MaxAbs(r.roots) {
+	if r.isExact() {
 		return notes
 	}
-	if c := stat.Correlation(r.weighted[1:], r.weighted[:n-1], nil); c > strong && c*math.Sqrt(float64(n)) > significant {
-		notes = append(notes, fmt.Sprintf("the residuals of successive rows have a correlation of %.2f: the model misses something, "+
-			"the minimum is only a local one, or the errors are not independent", c))
+	if pattern := r.pattern(); pattern.IsPlain() {
+		notes = append(notes, fmt.Sprintf("the residuals of neighbouring rows have a correlation of %.2f: the model misses something, "+
+			"the minimum is only a local one, or the errors are not independent", pattern.Correlation))
+	}
+	n := len(r.rows)
+	if r.knownVariance && r.loss.Kind == oracle.Squared {
+		const unlikely, notable = 1e-4, 1.5
+		freedom := float64(r.fit.DegreesOfFreedom)
+		if ratio := math.Sqrt(r.fit.RSS / freedom); ratio > notable && (distuv.ChiSquared{K: freedom}).Survival(r.fit.RSS) < unlikely {
+			notes = append(notes, fmt.Sprintf("the residuals are %.3g times as large as --sigma says, so the model is wrong or the standard errors are too small", ratio))
+		}
 	}
 	if r.loss.Kind != oracle.Squared {
 		const normalMedian, tooLarge, tooSmall = 0.6745, 10, 0.1

@@ -10,6 +10,7 @@ import (
 
 	"github.com/go-skills/lls/internal/base/vector"
 	"github.com/go-skills/lls/internal/model/expr"
+	"github.com/go-skills/lls/internal/model/guess"
 	"github.com/go-skills/lls/internal/model/oracle"
 	"github.com/go-skills/lls/skills/matio"
 	"github.com/go-skills/lls/skills/regress"
@@ -34,6 +35,21 @@ func (job *curveJob) newResult(m *curveModel, fit *subspace.Fit) *curveResult {
 	r.weighted = floats.SubTo(make([]float64, len(m.rows)), r.observed, r.fitted)
 	floats.Mul(r.weighted, m.roots)
 	return r
+}
+
+// isExact reports whether the residuals are rounding errors.
+func (r *curveResult) isExact() bool {
+	const exact = 1e-11
+	return r.fit.DegreesOfFreedom == 0 || vector.MaxAbs(r.weighted) <= exact*vector.MaxAbs(r.observed)*vector.MaxAbs(r.roots)
+}
+
+// pattern says how far the residuals are from noise. It finds nothing if the parameters are so many as to correlate them.
+func (r *curveResult) pattern() guess.Pattern {
+	problem := guess.Problem{Predictors: r.predictors(), Loss: r.loss}
+	if pattern := problem.PatternOf(r.weighted); !r.isExact() && (pattern.Correlation > 0 || r.fit.DegreesOfFreedom > 3*r.fit.Rank) {
+		return pattern
+	}
+	return guess.Pattern{}
 }
 
 // critical returns the number of standard errors in half an interval of that coverage.

@@ -270,3 +270,41 @@ func TestCurveRefusesBadUsage(t *testing.T) {
 		}
 	}
 }
+
+func TestCurveLeavesALocalMinimumUnlessTheStartChoseAPeak(t *testing.T) {
+	t.Chdir(t.TempDir())
+	putRows(t, "w.csv", "x,wave,peaks,s", 101, func(i int, ripple float64) string {
+		x := float64(i*37%101) / 10 // out of order
+		return fmt.Sprint(x, ",", 2*math.Sin(15.7*x+1)+ripple/10, ",", 5*math.Exp(-4*(x-3)*(x-3))+3*math.Exp(-4*(x-8)*(x-8))+ripple/10, ",0.01")
+	})
+	for flags, want := range map[string]struct {
+		note      string
+		estimates map[string]float64
+	}{
+		"wave~a*sin(w*x+p) --start a=1,w=12,p=0": {"so this fit is from a start that was sought", map[string]float64{"a": 2, "w": 15.7}},
+		"peaks~a*exp(-k*(x-m)^2) --start m=7.9":  {"local minimum: without it the RSS is", map[string]float64{"a": 3, "m": 8}},
+		"wave~a*sin(w*x+p) --sigma s":            {"times as large as --sigma says", map[string]float64{"w": 15.7}},
+		"wave~a*x":                               {"the model misses something", nil},
+	} {
+		fields := report(t, "curve w.csv --model "+flags, exitSolved)
+		if wantEstimates(t, fields, 0.03, want.estimates); !strings.Contains(fmt.Sprint(fields["notes"]), want.note) {
+			t.Errorf("%s: %v", flags, fields["notes"])
+		}
+	}
+}
+
+// The start has the wrong sign of the rate, and the way to the right one leads through infinite amplitudes.
+func TestCurveDoesNotCrawlOnALongTable(t *testing.T) {
+	t.Chdir(t.TempDir())
+	defer func(usual int) { curveRowIterations = usual }(curveRowIterations)
+	curveRowIterations = 1000
+	putRows(t, "l.csv", "x,y", 100, func(i int, ripple float64) string {
+		return fmt.Sprint(i, ",", 100*math.Exp(float64(i)/1000)+ripple/1e4)
+	})
+	const line = "curve l.csv --model y~c+a*exp(-k*x) --start c=200,a=-100,k=0.001"
+	report(t, line+" --max-iter 60", exitNotConverged)
+	fields := report(t, line, exitSolved)
+	if wantEstimates(t, fields, 1e-2, map[string]float64{"a": 100, "k": -0.001}); fields["iterations"].(float64) > 60 || len(fields["notes"].([]any)) > 0 {
+		t.Error(fields)
+	}
+}
