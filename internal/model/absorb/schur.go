@@ -132,16 +132,7 @@ func (s *schur) multiply(dst, v []float64) {
 					sums[columns[at]] += w * (values[at] - mean)
 				}
 			case 2:
-				for at, w := range weights {
-					values[at] = v[columns[2*at]] + v[columns[2*at+1]]
-					mean += w * values[at]
-				}
-				mean *= s.inverse[g]
-				for at, w := range weights {
-					r := w * (values[at] - mean)
-					sums[columns[2*at]] += r
-					sums[columns[2*at+1]] += r
-				}
+				multiplyPairs(sums, v, values, weights, columns, s.inverse[g])
 			default:
 				for at, w := range weights {
 					values[at] = s.rowSum(columns, at, v)
@@ -154,6 +145,22 @@ func (s *schur) multiply(dst, v []float64) {
 			}
 		}
 	})
+}
+
+// multiplyPairs adds one group's part of Sv to sums, for two columns in each row.
+func multiplyPairs(sums, v, values, weights []float64, columns []int32, inverse float64) {
+	sums, values, mean := sums[:len(v)], values[:len(weights)], 0.0
+	for at, w := range weights {
+		pair := columns[2*at : 2*at+2 : 2*at+2]
+		value := v[pair[0]] + v[pair[1]]
+		values[at], mean = value, mean+w*value
+	}
+	mean *= inverse
+	for at, w := range weights {
+		pair, r := columns[2*at:2*at+2:2*at+2], w*(values[at]-mean)
+		sums[pair[0]] += r
+		sums[pair[1]] += r
+	}
 }
 
 func (s *schur) rowSum(columns []int32, at int, v []float64) (sum float64) {

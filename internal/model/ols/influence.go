@@ -78,6 +78,12 @@ func (f *Fit) influenceCoefficients(functions []Row) kernel.Dense {
 }
 
 func (g Grouping) addShares(shares kernel.Dense, first int, u kernel.Dense) {
+	if u.Cols == 1 && u.Stride == 1 && g.Codes != nil { // one slope of a long panel
+		for i, cluster := range g.Codes[first:][:u.Rows] {
+			shares.Data[cluster] += u.Data[i] * u.Data[i]
+		}
+		return
+	}
 	for i := range u.Rows {
 		if g.Codes == nil {
 			for k, v := range u.Row(i) {
