@@ -59,8 +59,10 @@ func inReleaseFolder(t *testing.T) {
 	writeText(t, "sum.csv", "1,1,1\n")
 	writeText(t, "one.txt", "1\n")
 	writeText(t, "classes.svm", "+1 1:1 2:2\n-1 1:-1 2:1\n")
-	if status, _, stderr := command(t, "gen ill 600x30 -o ill.npy"); status != 0 {
-		t.Fatal(stderr)
+	for _, line := range []string{"gen ill 600x30 -o ill.npy", "fit table.csv --formula y~t --save model.json"} {
+		if status, _, stderr := command(t, line); status != 0 {
+			t.Fatal(stderr)
+		}
 	}
 }
 
@@ -129,8 +131,9 @@ func TestReleaseJSONKeysRemain(t *testing.T) {
 	// Between them, a command's arguments bring out each key that a report may leave out.
 	for name, arguments := range map[string][]string{
 		"solve":             {"ill.npy --method gram"}, // escalates
-		"fit":               {"table.csv --formula y~t --predict table.csv"},
-		"curve":             {"table.csv --model y~a*exp(-k*t) --start a=8,k=1"},
+		"fit":               {"table.csv --formula y~t --predict table.csv --anova --test t=1"},
+		"predict":           {"model.json table.csv"},
+		"curve":             {"table.csv --model y~a*exp(-k*t) --start a=8,k=1 --predict table.csv"},
 		"minimize":          {"--quadratic Q.csv"},
 		"minimize --eq":     {"sum.csv --eq-rhs one.txt --quadratic Q.csv"},
 		"convert":           {"A.mtx A.npy"},
