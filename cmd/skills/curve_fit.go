@@ -48,12 +48,12 @@ func (job *curveJob) fit(ctx context.Context, m *curveModel, progress *progressB
 		}
 	} else {
 		if !(second.Value < notablyLower*fit.Value) {
-			return fit, nil
+			return fit, err
 		}
 		// The start may have been meant to choose one peak of many. Then no fit leaves mere noise.
 		if secondErr != nil || !given.pattern().IsSuspect() || len(m.rows) < fewRows || job.newResult(m, second).pattern().IsSuspect() {
 			job.warn(m, fmt.Sprintf("--start led to a local minimum: without it the RSS is %.6g, at %s", second.RSS, m.assign(second.Parameters)))
-			return fit, nil
+			return fit, err
 		}
 		end = "a local minimum"
 	}
