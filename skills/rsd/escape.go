@@ -1,6 +1,7 @@
 package rsd
 
 import (
+	"errors"
 	"math"
 	"slices"
 
@@ -10,14 +11,31 @@ import (
 	"github.com/go-skills/lls/internal/base/vector"
 	"github.com/go-skills/lls/internal/model/descent"
 	"github.com/go-skills/lls/internal/model/oracle"
+	"github.com/go-skills/lls/skills/subspace"
 )
 
-// escape looks for a direction of negative curvature at a stationary point, and reports whether f
-// falls along it. The run then goes on from there. Descent seldom ends at a saddle point or a maximum
+// testRunOff follows each check. It reports whether the run has jumped to a lower point.
+func (s *smooth) testRunOff() (bool, error) {
+	best := s.run.history.best
+	here := &oracle.Point{X: best.x, F: best.value, G: best.gradient}
+	if s.lookout.HasRunOff(here) || vector.Norm(best.x) > s.run.divergentLength {
+		return false, errUnbounded
+	}
+	return s.restartAt(s.lookout.Onward(here))
+}
+
+// escape looks beyond a stationary point, and then for a direction of negative curvature there, and reports
+// whether f falls. The run then goes on from there. Descent seldom ends at a saddle point or a maximum
 // unless it starts at one, or shares a symmetry with it, but 0 is a common start.
 func (s *smooth) escape() (bool, error) {
 	r, from := s.run, s.run.history.best
-	d, err := s.negativeCurvature(&oracle.Point{X: from.x, F: from.value, G: from.fullGradient})
+	here := &oracle.Point{X: from.x, F: from.value, G: from.fullGradient}
+	if r.Tolerance == 0 {
+		if escaped, err := s.restartAt(s.lookout.Beyond(here, s.previous)); escaped || err != nil {
+			return escaped, err
+		}
+	}
+	d, err := s.negativeCurvature(here)
 	if d == nil || err != nil {
 		return false, err
 	}
@@ -34,19 +52,37 @@ func (s *smooth) escape() (bool, error) {
 		if !(from.value-trial.F > r.valueNoise(math.Abs(from.value))+2*share*size*from.gradientNorm) {
 			continue
 		}
-		if err := r.checkWhole(slices.Clone(trial.X)); err != nil || r.history.best == from {
-			return false, err
-		}
-		if r.history.origin == from { // it gave no scale to the gradient
-			r.history.origin = r.history.best
-		}
-		r.iterations = min(r.iterations+1, r.MaxIterations)
-		s.moveTo(r.history.best)
-		s.isStuck, r.stall.isStuck = false, false
-		s.iteration, err = descent.New(s.config)
-		return true, err
+		return s.restartAt(trial, nil)
 	}
 	return false, nil
+}
+
+// restartAt takes what a search has found, and reports whether the run goes on from there.
+func (s *smooth) restartAt(lower *oracle.Point, err error) (bool, error) {
+	r, from := s.run, s.run.history.best
+	switch {
+	case errors.Is(err, descent.ErrNoMinimum):
+		return false, notConverged(subspace.Unbounded, "%v", err)
+	case errors.Is(err, descent.ErrPlateau):
+		return false, notConverged(subspace.Stalled, "%v", err)
+	case lower == nil || err != nil:
+		return false, err
+	}
+	if err := r.checkWhole(slices.Clone(lower.X)); err != nil || !(r.history.last.value < from.value) {
+		return false, err
+	}
+	r.history.best = r.history.last
+	if r.history.origin == from { // it gave no scale to the gradient
+		r.history.origin = r.history.best
+	}
+	if r.iterations >= r.MaxIterations {
+		return false, notConverged(subspace.LimitReached, "the limit of %d iterations is reached", r.MaxIterations)
+	}
+	r.iterations++
+	s.moveTo(r.history.best)
+	s.isStuck, r.stall.isStuck = false, false
+	s.iteration, err = descent.New(s.config)
+	return true, err
 }
 
 // negativeCurvature returns a unit vector, or nil if a few steps of conjugate gradients meet none.

@@ -14,11 +14,13 @@ type smooth struct {
 	run            *run
 	config         descent.Config
 	iteration      *descent.Iteration
+	lookout        descent.Lookout
 	preconditioner *preconditioner // nil without a Hessian
 
-	here    *oracle.Point
-	isStuck bool
-	applied int // calls of the preconditioner in this step
+	here     *oracle.Point
+	previous []float64 // x before the last step
+	isStuck  bool
+	applied  int // calls of the preconditioner in this step
 }
 
 // errImprove interrupts a Newton step that has cost as much as a better preconditioner.
@@ -53,6 +55,7 @@ func (r *run) newSmooth(orthogonal *projector) (s *smooth, err error) {
 		s.preconditioner.unit = r.history.origin.fullNorm
 	}
 	s.moveTo(r.history.origin)
+	s.lookout = descent.Lookout{Config: s.config, Start: s.here}
 	return s, nil
 }
 
@@ -107,7 +110,7 @@ func (s *smooth) step() (bool, error) {
 	case step.To == nil:
 		return false, err
 	}
-	s.here = step.To
+	s.previous, s.here = s.here.X, step.To
 	r.iterations++
 	if err != nil {
 		return false, err

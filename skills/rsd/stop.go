@@ -36,6 +36,11 @@ func (r *run) tolerance(at *checkpoint) float64 {
 
 // testStop returns the reason to stop after a check, if there is one.
 func (r *run) testStop() error {
+	if s, ok := r.stepper.(*smooth); ok {
+		if jumped, err := s.testRunOff(); jumped || err != nil {
+			return err
+		}
+	}
 	r.stall.record(r.history.best)
 	stalledFor, limit := r.stall.checksWithoutProgress(), r.stall.limit()
 	switch {

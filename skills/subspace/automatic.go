@@ -2,6 +2,7 @@ package subspace
 
 import (
 	"cmp"
+	"errors"
 	"math"
 
 	"github.com/go-skills/lls/internal/base/vector"
@@ -14,10 +15,6 @@ const smallProblem = 100
 
 // planFor turns automatic options into those of a run, and reports whether that is loopWithMemory.
 func (o *Options) planFor(variables int, funcs oracle.ObjectiveFuncs) bool {
-	hasMatrix := funcs.Hessian != nil || funcs.ReducedHessian != nil
-	if variables <= smallProblem && hasMatrix && funcs.HessianAction == nil {
-		return false // Newton's method in a trust region
-	}
 	if funcs.Grad == nil && o.takeRandomDirections(variables, funcs.UsesDifferences()) {
 		return false
 	}
@@ -62,6 +59,7 @@ func objectiveConfig(problem *oracle.Objective, funcs oracle.ObjectiveFuncs) des
 type ladder struct {
 	*run
 	descent *descent.Iteration // nil on the last rung
+	lookout *descent.Lookout
 	// patience is the number of gradients and Hessian actions after which a dense model would have
 	// been cheaper. It is infinite if there can be none.
 	patience, spent float64
@@ -69,22 +67,102 @@ type ladder struct {
 	// The last quasi-Newton step that lowered f or ‖g‖, and ‖g‖ after it.
 	lastProgress   int
 	lowestGradient float64
+
+	previous []float64 // x before the last step
+	state    Progress  // of that step
+	reported int       // the last iteration that was reported
 }
 
 // loopWithMemory is loop for the automatic choice. hasReducedHessian makes dense models cheaper.
-func (r *run) loopWithMemory(config descent.Config, hasReducedHessian bool) (err error) {
+func (r *run) loopWithMemory(config descent.Config, hasReducedHessian bool) error {
 	config.Variables, config.Kernels, config.MaxMemory, config.Memory, config.Scale = r.variables, r.kernels, r.MaxMemory, r.Memory, r.Scale
-	l := &ladder{run: r, patience: r.densePatience(config, hasReducedHessian)}
-	if l.descent, err = descent.New(config); err != nil {
-		return err
+	lookout := &descent.Lookout{Config: config, Start: oracle.NewPoint(r.start)}
+	lookout.Start.F = r.startValue
+	for {
+		l := &ladder{run: r, lookout: lookout, state: Progress{GradientNorm: math.NaN()}, reported: -1, patience: r.densePatience(config, hasReducedHessian)}
+		hasMatrix := config.Matrix != nil || hasReducedHessian
+		if r.variables > smallProblem || !hasMatrix || config.Action != nil { // otherwise, Newton's method in a trust region
+			var err error
+			if l.descent, err = descent.New(config); err != nil {
+				return err
+			}
+		}
+		lower, err := l.climb()
+		switch {
+		case errors.Is(err, descent.ErrNoMinimum):
+			return notConverged(Unbounded, "%v", err)
+		case errors.Is(err, descent.ErrPlateau):
+			return notConverged(Stalled, "%v", err)
+		case lower == nil:
+			return err
+		case r.iterations >= r.MaxIterations:
+			return notConverged(LimitReached, "the limit of %d iterations is reached", r.MaxIterations)
+		}
+		r.here, r.kept, r.iterations = lower, nil, r.iterations+1
+		r.rule, r.stall = &ratioRule{run: r, lowest: lower.F}, stallTest{lowestValue: lower.F, lowestGradient: math.Inf(1)}
+		r.gradients.largest = 0 // the tolerance that it gave has proved too loose
 	}
-	state := Progress{GradientNorm: math.NaN()}
+}
+
+// climb iterates until the run ends, or until the lookout finds a lower point to start again from.
+func (l *ladder) climb() (*oracle.Point, error) {
+	lower, err := l.descend()
+	if lower != nil || !errors.Is(err, errConverged) || l.Tolerance > 0 {
+		return lower, err
+	}
+	if lower, err = l.lookout.Beyond(l.here, l.previous); lower != nil || err != nil {
+		return lower, err
+	}
+	return l.polish()
+}
+
+func (l *ladder) descend() (_ *oracle.Point, err error) {
+	const lookEvery = 50 // iterations
 	for err == nil {
-		if err = r.report(state); err == nil {
-			state, err = l.iterate()
+		if l.iterations > l.reported {
+			l.reported, err = l.iterations, l.report(l.state)
+		}
+		if err != nil {
+			break
+		}
+		from := l.here
+		if l.state, err = l.iterate(); l.here != from {
+			l.previous = from.X
+		}
+		if isStalled(err) || err == nil && l.iterations%lookEvery == 0 {
+			if lower, failure := l.lookout.Onward(l.here); lower != nil || failure != nil {
+				return lower, failure
+			}
 		}
 	}
-	return err
+	return nil, err
+}
+
+// polish goes on from a point that has passed the test of the gradient, if f is about as small as that. The
+// test then says nothing, since an ordinary move might take all of f. If f is far smaller still, it has vanished.
+func (l *ladder) polish() (*oracle.Point, error) {
+	const vanished, settled = 1e-3, 1e-4
+	size, tolerance := max(vector.MaxAbs(l.here.X), 1), l.tolerance()
+	norm, slope := l.gradientNorm(), math.Abs(l.here.F)/size
+	if norm > tolerance || norm <= settled*slope || slope <= vanished*norm {
+		return nil, errConverged
+	}
+	l.Tolerance = settled * slope
+	lower, err := l.descend()
+	l.Tolerance = 0
+	if isStalled(err) { // rounding has had the last word
+		passes, failure := l.fullGradientPasses()
+		if passes {
+			return nil, errConverged
+		}
+		err = cmp.Or(failure, err)
+	}
+	return lower, err
+}
+
+func isStalled(err error) bool {
+	end, ok := errors.AsType[*termination](err)
+	return ok && end.status == Stalled
 }
 
 // densePatience prices some twenty Newton steps, each with its Hessian.
@@ -102,14 +180,14 @@ func (r *run) densePatience(config descent.Config, hasReducedHessian bool) float
 
 func (l *ladder) iterate() (state Progress, err error) {
 	if l.descent == nil {
-		return l.run.iterate()
+		from := l.here
+		state, err = l.run.iterate()
+		return state, cmp.Or(l.testRunOff(from), err)
 	}
 	l.curved = l.descent.IsNewton()
-	if state.GradientNorm, err = l.testFullGradient(); err != nil {
+	state.GradientNorm, err = l.testFullGradient()
+	if err = cmp.Or(err, l.testRunOff(l.here)); err != nil {
 		return state, err
-	}
-	if l.hasRunOff() {
-		return state, notConverged(Unbounded, "the objective has fallen to %.3g, at an x so large that rounding decides its value, and seems to have no lower bound", l.here.F)
 	}
 	if l.iterations >= l.MaxIterations {
 		return state, notConverged(LimitReached, "the limit of %d iterations is reached", l.MaxIterations)
@@ -158,19 +236,11 @@ func (l *ladder) testFullGradient() (float64, error) {
 	return norm, err
 }
 
-// hasRunOff reports whether x has gone so far along a valley with no end that rounding has thrown it
-// off the floor. f can then fall no further. On a quadratic with a minimum, the slopes times the
-// distance exceed the fall in f by at most about the root of the condition number.
-func (l *ladder) hasRunOff() bool {
-	const far = 1e8
-	if vector.MaxAbs(l.here.X) < far*max(l.gradients.startSize, 1) {
-		return false
+func (l *ladder) testRunOff(p *oracle.Point) error {
+	if !l.lookout.HasRunOff(p) {
+		return nil
 	}
-	var climb float64
-	for j, slope := range l.here.G {
-		climb += math.Abs(slope * (l.here.X[j] - l.start[j]))
-	}
-	return climb > far*(l.startValue-l.here.F)
+	return notConverged(Unbounded, "the objective has fallen to %.3g, at an x so large that rounding decides its value, and seems to have no lower bound", l.here.F)
 }
 
 // testProgress climbs a rung if these steps have stopped helping, or are too slow.

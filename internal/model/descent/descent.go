@@ -6,7 +6,7 @@
 //     by a Cholesky factor once that is cheaper than iterating (hessian.go). In a long run the two kinds
 //     of step take turns (race.go).
 //
-// It has no stopping rule, which is the caller's. The iterates do not depend on the units of f.
+// It has no stopping rule, which is the caller's, though a [Lookout] can refute a stop. The iterates do not depend on the units of f.
 package descent
 
 import (
@@ -264,11 +264,11 @@ func (it *Iteration) precondition(v []float64) error {
 	return err
 }
 
-func (it *Iteration) project(v []float64) error {
-	if it.Project == nil {
+func (c *Config) project(v []float64) error {
+	if c.Project == nil {
 		return nil
 	}
-	return it.Project(v)
+	return c.Project(v)
 }
 
 // inWorkingUnits sets dst to a gradient or a Hessian action of the caller's, in the working units.
