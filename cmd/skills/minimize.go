@@ -233,7 +233,7 @@ func (job *minimizeJob) minimizeFreely(ctx context.Context, problem *smoothProbl
 	} else {
 		result, err = subspace.Minimize(ctx, problem.objective, problem.start, &job.options)
 	}
-	if result == nil || result.Status != subspace.Converged && result.Status != subspace.Stalled {
+	if result == nil || !hasComeToRest(result.Status, problem) {
 		return result, err
 	}
 	status, cause := job.confirmMinimum(ctx, problem, result)
@@ -241,6 +241,11 @@ func (job *minimizeJob) minimizeFreely(ctx context.Context, problem *smoothProbl
 		result.Status, err = status, cause
 	}
 	return result, err
+}
+
+// hasComeToRest includes a logistic loss that was seen to have no minimum, since confirmMinimum can say why.
+func hasComeToRest(status subspace.Status, problem *smoothProblem) bool {
+	return status == subspace.Converged || status == subspace.Stalled || status == subspace.Unbounded && problem.logistic != nil
 }
 
 // confirmMinimum returns an error, with its status, if the problem has no minimiser, though the run has come to rest.

@@ -65,7 +65,11 @@ func (l *Lookout) Onward(here *oracle.Point) (*oracle.Point, error) {
 		return nil, nil
 	}
 	l.lookFrom(here)
-	if err := l.awayFrom(l.Start.X); err != nil {
+	err := l.awayFrom(l.Start.X)
+	if err == nil && l.lower != nil && here.G != nil { // only some of the variables may be running off
+		err = l.downhill()
+	}
+	if err != nil {
 		return nil, err
 	}
 	return l.lower, nil
