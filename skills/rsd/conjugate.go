@@ -44,7 +44,7 @@ func (r *run) newConjugate(f *quadraticForm, orthogonal *projector) *conjugate {
 	c := &conjugate{run: r, q: h.Matrix(r.algebra.kernels), isConvex: f.q.isDominant(diagonal), anywhere: new(oracle.Point), safe: make([]float64, r.n)}
 	second := &hessian{
 		diagonal: func(*oracle.Point) ([]float64, error) { return diagonal, nil },
-		isDense:  !h.IsSparse, actionCost: productCost(h),
+		isDense:  !h.IsSparse, actionCost: descent.ProductCost(h),
 	}
 	if isDiagonal := f.q.entries() == r.n && floats.Min(diagonal) > 0; !isDiagonal {
 		second.matrix = func(*oracle.Point) (oracle.Operand, error) { return h, nil }

@@ -8,6 +8,7 @@ import (
 	"github.com/go-skills/lls/internal/base/vector"
 	"github.com/go-skills/lls/internal/kernel"
 	"github.com/go-skills/lls/internal/linalg/rows"
+	"github.com/go-skills/lls/internal/model/descent"
 	"github.com/go-skills/lls/internal/model/oracle"
 )
 
@@ -38,7 +39,7 @@ func (f *function) hessian() (*hessian, error) {
 	if err != nil {
 		return nil, err
 	}
-	h.isDense, h.actionCost = !first.IsSparse, productCost(first)
+	h.isDense, h.actionCost = !first.IsSparse, descent.ProductCost(first)
 	h.diagonal = func(at *oracle.Point) ([]float64, error) {
 		matrix, err := h.matrix(at)
 		return columnsOf(matrix).diagonal(), err
@@ -89,7 +90,7 @@ func (r *run) newTerms(term func(int, float64) (_, _, _ float64), e *columns) (*
 	if e != nil {
 		count, t.onE, t.image = e.height, e.operand().Matrix(r.algebra.kernels), make([]float64, e.height)
 		h.matrix, h.isDense = t.matrix, !e.isSparse
-		h.actionCost, h.diagonalCost = 2*productCost(e.operand()), float64(e.entries())
+		h.actionCost, h.diagonalCost = 2*descent.ProductCost(e.operand()), float64(e.entries())
 		h.matrixCost, h.matrixBytes = t.formingCost()
 	}
 	t.slopes, t.curvatures = make([]float64, count), make([]float64, count)
@@ -206,7 +207,7 @@ func (t *terms) diagonal(at *oracle.Point) ([]float64, error) {
 func (t *terms) formingCost() (cost, bytes float64) {
 	n, entries := float64(t.run.n), float64(t.e.entries())
 	if !t.e.isSparse {
-		return entries * (1 + flopCost*n), 8 * n * (n + gramRows)
+		return entries * (1 + descent.FlopCost*n), 8 * n * (n + gramRows)
 	}
 	lengths := make([]float64, t.e.height)
 	for _, i := range t.e.sparse.Col[t.e.sparse.RowStart[0]:t.e.sparse.RowStart[t.run.n]] {

@@ -21,26 +21,6 @@ type hessian struct {
 	matrixBytes                          float64 // of one that has to be formed
 }
 
-// Nominal costs, in the time that a sparse product takes for one entry. No clock is read, so a
-// problem always takes the same route.
-const (
-	denseEntryCost = 0.3
-	flopCost       = 0.03
-	vectorsCost    = 4 // of the vector operations in a step of conjugate gradients, for each variable
-)
-
-// sparseCosts returns those of a solve with a sparse factor, and of computing it.
-func sparseCosts(entries, flops float64, columns int) (solve, factor float64) {
-	return 2*entries + 20*float64(columns), flopCost*flops + 8*entries + 40*float64(columns)
-}
-
-func productCost(h oracle.Operand) float64 {
-	if h.IsSparse {
-		return float64(h.Sparse.Entries())
-	}
-	return denseEntryCost * float64(h.Dense.Rows) * float64(h.Dense.Cols)
-}
-
 // operand returns the transpose, on the same storage.
 func (c *columns) operand() oracle.Operand {
 	return oracle.Operand{IsSparse: c.isSparse, Dense: c.dense, Sparse: c.sparse}

@@ -11,6 +11,7 @@ import (
 	"github.com/go-skills/lls/internal/kernel"
 	"github.com/go-skills/lls/internal/linalg/householder"
 	"github.com/go-skills/lls/internal/linalg/triangle"
+	"github.com/go-skills/lls/internal/model/descent"
 	"github.com/go-skills/lls/internal/model/oracle"
 	"github.com/go-skills/lls/internal/sparse/cholesky"
 	"github.com/go-skills/lls/internal/sparse/normal"
@@ -32,7 +33,7 @@ func (p *preconditioner) firstFactorPrice() float64 {
 	c := p.run.constraints
 	n, m := float64(c.count), float64(c.height)
 	if p.isDense {
-		return p.matrixCost + 2*n*n + flopCost*n*(n*n/3+4*n*m+8*m*m)
+		return p.matrixCost + 2*n*n + descent.FlopCost*n*(n*n/3+4*n*m+8*m*m)
 	}
 	_, penaltyEntries := c.longRows()
 	return p.matrixCost + analysisCost*(p.actionCost+penaltyEntries+n)
@@ -48,7 +49,7 @@ func (p *preconditioner) tryFactor(at *oracle.Point, funds float64) error {
 	case h.IsSparse:
 		return p.factorSparse(at, columnsOf(h), funds)
 	case !p.isDense: // it was priced as sparse
-		p.isDense, p.actionCost = true, max(p.actionCost, productCost(h))
+		p.isDense, p.actionCost = true, max(p.actionCost, descent.ProductCost(h))
 		p.ofFactor.price = p.firstFactorPrice()
 		if p.ofFactor.price > funds {
 			return nil
@@ -125,7 +126,7 @@ func (p *preconditioner) factorDense(at *oracle.Point, h *columns) error {
 	if err := r.ctx.Err(); err != nil {
 		return err
 	}
-	p.solve, p.solveCost = denseSolver(kernels, k), denseEntryCost*float64(n)*float64(n)
+	p.solve, p.solveCost = denseSolver(kernels, k), descent.DenseEntryCost*float64(n)*float64(n)
 	return nil
 }
 
@@ -158,7 +159,7 @@ func (p *preconditioner) factorSparse(at *oracle.Point, h *columns, funds float6
 		// An analysis that fails is dear. A wide level suggests as much, though a tree has one too.
 		const mostDelay = 8
 		width := float64(widestLevel(h.sparse))
-		p.hasLooked, p.ofFactor.price = true, min(max(flopCost*width*width*width/3, p.ofFactor.price), mostDelay*p.ofFactor.price)
+		p.hasLooked, p.ofFactor.price = true, min(max(descent.FlopCost*width*width*width/3, p.ofFactor.price), mostDelay*p.ofFactor.price)
 		if p.ofFactor.price > funds {
 			return nil
 		}
@@ -169,7 +170,7 @@ func (p *preconditioner) factorSparse(at *oracle.Point, h *columns, funds float6
 	k, longRows := p.penalised(h, long)
 	if p.sparse == nil || !p.sparse.Load(k, 1) {
 		var err error
-		limits := normal.Limits{Bytes: max(1, float64(r.MaxMemory)-r.reserved-held), Flops: lookAhead * funds / flopCost}
+		limits := normal.Limits{Bytes: max(1, float64(r.MaxMemory)-r.reserved-held), Flops: lookAhead * funds / descent.FlopCost}
 		p.sparse, err = cholesky.AnalyzeSymmetric(r.ctx, k, r.algebra.kernels, limits)
 		if errors.Is(err, normal.ErrTooCostly) {
 			p.ofFactor.price = lookAhead / 2 * funds
@@ -179,7 +180,7 @@ func (p *preconditioner) factorSparse(at *oracle.Point, h *columns, funds float6
 		}
 		p.sparse.Load(k, 1)
 	}
-	solveCost, factorCost := sparseCosts(p.sparse.Entries, p.sparse.Flops, r.n)
+	solveCost, factorCost := descent.SparseCosts(p.sparse.Entries, p.sparse.Flops, r.n)
 	p.ofFactor.price = p.matrixCost + factorCost + float64(len(long))*solveCost
 	if p.ofFactor.price > 2*funds {
 		return nil
@@ -192,7 +193,7 @@ func (p *preconditioner) factorSparse(at *oracle.Point, h *columns, funds float6
 	if isDefinite, err := p.sparse.Factorize(r.ctx, shift, diagonal); !isDefinite {
 		return err
 	}
-	p.solveCost = solveCost + 2*denseEntryCost*n*float64(len(long))
+	p.solveCost = solveCost + 2*descent.DenseEntryCost*n*float64(len(long))
 	return p.keepRows(longRows)
 }
 

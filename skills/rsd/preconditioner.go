@@ -6,6 +6,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/go-skills/lls/internal/base/vector"
+	"github.com/go-skills/lls/internal/model/descent"
 	"github.com/go-skills/lls/internal/model/oracle"
 	"github.com/go-skills/lls/internal/sparse/cholesky"
 )
@@ -63,7 +64,7 @@ func (p *preconditioner) stepCost() float64 {
 	} else if p.projector.scale != nil {
 		projections = 2
 	}
-	return p.actionCost + p.solveCost + vectorsCost*float64(p.run.n) + projections*p.projector.cost
+	return p.actionCost + p.solveCost + descent.VectorsCost*float64(p.run.n) + projections*p.projector.cost
 }
 
 func (p *preconditioner) charge(steps float64) {

@@ -10,6 +10,7 @@ import (
 	"github.com/go-skills/lls/internal/base/vector"
 	"github.com/go-skills/lls/internal/kernel"
 	"github.com/go-skills/lls/internal/linalg/rows"
+	"github.com/go-skills/lls/internal/model/descent"
 	"github.com/go-skills/lls/internal/model/oracle"
 	"github.com/go-skills/lls/internal/sparse/cholesky"
 	"github.com/go-skills/lls/internal/sparse/normal"
@@ -133,7 +134,7 @@ func (p *projector) factorDense(kernels kernel.Set) {
 	n, m, gram := float64(ad.Cols), float64(ad.Rows), kernel.NewDense(ad.Rows, ad.Rows)
 	kernels.Gemm(kernel.AsIs, kernel.Transposed, 1, ad, ad, 0, gram)
 	p.ad, p.inverse = oracle.Operand{Dense: ad}.Matrix(kernels), denseSolver(kernels, gram)
-	p.cost, p.price = denseEntryCost*m*(2*n+m)+n, n*m*(4+2*flopCost*m)+4*n
+	p.cost, p.price = descent.DenseEntryCost*m*(2*n+m)+n, n*m*(4+2*descent.FlopCost*m)+4*n
 }
 
 func (p *projector) factorSparse(r *run, like *projector) (err error) {
@@ -172,7 +173,7 @@ func (p *projector) factorSparse(r *run, like *projector) (err error) {
 		factor.Apply(kernel.Transposed, half, kernel.Shaped(v, 1, len(v)))
 		factor.Apply(kernel.AsIs, kernel.Shaped(v, 1, len(v)), half)
 	}
-	solveCost, factorCost := sparseCosts(p.analysis.Entries, p.analysis.Flops, c.height)
+	solveCost, factorCost := descent.SparseCosts(p.analysis.Entries, p.analysis.Flops, c.height)
 	p.cost, p.price = 2*float64(c.entries())+solveCost+float64(c.count), 10*float64(c.entries())+factorCost
 	return nil
 }

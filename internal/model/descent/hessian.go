@@ -40,12 +40,8 @@ type hessian struct {
 	dense      kernel.Dense
 }
 
-// Nominal costs, in the time that a sparse product takes for one entry.
+// Nominal prices.
 const (
-	denseEntryCost = 0.3
-	flopCost       = 0.05 // in a factorization
-	vectorsCost    = 4    // of an iteration's vector operations, for each variable
-
 	analysisPrice = 40 // in products
 	matrixPrice   = 4  // of a call of Matrix, in evaluations
 	matrixSpeed   = 4  // how much faster a product with the matrix is than an evaluation
@@ -79,27 +75,23 @@ func (h *hessian) multiply(dst, v []float64) error {
 }
 
 func (h *hessian) productCost() float64 {
-	n := float64(h.it.Variables)
-	if h.matrix.IsSparse {
-		return float64(h.matrix.Sparse.Entries()) + vectorsCost*n
-	}
-	return denseEntryCost*n*n + vectorsCost*n
+	return ProductCost(h.matrix) + VectorsCost*float64(h.it.Variables)
 }
 
 // factorPrice is that of the next factor. Before a sparse pattern is analysed, it is that of the analysis.
 func (h *hessian) factorPrice() float64 {
-	const entryCost, columnCost = 8, 60 // of a sparse factor, beside its flops
 	n, forming := float64(h.it.Variables), 0.0
 	if h.it.Action != nil {
-		forming = min(h.productCost()/denseEntryCost/n, n) / formingSpeed
+		forming = min(h.productCost()/DenseEntryCost/n, n) / formingSpeed
 	}
 	switch {
 	case !h.matrix.IsSparse:
-		return forming + (flopCost*n*n*n/3+n*n)/h.productCost()
+		return forming + (FlopCost*n*n*n/3+n*n)/h.productCost()
 	case h.sparse == nil:
 		return analysisPrice
 	}
-	return forming + (flopCost*h.sparse.Flops+entryCost*h.sparse.Entries+columnCost*n)/h.productCost()
+	_, factor := SparseCosts(h.sparse.Entries, h.sparse.Flops, h.it.Variables)
+	return forming + factor/h.productCost()
 }
 
 // stepsUntilFactor is for a solve that has taken some already. The first is free, since a new factor would need that too.
@@ -183,7 +175,7 @@ func (h *hessian) prepareSparse(ctx context.Context) (_ factorizer, err error) {
 	a := h.matrix.Sparse
 	if h.sparse == nil || !h.sparse.Load(a, 1/h.it.unit) {
 		h.solve, h.stepPrice = nil, 1
-		limits := normal.Limits{Bytes: float64(h.it.MaxMemory), Flops: lookAhead * max(h.spent, analysisPrice) * h.productCost() / flopCost}
+		limits := normal.Limits{Bytes: float64(h.it.MaxMemory), Flops: lookAhead * max(h.spent, analysisPrice) * h.productCost() / FlopCost}
 		h.sparse, err = cholesky.AnalyzeSymmetric(ctx, a, h.it.Kernels, limits)
 		if errors.Is(err, normal.ErrTooCostly) {
 			h.price = lookAhead / 2 * max(h.spent, analysisPrice)
@@ -195,11 +187,11 @@ func (h *hessian) prepareSparse(ctx context.Context) (_ factorizer, err error) {
 	}
 	h.price = h.factorPrice()
 	return func(shift float64, d []float64) (func([]float64), error) {
-		const columnCost = 20
 		if isDefinite, err := h.sparse.Factorize(ctx, shift, d); !isDefinite {
 			return nil, err
 		}
-		h.stepPrice = 1 + (2*h.sparse.Entries+columnCost*float64(len(d)))/h.productCost()
+		solve, _ := SparseCosts(h.sparse.Entries, h.sparse.Flops, len(d))
+		h.stepPrice = 1 + solve/h.productCost()
 		return func(x []float64) { h.sparse.Solve(x, x) }, nil
 	}, nil
 }
