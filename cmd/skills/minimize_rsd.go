@@ -121,7 +121,7 @@ func (job *minimizeJob) descend(ctx context.Context, problem *smoothProblem) (*s
 	if r == nil {
 		return nil, err
 	}
-	if r.Status == subspace.Converged || r.Status == subspace.Stalled {
+	if hasComeToRest(r.Status, problem) {
 		if status, cause := job.confirmConstrainedMinimum(ctx, problem, r); cause != nil {
 			r.Status, err = status, cause
 		}
