@@ -64,6 +64,32 @@ func TestATinyGradientIsNotEnough(t *testing.T) {
 	}
 }
 
+// Rounding leaves the Hessian with tiny eigenvalues of either sign, and f with large errors far along them.
+func TestADenseSingularQuadraticWithNoMinimumIsUnbounded(t *testing.T) {
+	for _, n := range []int{20, 120} {
+		var q mat.SymDense
+		q.SymOuterK(1, mat.NewDense(n, n-3, normal(1, n*(n-3))))
+		c := mat.NewVecDense(n, normal(2, n))
+		objective := subspace.Objective{
+			Func: func(x []float64) float64 { v := mat.NewVecDense(n, x); return mat.Inner(v, &q, v)/2 + mat.Dot(c, v) },
+			Grad: func(g, x []float64) {
+				v := mat.NewVecDense(n, g)
+				v.MulVec(&q, mat.NewVecDense(n, x))
+				v.AddVec(v, c)
+			},
+		}
+		for _, hessian := range []func([]float64) mat.Matrix{nil, func([]float64) mat.Matrix { return &q }} {
+			objective.Hessian = hessian
+			if free, err := subspace.Minimize(t.Context(), objective, make([]float64, n), nil); free.Status != subspace.Unbounded {
+				t.Errorf("%d variables: f is %v: %v", n, free.Value, err)
+			}
+			if tied, err := rsd.Minimize(t.Context(), rsd.Function(objective), mat.NewDense(1, n, normal(3, n)), []float64{1}, nil, nil); tied.Status != subspace.Unbounded {
+				t.Errorf("%d variables and a constraint: f is %v: %v", n, tied.Value, err)
+			}
+		}
+	}
+}
+
 // Watson's function has a gradient under 1e-8 at 30 times its least value.
 func TestAGradientMustBeSmallBesideASmallObjective(t *testing.T) {
 	problems := testproblem.MoreGarbowHillstrom()

@@ -7,6 +7,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/go-skills/lls/internal/base/random"
 	"github.com/go-skills/lls/internal/base/vector"
 	"github.com/go-skills/lls/internal/model/oracle"
 )
@@ -29,6 +30,9 @@ type Lookout struct {
 	here, lower *oracle.Point // where this look is from, and the lowest point that it has found
 	unit        float64
 	finds       int
+
+	// x when its length last doubled, and the time before. The variables that are not running off had settled by then.
+	milestone, halfway []float64
 }
 
 const (
@@ -38,7 +42,8 @@ const (
 )
 
 // Beyond returns a point that is visibly lower than a stationary one, or nil. It looks on along the whole
-// run, along the variables that stay downhill, and along the last step, which came from previous.
+// run, along the variables that stay downhill, along the later part of the run, and along the last step,
+// which came from previous.
 func (l *Lookout) Beyond(here *oracle.Point, previous []float64) (*oracle.Point, error) {
 	const mostFinds = 100
 	l.lookFrom(here)
@@ -46,8 +51,10 @@ func (l *Lookout) Beyond(here *oracle.Point, previous []float64) (*oracle.Point,
 	if err == nil {
 		err = l.downhill()
 	}
-	if err == nil && previous != nil {
-		err = l.awayFrom(previous)
+	for _, from := range [][]float64{l.halfway, previous} {
+		if err == nil && from != nil {
+			err = l.awayFrom(from)
+		}
 	}
 	if l.lower == nil || err != nil {
 		return nil, err
@@ -60,9 +67,16 @@ func (l *Lookout) Beyond(here *oracle.Point, previous []float64) (*oracle.Point,
 
 // Onward returns a lower point on the line from the start through an x that has gone far, or nil.
 // Steps crawl there if the Hessian is singular, since its rounding errors pass for curvature.
+// A run calls it every few dozen steps.
 func (l *Lookout) Onward(here *oracle.Point) (*oracle.Point, error) {
+	if vector.MaxAbs(here.X) > 2*vector.MaxAbs(l.milestone) {
+		l.halfway, l.milestone = l.milestone, here.X
+	}
 	if !l.isFar(here.X) {
 		return nil, nil
+	}
+	if isLost, err := l.isLostInRounding(here); isLost || err != nil {
+		return nil, cmp.Or(err, ErrNoMinimum)
 	}
 	l.lookFrom(here)
 	err := l.awayFrom(l.Start.X)
@@ -92,6 +106,25 @@ func (l *Lookout) HasRunOff(here *oracle.Point) bool {
 		climb += math.Abs(slope * (here.X[j] - l.Start.X[j]))
 	}
 	return climb > far*(l.Start.F-here.F)
+}
+
+// isLostInRounding reports whether x has gone so far that a change in its last digits changes f by a
+// good part of all that it has fallen. That is where a singular quadratic with no minimum comes to rest.
+func (l *Lookout) isLostInRounding(here *oracle.Point) (bool, error) {
+	const probes, lastDigits, goodPart = 4, 1e-15, 0.01
+	for probe := range probes {
+		p := oracle.NewPoint(random.Normal(make([]float64, len(here.X)), 0, probe))
+		for j, x := range here.X {
+			p.X[j] = x + lastDigits*p.X[j]*x
+		}
+		if err := l.Problem.Evaluate(p); err != nil {
+			return false, err
+		}
+		if vector.IsFinite(p.F) && math.Abs(p.F-here.F) > goodPart*math.Abs(l.Start.F-here.F) {
+			return true, nil
+		}
+	}
+	return false, nil
 }
 
 func (l *Lookout) isFar(x []float64) bool {
