@@ -115,7 +115,7 @@ const (
 	LimitReached
 	// Stalled means that no step helps, though x does not pass for stationary.
 	Stalled
-	// Unbounded means that f seems to have no lower bound.
+	// Unbounded means that f seems to have no lower bound, or one that it never reaches.
 	Unbounded
 )
 
