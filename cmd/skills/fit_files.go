@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"math"
+	"os"
 	"path/filepath"
 	"slices"
 	"strconv"
@@ -41,6 +42,8 @@ func (f fitFiles) check(inputs ...string) error {
 			continue
 		case slices.ContainsFunc(taken, func(other string) bool { return isSameFile(file.path, other) }):
 			err = fmt.Errorf("%s is named twice, and writing it would lose what it holds", file.path)
+		case slices.Contains(inputs, "-") && isStandardInput(file.path):
+			err = fmt.Errorf("%s is the standard input, and writing it would lose what it holds", file.path)
 		case file.path == f.estimates:
 			err = matio.CheckWritable(file.path)
 		case file.formats != nil && !slices.Contains(file.formats, extensionOf(file.path)):
@@ -53,6 +56,12 @@ func (f fitFiles) check(inputs ...string) error {
 		}
 	}
 	return nil
+}
+
+func isStandardInput(path string) bool {
+	input, errInput := os.Stdin.Stat()
+	file, errFile := os.Stat(path)
+	return errInput == nil && errFile == nil && os.SameFile(input, file)
 }
 
 func (job *fitJob) write() error {

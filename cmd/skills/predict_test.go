@@ -63,3 +63,20 @@ func TestNamesStayTextInASpreadsheet(t *testing.T) {
 		t.Errorf("%s%s", c, e)
 	}
 }
+
+func TestOutputMayNotReplaceRedirectedInput(t *testing.T) {
+	inFitFolder(t)
+	table, err := os.Open("t.csv")
+	if err != nil {
+		t.Fatal(err)
+	}
+	stdin := os.Stdin
+	os.Stdin = table
+	t.Cleanup(func() { os.Stdin, _ = stdin, table.Close() })
+	if err := (fitFiles{coefficients: "t.csv"}).check("-"); err == nil || !strings.Contains(err.Error(), "is the standard input") {
+		t.Errorf("got %v, want a refusal", err)
+	}
+	if err := (fitFiles{coefficients: "new.csv"}).check("-"); err != nil {
+		t.Error(err)
+	}
+}
