@@ -45,21 +45,49 @@ func (d *Damped) boundedStep(ctx context.Context, g []float64, shift float64, ex
 		if err != nil {
 			return nil, err
 		}
+		aim := slices.Clone(s)
 		if !d.exchange(s, slopes, isFixed) {
 			return s, nil
 		}
-		_, decrease, err := d.modelAt(ctx, g, s, shift)
-		if err != nil {
-			return nil, err
+		if exact {
+			continue
 		}
-		if !exact && decrease > bestDecrease {
-			best, bestDecrease = slices.Clone(s), decrease
-			if decrease >= enough*onFace {
-				break
-			}
+		best, bestDecrease, err = d.searchTowards(ctx, g, best, aim, bestDecrease, shift)
+		if err != nil || bestDecrease >= enough*onFace {
+			return best, err
 		}
 	}
 	return best, nil
+}
+
+// searchTowards backtracks from aim to a feasible step, along the projection of their line on the
+// bounds. Clipping alone often raises an ill-conditioned model. It returns the best step that it
+// meets, and the model's decrease there. A nil step means zero.
+func (d *Damped) searchTowards(ctx context.Context, g, from, aim []float64, decrease, shift float64) ([]float64, float64, error) {
+	const shortest = 0x1p-10
+	best := from
+	if from == nil {
+		from = make([]float64, len(g))
+	}
+	last := math.Inf(-1)
+	for length := 1.0; length >= shortest; length /= 2 {
+		s := make([]float64, len(g))
+		for j := range s {
+			lower, upper := d.bounds(j)
+			s[j] = min(max(aim[j]+(1-length)*(from[j]-aim[j]), lower), upper)
+		}
+		_, own, err := d.modelAt(ctx, g, s, shift)
+		if err != nil {
+			return nil, 0, err
+		}
+		if own > decrease {
+			best, decrease = s, own
+		} else if own < last && last > 0 {
+			break
+		}
+		last = own
+	}
+	return best, decrease, nil
 }
 
 // exchange clips s to its bounds and fixes it there, and frees the variables whose slopes lead
