@@ -22,13 +22,24 @@ type marquardt struct {
 	loaded        *oracle.Point // where it was built, or nil
 	units, slopes []float64
 	lower, upper  []float64 // on the step
+	residual      []float64 // those that the free variables affect, and zeros
+	level         float64   // their part of f
 
-	damping float64   // λ
-	growth  float64   // Nielsen's ν: the factor on λ after the next rejection
-	before  []float64 // the x before the last accepted step
-	gains   []float64 // the decrease of each accepted step
-	tested  int       // their number at the last testSlowEnd
-	settled bool      // the last step was the final one
+	// A part has only some variables free, and returns to the method that it came from.
+	isFree     []bool // nil for the whole problem
+	outer      *marquardt
+	startLevel float64
+	unsettled  []bool // the variables that would make its own part, or nil
+	verdict    error  // why it turned to that
+	hasGained  bool   // one of its parts has gained much
+
+	damping  float64   // λ
+	growth   float64   // Nielsen's ν: the factor on λ after the next rejection
+	before   []float64 // the x before the last accepted step
+	gains    []float64 // the decrease of each accepted step
+	tested   int       // their number at the last testSlowEnd
+	hasBegun bool      // the first step has been chosen
+	settled  bool      // the last step was the final one
 }
 
 // A dampedTrial is a step of marquardt, with the outcome of its test.
@@ -51,24 +62,59 @@ const lightDamping = 1e-4
 // errStuck says that marquardt can neither lower f nor show that x is a minimiser.
 var errStuck = errors.New("no damped step helps")
 
+// errCreeping says that the gains are small, and yet the run must go on.
+var errCreeping = errors.New("the steps gain little")
+
 // minimizeSparse is run.loop by marquardt. If that sticks, the trust region goes on from its
 // point, and has the last word: its slower steps and tests also work within the rounding of f.
 func (r *run) minimizeSparse() error {
-	options := skills.Options{Seed: r.Seed, Threads: r.kernels.Threads, MaxMemory: r.MaxMemory}
-	m := &marquardt{run: r, linear: subproblem.NewDamped(r.kernels, options), growth: 2}
-	state, iterate := Progress{GradientNorm: math.NaN()}, m.iterate
+	m, state := r.newMarquardt(), Progress{GradientNorm: math.NaN()}
+	m.startLevel = r.startValue
 	for {
 		err := r.report(state)
 		if err != nil {
 			return err
 		}
-		state, err = iterate()
-		if errors.Is(err, errStuck) {
-			iterate = r.iterate
-			state, err = iterate()
+		if m != nil {
+			m, state, err = m.advance()
+		}
+		if m == nil || errors.Is(err, errStuck) {
+			m = nil
+			state, err = r.iterate()
 		}
 		if err != nil {
 			return err
+		}
+	}
+}
+
+func (r *run) newMarquardt() *marquardt {
+	options := skills.Options{Seed: r.Seed, Threads: r.kernels.Threads, MaxMemory: r.MaxMemory}
+	return &marquardt{run: r, linear: subproblem.NewDamped(r.kernels, options), growth: 2}
+}
+
+// advance takes one iteration, and returns the method that takes the next. Where m would end or
+// creep, it turns to its unsettled part. Its verdict stands if that gains little.
+func (m *marquardt) advance() (_ *marquardt, state Progress, err error) {
+	for {
+		state, err = m.iterate()
+		if !errors.Is(err, errConverged) && !errors.Is(err, errStuck) && !errors.Is(err, errCreeping) {
+			return m, state, err
+		}
+		if part := m.part(); part != nil {
+			m.verdict, m = err, part
+			continue
+		}
+		for m.outer != nil && !errors.Is(err, errCreeping) {
+			hasGained := m.hasGained || floats.Sum(m.gains) > partTolerance*m.startLevel
+			m = m.outer
+			err = m.verdict
+			if hasGained {
+				m.hasGained, m.settled, m.before, m.tested, err = true, false, nil, 0, errCreeping
+			}
+		}
+		if !errors.Is(err, errCreeping) {
+			return m, state, err
 		}
 	}
 }
@@ -93,6 +139,9 @@ func (m *marquardt) iterate() (state Progress, err error) {
 	}
 	state = Progress{GradientNorm: m.gradientNorm(), Dimension: m.variables, Accepted: t.accepted, Alpha: 1 / max(t.Shift, 1/m.Step.Max)}
 	m.iterations++
+	if !m.settled {
+		m.unsettled = nil
+	}
 	m.updateDamping(t)
 	if t.accepted {
 		err = m.extrapolate(t)
@@ -106,7 +155,7 @@ func (m *marquardt) iterate() (state Progress, err error) {
 // last cuts across that, as in the method of parallel tangents.
 func (m *marquardt) extrapolate(t *dampedTrial) error {
 	const understated, mostDoublings = 1.5, 10
-	if m.before == nil || m.settled || t.ratio() < understated || t.gain < fResolution*m.here.F {
+	if m.before == nil || m.settled || t.ratio() < understated || t.gain < fResolution*m.level {
 		return nil
 	}
 	from, direction := t.to.X, floats.SubTo(make([]float64, m.variables), t.to.X, m.before)
@@ -148,8 +197,13 @@ func (m *marquardt) load() error {
 	}
 	m.updateUnits(d.ColumnNorms)
 	m.slopes = floats.MulTo(make([]float64, m.variables), d.Slopes, m.units)
+	for j, isFree := range m.isFree {
+		if !isFree {
+			m.slopes[j] = 0
+		}
+	}
 	m.lower, m.upper = m.stepTo(m.Lower), m.stepTo(m.Upper)
-	m.linear.Load(d.Jacobian.Sparse, m.units, m.lower, m.upper)
+	m.linear.Load(m.restrict(d.Jacobian.Sparse), m.units, m.lower, m.upper)
 	m.loaded = m.here
 	return nil
 }
@@ -211,7 +265,7 @@ func (m *marquardt) pointAfter(s []float64) (to *oracle.Point, onBound bool) {
 
 // propose returns the step for a damping. Under bounds, it is the model's minimiser only if it must be exact.
 func (m *marquardt) propose(damping float64, exact bool) (*dampedTrial, error) {
-	s, err := m.linear.Step(m.ctx, m.here.R, m.slopes, damping, exact)
+	s, err := m.linear.Step(m.ctx, m.residual, m.slopes, damping, exact)
 	if errors.Is(err, skills.ErrNotConverged) {
 		return nil, errStuck
 	} else if err != nil {
@@ -230,7 +284,7 @@ func (m *marquardt) propose(damping float64, exact bool) (*dampedTrial, error) {
 // step can lead to a poor local minimum, so this one is accepted only if the model foresaw it well.
 func (m *marquardt) firstTrial() (*dampedTrial, error) {
 	const wellPredicted = 0.75
-	m.damping = lightDamping
+	m.damping, m.hasBegun = lightDamping, true
 	isRegular, err := m.linear.HasFullRank(m.ctx)
 	if err != nil || !isRegular {
 		return nil, err

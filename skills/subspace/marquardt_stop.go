@@ -1,12 +1,14 @@
 package subspace
 
 import (
+	"cmp"
 	"math"
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/go-skills/lls/internal/base/vector"
+	"github.com/go-skills/lls/internal/linalg/rows"
 )
 
 // A small decrease does not show that x is a minimiser, since the damping may be its cause. So
@@ -24,7 +26,7 @@ const (
 // nextTrial returns a step that it has tried, or the reason to stop. It returns neither if the
 // model must first be built again.
 func (m *marquardt) nextTrial() (t *dampedTrial, err error) {
-	if m.iterations == 0 && m.damping == 0 {
+	if !m.hasBegun {
 		t, err = m.firstTrial()
 	} else if rate, isSpent := m.slowRate(); isSpent {
 		t, err = m.testSlowEnd(rate)
@@ -35,6 +37,9 @@ func (m *marquardt) nextTrial() (t *dampedTrial, err error) {
 	t, err = m.propose(m.damping, false)
 	if err != nil {
 		return nil, err
+	}
+	if m.isFinerThanDifferences(t) && m.refineDifferences() {
+		return nil, nil
 	}
 	if !m.isNegligible(t) {
 		if err := m.try(t); err != nil || t.accepted || t.Decrease > m.noise() {
@@ -51,11 +56,11 @@ func (m *marquardt) isNegligible(t *dampedTrial) bool {
 		noDecrease, smallDecrease = 1e-20, 1e-14
 		noStep, smallStep         = 1e-14, 1e-6
 	)
-	f, decrease := m.here.F, math.Abs(t.Decrease)
+	f, decrease := m.level, math.Abs(t.Decrease)
 	switch {
 	case m.Tolerance > 0:
 		return false
-	case f < vanished*min(1, m.startValue) || decrease <= noDecrease*f:
+	case f < vanished*min(1, m.startLevel) || decrease <= noDecrease*f:
 		return true
 	case decrease <= smallDecrease*f: // but f may be mostly a constant
 		return vector.Norm(t.S) <= smallStep*vector.Norm(floats.DivTo(make([]float64, m.variables), m.here.X, m.units))
@@ -68,11 +73,23 @@ func (m *marquardt) isNegligible(t *dampedTrial) bool {
 	return true
 }
 
+// isFinerThanDifferences reports whether a step is shorter than a forward difference in every
+// variable. Near a singular solution, the error of those then rules the step.
+func (m *marquardt) isFinerThanDifferences(t *dampedTrial) bool {
+	const forwardStep = 0x1p-26
+	for j, x := range m.here.X {
+		if math.Abs(t.to.X[j]-x) > forwardStep*max(math.Abs(x), m.eval.Differences.Typical[j]) {
+			return false
+		}
+	}
+	return true
+}
+
 // noise is the change in f that rounding can cause: a few roundoffs in each entry of x, and in f itself.
 func (m *marquardt) noise() float64 {
 	const roundoffs = 8
 	scaled := floats.DivTo(make([]float64, m.variables), m.here.X, m.units)
-	return roundoffs*vector.Roundoff*m.linear.AbsoluteForm(m.here.R, scaled) + fResolution*m.here.F
+	return roundoffs*vector.Roundoff*m.linear.AbsoluteForm(m.residual, scaled) + fResolution*m.level
 }
 
 // testEnd follows a step that was negligible, or that failed within the rounding of f. The run has
@@ -95,6 +112,7 @@ func (m *marquardt) testEnd(t *dampedTrial) (_ *dampedTrial, err error) {
 			return nil, err
 		}
 	}
+	m.markUnsettled(t)
 	m.settled = m.isNegligible(t)
 	switch {
 	case t.accepted:
@@ -102,7 +120,34 @@ func (m *marquardt) testEnd(t *dampedTrial) (_ *dampedTrial, err error) {
 	case m.settled || math.Abs(t.Decrease) <= m.noise():
 		return nil, errConverged
 	}
-	return nil, errStuck
+	return nil, cmp.Or(m.testBlur(t), errStuck)
+}
+
+// testBlur follows an undamped step that failed. Differences blur a null space, and their errors
+// then promise a decrease. The run has converged if differences of another length disagree about
+// the step, and a damping that shuts out their errors leaves little promise.
+func (m *marquardt) testBlur(t *dampedTrial) error {
+	const blurred = 1e-16 // curvature: central differences have about ten digits at best
+	if !m.problem.UsesDifferences() || t.curvature() > blurred {
+		return nil
+	}
+	other, err := m.longerDifferences()
+	if err != nil {
+		return err
+	}
+	step := rows.Step{V: floats.MulTo(make([]float64, m.variables), t.S, m.units), U: make([]float64, len(t.image))}
+	if err := other.Matrix(m.kernels).Step(m.ctx, &step); err != nil {
+		return err
+	}
+	if floats.Distance(step.U, t.image, 2) < vector.Norm(t.image)/2 {
+		return nil
+	}
+	t, err = m.propose(leastDirectDamping, true)
+	if err != nil || t.Decrease > slowTolerance*m.level {
+		return err
+	}
+	m.markUnsettled(t)
+	return errConverged
 }
 
 // slowRate reports whether the last few gains are small, and also the sum of those to come, if they
@@ -110,7 +155,7 @@ func (m *marquardt) testEnd(t *dampedTrial) (_ *dampedTrial, err error) {
 // erratic or fall too slowly, it takes their sums over the eighths of the run's later half.
 func (m *marquardt) slowRate() (rate float64, isSpent bool) {
 	const slowest = 0.99
-	n, much := len(m.gains), slowTolerance*m.here.F
+	n, much := len(m.gains), slowTolerance*m.level
 	if m.Tolerance > 0 || n < m.tested+slowWindow || slices.Max(m.gains[n-slowWindow:]) > much {
 		return 0, false
 	}
@@ -139,13 +184,15 @@ func (m *marquardt) slowRate() (rate float64, isSpent bool) {
 //     damping is light, the gains fall steadily, and the promise lay in few residuals. So ends a
 //     bundle adjustment, as a few of its points recede to infinity. Otherwise the run is creeping
 //     along a curved valley, and goes on.
+//
+// In the last two cases, it marks the variables that must first be solved for alone.
 func (m *marquardt) testSlowEnd(rate float64) (*dampedTrial, error) {
 	const steady, few, rung = 0.95, 0.05, 100
 	if m.refineDifferences() {
 		return nil, nil
 	}
 	m.tested = len(m.gains)
-	much := slowTolerance * m.here.F
+	much := slowTolerance * m.level
 	for damping := m.damping; ; {
 		if damping > leastDirectDamping {
 			damping = max(damping/rung, leastDirectDamping)
@@ -165,11 +212,20 @@ func (m *marquardt) testSlowEnd(rate float64) (*dampedTrial, error) {
 		case t.accepted && t.gain > much:
 			return t, nil
 		case math.Abs(t.Decrease) <= much && damping == 0:
+			m.markUnsettled(t)
 			return nil, errConverged
 		case t.gain < 0 && m.damping <= lightDamping && rate <= steady && spread(t.image) <= few:
+			if damping > leastDirectDamping { // which may still hide a stiff valley
+				t, err = m.propose(leastDirectDamping, false)
+				if err != nil {
+					return nil, err
+				}
+			}
+			m.markUnsettled(t)
 			return nil, errConverged
 		case t.gain < 0 || damping == 0:
-			return nil, nil
+			m.markUnsettled(t)
+			return nil, cmp.Or(m.testBlur(t), errCreeping)
 		case damping < t.curvature()/(rung*rung): // it has ceased to matter
 			damping = 0
 		}

@@ -178,9 +178,7 @@ func TestMarquardtAgreesWithTheDenseRoute(t *testing.T) {
 		transposed.Jacobian = func(x []float64) mat.Matrix { return residuals.Jacobian(x).(*csr.Matrix).Transpose().T() }
 		for name, form := range map[string]subspace.Residuals{"rows": residuals, "columns": transposed, "pattern": byPattern(residuals, start)} {
 			got, err := subspace.LeastSquares(t.Context(), form, start, &o)
-			// Differences blur a null space, and the trust region may then take dozens of steps to confirm the end.
-			isSlow := got.Iterations > 40 && (name != "pattern" || !v.floating)
-			if err != nil || math.Abs(got.Value/want.Value-1) > 1e-6 || isSlow {
+			if err != nil || math.Abs(got.Value/want.Value-1) > 1e-6 || got.Iterations > 40 {
 				t.Errorf("%+v by %s: %v in %d iterations, want %v: %v", v, name, got.Value, got.Iterations, want.Value, err)
 			}
 			tight := o

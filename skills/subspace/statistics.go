@@ -136,14 +136,21 @@ func (r *run) differenceErrors(jacobian oracle.Operand) ([]float64, error) {
 	if !r.problem.UsesDifferences() {
 		return make([]float64, r.variables), nil
 	}
-	r.eval.Differences.StepFactor = 3
-	again, err := r.problem.Reduce(r.here, r.eval.Identity, false)
+	again, err := r.longerDifferences()
 	if err != nil {
 		return nil, err
 	}
-	floats.Sub(again.Jacobian.Dense.Data, jacobian.Dense.Data)
-	floats.Sub(again.Jacobian.Sparse.Value, jacobian.Sparse.Value)
-	return r.eval.ColumnNorms("the finite difference Jacobian", *again.Jacobian)
+	floats.Sub(again.Dense.Data, jacobian.Dense.Data)
+	floats.Sub(again.Sparse.Value, jacobian.Sparse.Value)
+	return r.eval.ColumnNorms("the finite difference Jacobian", *again)
+}
+
+// longerDifferences returns the Jacobian by differences of three times their usual length.
+func (r *run) longerDifferences() (*oracle.Operand, error) {
+	r.eval.Differences.StepFactor = 3
+	d, err := r.problem.Reduce(r.here, r.eval.Identity, false)
+	r.eval.Differences.StepFactor = 1
+	return d.Jacobian, err
 }
 
 // isDetermined reports whether parameter j is free, and every null vector is zero there.

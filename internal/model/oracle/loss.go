@@ -63,6 +63,15 @@ func (l Loss) Value(r []float64) (f float64) {
 	return f
 }
 
+// Decrease returns Value(from) − Value(to) block by block, so that a distant outlier that has not
+// moved hides nothing.
+func (l Loss) Decrease(from, to []float64) (decrease float64) {
+	l.eachBlock(from, func(first int, squares, ratio, _, _ float64) {
+		decrease += squares*ratio/2 - l.Value(to[first:first+l.BlockSize])
+	})
+	return decrease
+}
+
 // Weights returns √ρ′ for each row.
 func (l Loss) Weights(r []float64) []float64 {
 	weights := make([]float64, len(r))

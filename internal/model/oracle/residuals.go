@@ -78,14 +78,14 @@ func (o *Residuals) Evaluate(p *Point) error {
 	return err
 }
 
-// Decrease returns from.F − to.F, and −Inf if the latter is not finite. Under squares, residuals
+// Decrease returns from.F − to.F, and −Inf if the latter is not finite. Residuals
 // that have not changed add no rounding to it.
 func (o *Residuals) Decrease(from, to *Point) (decrease float64) {
 	switch {
 	case !vector.IsFinite(to.F):
 		return math.Inf(-1)
 	case o.isRobust():
-		return from.F - to.F
+		return o.funcs.Loss.Decrease(from.Raw, to.Raw)
 	}
 	for i, r := range from.R {
 		decrease += (r - to.R[i]) * (r + to.R[i])

@@ -18,7 +18,7 @@ import (
 )
 
 // Damped minimises ‖r + As‖² + λ‖s‖² for one sparse A after another, whose columns have norms of
-// about 1 or less. Matrices of one pattern share an analysis.
+// about 1 or less. Matrices of one pattern share an analysis. A column without entries gets no step.
 //
 // A step needs few digits, so it comes straight from the Cholesky factor of AᵀA + λI if no pivot
 // of that is weak. The linear solver takes the rest: a λ too small for the normal equations,
@@ -33,6 +33,7 @@ type Damped struct {
 	isAnalysed bool
 	numeric    *cholesky.Numeric // nil if a complete factor is too costly
 	ridge      []float64
+	isUsed     []bool          // the columns that have entries
 	shift      float64         // of the last factorization of this A, or NaN
 	isFixed    []bool          // the variables that it left out, or nil
 	factor     *rfactor.Factor // its result, or nil if that cannot serve
@@ -57,6 +58,10 @@ func (d *Damped) Load(j kernel.CSR, scale, lower, upper []float64) {
 			d.a.RowStart[i] = j.RowStart[i] - first
 		}
 		d.isAnalysed, d.ridge = false, make([]float64, j.Cols)
+		d.isUsed = make([]bool, j.Cols)
+		for _, k := range col {
+			d.isUsed[k] = true
+		}
 	}
 	scaled := d.a.Value[:len(col)]
 	for p, k := range col {
@@ -64,6 +69,9 @@ func (d *Damped) Load(j kernel.CSR, scale, lower, upper []float64) {
 	}
 	d.lower, d.upper, d.shift = lower, upper, math.NaN()
 }
+
+// Matrix returns A, which the next Load overwrites.
+func (d *Damped) Matrix() kernel.CSR { return d.a }
 
 func (d *Damped) matrix() rows.Matrix {
 	return rows.Matrix{Source: rows.FromCSR(d.a), Kernels: d.kernels}
@@ -134,6 +142,9 @@ func (d *Damped) factorize(ctx context.Context, shift float64, isFixed []bool) (
 	root := math.Sqrt(shift)
 	for j := range d.ridge {
 		d.ridge[j] = root
+		if !d.isUsed[j] {
+			d.ridge[j] = 1
+		}
 	}
 	system := normal.System{A: d.a, Ridge: d.ridge, Kernels: d.kernels}
 	if slices.Contains(isFixed, true) {
@@ -198,6 +209,11 @@ func (d *Damped) certifiedStep(ctx context.Context, r []float64, shift float64) 
 	}
 	if err != nil {
 		return nil, err
+	}
+	for j, isUsed := range d.isUsed {
+		if !isUsed {
+			result.X[j] = 0
+		}
 	}
 	return result.X, nil
 }
