@@ -29,9 +29,9 @@ type marquardt struct {
 	isFree     []bool // nil for the whole problem
 	outer      *marquardt
 	startLevel float64
-	unsettled  []bool // the variables that would make its own part, or nil
-	verdict    error  // why it turned to that
-	hasGained  bool   // one of its parts has gained much
+	part       *marquardt // its own unsettled one, or nil
+	verdict    error      // why it turned to that
+	hasGained  bool       // one of its parts has gained much
 
 	damping  float64   // λ
 	growth   float64   // Nielsen's ν: the factor on λ after the next rejection
@@ -66,7 +66,7 @@ var errStuck = errors.New("no damped step helps")
 var errCreeping = errors.New("the steps gain little")
 
 // minimizeSparse is run.loop by marquardt. If that sticks, the trust region goes on from its
-// point, and has the last word: its slower steps and tests also work within the rounding of f.
+// point: its slower steps and tests also work within the rounding of f.
 func (r *run) minimizeSparse() error {
 	m, state := r.newMarquardt(), Progress{GradientNorm: math.NaN()}
 	m.startLevel = r.startValue
@@ -81,6 +81,9 @@ func (r *run) minimizeSparse() error {
 		if m == nil || errors.Is(err, errStuck) {
 			m = nil
 			state, err = r.iterate()
+			if errors.Is(err, errConverged) {
+				return r.confirmParts()
+			}
 		}
 		if err != nil {
 			return err
@@ -94,24 +97,20 @@ func (r *run) newMarquardt() *marquardt {
 }
 
 // advance takes one iteration, and returns the method that takes the next. Where m would end or
-// creep, it turns to its unsettled part. Its verdict stands if that gains little.
+// creep, it turns to its unsettled part.
 func (m *marquardt) advance() (_ *marquardt, state Progress, err error) {
 	for {
 		state, err = m.iterate()
 		if !errors.Is(err, errConverged) && !errors.Is(err, errStuck) && !errors.Is(err, errCreeping) {
 			return m, state, err
 		}
-		if part := m.part(); part != nil {
-			m.verdict, m = err, part
+		if part := m.part; part != nil {
+			m.verdict, m.part = err, nil
+			m = part
 			continue
 		}
 		for m.outer != nil && !errors.Is(err, errCreeping) {
-			hasGained := m.hasGained || floats.Sum(m.gains) > partTolerance*m.startLevel
-			m = m.outer
-			err = m.verdict
-			if hasGained {
-				m.hasGained, m.settled, m.before, m.tested, err = true, false, nil, 0, errCreeping
-			}
+			m, err = m.outer, m.leave(err)
 		}
 		if !errors.Is(err, errCreeping) {
 			return m, state, err
@@ -140,7 +139,7 @@ func (m *marquardt) iterate() (state Progress, err error) {
 	state = Progress{GradientNorm: m.gradientNorm(), Dimension: m.variables, Accepted: t.accepted, Alpha: 1 / max(t.Shift, 1/m.Step.Max)}
 	m.iterations++
 	if !m.settled {
-		m.unsettled = nil
+		m.part = nil
 	}
 	m.updateDamping(t)
 	if t.accepted {

@@ -1,6 +1,7 @@
 package subspace
 
 import (
+	"errors"
 	"math"
 	"slices"
 
@@ -19,9 +20,13 @@ import (
 // changes them by 3% of their size, and the variable by about as much of a standard error.
 const partTolerance = 1e-3
 
-// markUnsettled records the variables that a step with next to no damping would change materially.
-// Each weighs the residuals by the squares of its column.
-func (m *marquardt) markUnsettled(t *dampedTrial) {
+var errStuckOnSlope = notConverged(Stalled, "no step helps, though some variables still have a slope that is large beside "+
+	"their own residuals: Func may be undefined or rough nearby, or the Jacobian wrong")
+
+// findPart sets m.part to the method for the variables that a step with next to no damping would
+// change materially. Each weighs the residuals by the squares of its column. If there are so many
+// that they make much the same problem, it only reports that.
+func (m *marquardt) findPart(t *dampedTrial) (isWidespread bool) {
 	const roundoffs, smallMove = 64, 1e-6
 	a, x := m.linear.Matrix(), m.here.X
 	excess := make([]float64, m.variables)
@@ -36,31 +41,60 @@ func (m *marquardt) markUnsettled(t *dampedTrial) {
 			excess[j] += values[p] * values[p] * over
 		}
 	}
-	m.unsettled = make([]bool, m.variables)
+	isFree := make([]bool, m.variables)
 	var moves bool // residuals on their way to zero always promise much, even when x is all but final
 	for j := range x {
-		m.unsettled[j] = excess[j] > 0
-		moves = moves || m.unsettled[j] && math.Abs(t.to.X[j]-x[j]) > smallMove*min(math.Abs(x[j]), math.Abs(x[j]-m.start[j]))
+		isFree[j] = excess[j] > 0
+		moves = moves || isFree[j] && math.Abs(t.to.X[j]-x[j]) > smallMove*min(math.Abs(x[j]), math.Abs(x[j]-m.start[j]))
 	}
+	m.part = nil
 	if !moves {
-		m.unsettled = nil
-	}
-}
-
-// part returns the method for the unsettled variables alone. It is nil if there are none, or if
-// they make much the same problem.
-func (m *marquardt) part() *marquardt {
-	isFree := m.unsettled
-	if m.unsettled = nil; isFree == nil {
-		return nil
+		return false
 	}
 	p := m.newMarquardt()
 	p.outer, p.isFree = m, isFree
-	p.restrict(m.linear.Matrix())
-	if p.startLevel = p.level; p.level > m.level/2 && p.freeCount() > m.freeCount()/2 {
-		return nil
+	p.restrict(a)
+	p.startLevel = p.level
+	if p.level > m.level/2 && p.freeCount() > m.freeCount()/2 {
+		return true
 	}
-	return p
+	m.part = p
+	return false
+}
+
+// leave takes the reason why a part has ended, and returns the verdict of the method that it came
+// from. That goes on if the part has gained much. It cannot converge while the part is stuck on a slope.
+func (m *marquardt) leave(reason error) error {
+	o := m.outer
+	if m.hasGained || floats.Sum(m.gains) > partTolerance*m.startLevel {
+		o.hasGained, o.settled, o.before, o.tested = true, false, nil, 0
+		return errCreeping
+	}
+	if steepest := vector.MaxAbs(m.slopes); errors.Is(reason, errStuck) && steepest*steepest/2 > partTolerance*m.level {
+		reason = errStuckOnSlope
+	}
+	if errors.Is(reason, errStuckOnSlope) && !errors.Is(o.verdict, errCreeping) {
+		return reason
+	}
+	return o.verdict
+}
+
+// confirmParts follows the convergence of the trust region, whose tests are relative to all of f.
+// A heavily damped step shows what slopes it has left.
+func (r *run) confirmParts() error {
+	m := r.newMarquardt()
+	var t *dampedTrial
+	err := m.load()
+	if err == nil {
+		t, err = m.propose(1, false)
+	}
+	switch {
+	case err != nil && !errors.Is(err, errStuck):
+		return err
+	case err == nil && (m.findPart(t) || m.part != nil):
+		return errStuckOnSlope
+	}
+	return errConverged
 }
 
 func (m *marquardt) freeCount() (count int) {

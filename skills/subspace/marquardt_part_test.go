@@ -1,6 +1,7 @@
 package subspace_test
 
 import (
+	"errors"
 	"math"
 	"slices"
 	"testing"
@@ -10,6 +11,7 @@ import (
 
 	"github.com/go-skills/lls/csr"
 	"github.com/go-skills/lls/internal/lab/slam"
+	"github.com/go-skills/lls/skills"
 	"github.com/go-skills/lls/skills/subspace"
 )
 
@@ -124,5 +126,33 @@ func TestAPatternSeesThroughABlurredNullSpace(t *testing.T) {
 		if err != nil || math.Abs(got.Value/want.Value-1) > 1e-9 || got.Iterations > want.Iterations+10 {
 			t.Errorf("model %d: %v in %d iterations, want %v in %d: %v", k, got.Value, got.Iterations, want.Value, want.Iterations, err)
 		}
+	}
+}
+
+func TestAStuckPartIsNoSuccess(t *testing.T) {
+	line := func(slope, edge float64) subspace.Residuals {
+		return subspace.Residuals{
+			Count:    1,
+			Func:     func(r, x []float64) { r[0] = x[0] - 1 + 0*math.Sqrt(x[0]-edge) },
+			Jacobian: func([]float64) mat.Matrix { return mat.NewDense(1, 1, []float64{slope}) },
+		}
+	}
+	for name, rest := range largeRests() {
+		for fault, part := range map[string]subspace.Residuals{"a wrong sign": line(-1, 0), "the edge of the domain": line(1, 2)} {
+			large, largeStart := rest()
+			residuals, start := joined(part, []float64{3}, large, largeStart)
+			result, err := subspace.LeastSquares(t.Context(), residuals, start, &subspace.Options{MaxIterations: 300})
+			if !errors.Is(err, skills.ErrNotConverged) {
+				t.Errorf("%s beside %s: %v after %d iterations: %v", fault, name, result.X[0], result.Iterations, err)
+			}
+		}
+	}
+}
+
+func TestALargeConstantHidesNoStandardError(t *testing.T) {
+	residuals, start := repeated(linear(mat.NewDense(2, 1, []float64{4, 0}), []float64{1, 1e12}), []float64{0})
+	fit, err := subspace.FitResiduals(t.Context(), residuals, start, &subspace.FitOptions{KnownVariance: true})
+	if err != nil || !floats.EqualApprox(fit.StdErrors, slices.Repeat([]float64{0.25}, len(start)), 1e-14) {
+		t.Errorf("%+v: %v", fit, err)
 	}
 }

@@ -112,7 +112,7 @@ func (m *marquardt) testEnd(t *dampedTrial) (_ *dampedTrial, err error) {
 			return nil, err
 		}
 	}
-	m.markUnsettled(t)
+	m.findPart(t)
 	m.settled = m.isNegligible(t)
 	switch {
 	case t.accepted:
@@ -146,7 +146,7 @@ func (m *marquardt) testBlur(t *dampedTrial) error {
 	if err != nil || t.Decrease > slowTolerance*m.level {
 		return err
 	}
-	m.markUnsettled(t)
+	m.findPart(t)
 	return errConverged
 }
 
@@ -185,7 +185,7 @@ func (m *marquardt) slowRate() (rate float64, isSpent bool) {
 //     bundle adjustment, as a few of its points recede to infinity. Otherwise the run is creeping
 //     along a curved valley, and goes on.
 //
-// In the last two cases, it marks the variables that must first be solved for alone.
+// In the last two cases, it finds the variables that must first be solved for alone.
 func (m *marquardt) testSlowEnd(rate float64) (*dampedTrial, error) {
 	const steady, few, rung = 0.95, 0.05, 100
 	if m.refineDifferences() {
@@ -212,7 +212,9 @@ func (m *marquardt) testSlowEnd(rate float64) (*dampedTrial, error) {
 		case t.accepted && t.gain > much:
 			return t, nil
 		case math.Abs(t.Decrease) <= much && damping == 0:
-			m.markUnsettled(t)
+			if isWidespread := m.findPart(t); isWidespread {
+				return nil, nil
+			}
 			return nil, errConverged
 		case t.gain < 0 && m.damping <= lightDamping && rate <= steady && spread(t.image) <= few:
 			if damping > leastDirectDamping { // which may still hide a stiff valley
@@ -221,10 +223,10 @@ func (m *marquardt) testSlowEnd(rate float64) (*dampedTrial, error) {
 					return nil, err
 				}
 			}
-			m.markUnsettled(t)
+			m.findPart(t)
 			return nil, errConverged
 		case t.gain < 0 || damping == 0:
-			m.markUnsettled(t)
+			m.findPart(t)
 			return nil, cmp.Or(m.testBlur(t), errCreeping)
 		case damping < t.curvature()/(rung*rung): // it has ceased to matter
 			damping = 0

@@ -105,13 +105,13 @@ func (r *run) newUncertainty(atBound []bool) (*uncertainty, error) {
 	u := &uncertainty{column: slices.Repeat([]int{-1}, r.variables), units: make([]float64, r.variables)}
 	var free []int
 	var longest float64
-	tolerance, residual := 1e-12, vector.Norm(r.here.R)
+	tolerance, residuals := 1e-12, r.affectedNorms(*d.Jacobian)
 	if r.problem.UsesDifferences() {
 		tolerance = 1e-8 // central differences have about ten digits at best
 	}
 	for j, norm := range d.ColumnNorms {
 		lostInNoise := norm < max(0x1p-500, margin*noise[j])
-		negligible := norm*max(math.Abs(r.here.X[j]), 1) < noEffect*residual
+		negligible := norm*max(math.Abs(r.here.X[j]), 1) < noEffect*residuals[j]
 		if !atBound[j] && !lostInNoise && !negligible {
 			u.column[j], u.units[j] = len(free), 1/max(norm, margin*noise[j]/tolerance)
 			free, longest = append(free, j), max(longest, norm*u.units[j])
@@ -128,6 +128,24 @@ func (r *run) newUncertainty(atBound []bool) (*uncertainty, error) {
 		return u, r.invertSparse(u, k, tolerance)
 	}
 	return u, r.invertDense(u, k, min(tolerance/longest, 0.5))
+}
+
+// affectedNorms returns, for each column of a Jacobian, the norm of the residuals that it affects.
+func (r *run) affectedNorms(jacobian oracle.Operand) []float64 {
+	if !jacobian.IsSparse {
+		return slices.Repeat([]float64{vector.Norm(r.here.R)}, r.variables)
+	}
+	norms := make([]float64, r.variables)
+	for i, residual := range r.here.R {
+		cols, values := jacobian.Sparse.Row(i)
+		for p, j := range cols {
+			norms[j] += vector.Indicator(values[p] != 0) * residual * residual
+		}
+	}
+	for j, squares := range norms {
+		norms[j] = math.Sqrt(squares)
+	}
+	return norms
 }
 
 // differenceErrors estimates the error in each column of a Jacobian of differences, by taking
