@@ -1,6 +1,7 @@
 package subspace
 
 import (
+	"cmp"
 	"errors"
 	"math"
 	"slices"
@@ -71,7 +72,9 @@ func (m *marquardt) leave(reason error) error {
 		return errCreeping
 	}
 	if steepest := vector.MaxAbs(m.slopes); errors.Is(reason, errStuck) && steepest*steepest/2 > partTolerance*m.level {
-		reason = errStuckOnSlope
+		if reason = m.testSlope(); reason != nil && !errors.Is(reason, errStuckOnSlope) {
+			return reason
+		}
 	}
 	if errors.Is(reason, errStuckOnSlope) && !errors.Is(o.verdict, errCreeping) {
 		return reason
@@ -92,9 +95,30 @@ func (r *run) confirmParts() error {
 	case err != nil && !errors.Is(err, errStuck):
 		return err
 	case err == nil && (m.findPart(t) || m.part != nil):
-		return errStuckOnSlope
+		return cmp.Or[error](cmp.Or(m.part, m).testSlope(), errConverged)
 	}
 	return errConverged
+}
+
+// testSlope returns errStuckOnSlope, unless the curvature of the residuals explains the slope. A column
+// that vanishes at a minimiser is still steep when it is scaled, but a step along it then raises f by far
+// more than it promised. With a wrong Jacobian, f rises by about as much as it should have fallen.
+func (m *marquardt) testSlope() error {
+	var t *dampedTrial
+	err := m.load()
+	if err == nil {
+		t, err = m.propose(1, false)
+	}
+	if err == nil {
+		err = m.evaluate(t)
+	}
+	switch {
+	case err != nil && !errors.Is(err, errStuck):
+		return err
+	case err == nil && vector.IsFinite(t.gain) && t.gain < t.Slope/partTolerance:
+		return nil
+	}
+	return errStuckOnSlope
 }
 
 func (m *marquardt) freeCount() (count int) {
