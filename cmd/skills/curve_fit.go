@@ -51,7 +51,8 @@ func (job *curveJob) fit(ctx context.Context, m *curveModel, progress *progressB
 			return fit, err
 		}
 		// The start may have been meant to choose one peak of many. Then no fit leaves mere noise.
-		if secondErr != nil || !given.pattern().IsSuspect() || len(m.rows) < fewRows || job.newResult(m, second).pattern().IsSuspect() {
+		explainsMore := secondErr == nil && given.pattern().IsSuspect() && len(m.rows) >= fewRows && !job.newResult(m, second).pattern().IsSuspect()
+		if !explainsMore {
 			job.warn(m, fmt.Sprintf("--start led to a local minimum: without it the RSS is %.6g, at %s", second.RSS, m.assign(second.Parameters)))
 			return fit, err
 		}

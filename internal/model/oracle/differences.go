@@ -87,6 +87,17 @@ func (d *FiniteDifferences) derivative(dst []float64, fn function, x, base, u []
 		h /= stepFactor
 		q, err = d.difference(fn, x, base, u, h, true)
 	}
+	// A phase can turn far faster than the size of its frequency suggests. Noise looks the same, but
+	// it stays as rough on a shorter step, so one is taken only if fn is straight over it.
+	for shorter, shrinks := h, 0; err == nil && shrinks < maxShrinks-1 && d.isCurved(q, magnitude); shrinks++ {
+		var trial quotient
+		shorter /= stepFactor
+		trial, err = d.difference(fn, x, base, u, shorter, true)
+		if !trial.isLost(magnitude) && trial.nonlinearity < 1e-3*trial.change {
+			q, h = trial, shorter
+			break
+		}
+	}
 	for err == nil && q.isLost(magnitude) {
 		var canGrow bool
 		h, canGrow = longerStep(h, unit)
@@ -113,7 +124,11 @@ type quotient struct {
 
 // isTooLong reports whether a function of that magnitude is visibly curved over a step that can shrink.
 func (d *FiniteDifferences) isTooLong(q quotient, h, smallSize, magnitude float64) bool {
-	return h > 10*centralStep*smallSize && q.nonlinearity > 1e-4*q.change+1e-6*max(magnitude, d.TermSize)
+	return h > 10*centralStep*smallSize && d.isCurved(q, magnitude)
+}
+
+func (d *FiniteDifferences) isCurved(q quotient, magnitude float64) bool {
+	return q.nonlinearity > 1e-4*q.change+1e-6*max(magnitude, d.TermSize)
 }
 
 // isLost reports whether rounding hides the change in a function of that magnitude.
