@@ -38,7 +38,7 @@ func (o *Options) takeRandomDirections(variables int, usesDifferences bool) bool
 	if variables <= smallProblem || budget/fewGradients >= variables {
 		return false
 	}
-	o.Sketch, o.Dimension, o.Memory = Sampling, max(budget/leastIterations, leastDimension), cmp.Or(o.Memory, memory)
+	o.Sketch, o.Dimension, o.PastSteps = Sampling, max(budget/leastIterations, leastDimension), cmp.Or(o.PastSteps, memory)
 	return true
 }
 
@@ -75,7 +75,7 @@ type ladder struct {
 
 // loopWithMemory is loop for the automatic choice. hasReducedHessian makes dense models cheaper.
 func (r *run) loopWithMemory(config descent.Config, hasReducedHessian bool) error {
-	config.Variables, config.Kernels, config.MaxMemory, config.Memory, config.Scale = r.variables, r.kernels, r.MaxMemory, r.Memory, r.Scale
+	config.Variables, config.Kernels, config.MaxMemory, config.Memory, config.Scale = r.variables, r.kernels, r.MaxMemory, r.PastSteps, r.Scale
 	lookout := &descent.Lookout{Config: config, Start: oracle.NewPoint(r.start)}
 	lookout.Start.F = r.startValue
 	for {

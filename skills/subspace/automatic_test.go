@@ -245,12 +245,12 @@ func TestPastStepsSpeedUpRandomSubspaces(t *testing.T) {
 	}
 	for name, run := range runs {
 		for _, o := range []subspace.Options{{Sketch: subspace.Sampling}, {Sketch: subspace.Gaussian, Method: subspace.QuadraticReg}} {
-			o.Dimension, o.Memory, o.Tolerance = 9, 3, 1e-3
+			o.Dimension, o.PastSteps, o.Tolerance = 9, 3, 1e-3
 			with, err := run(&o)
 			if err != nil || gradientNorm(p, with.X) > o.Tolerance {
 				t.Fatalf("%s, %v: %v", name, o.Sketch, err)
 			}
-			o.Memory, o.MaxIterations = 0, with.Iterations*3/2
+			o.PastSteps, o.MaxIterations = 0, with.Iterations*3/2
 			if without, err := run(&o); err == nil {
 				t.Errorf("%s, %v: %d iterations with memory, and %d without", name, o.Sketch, with.Iterations, without.Iterations)
 			}

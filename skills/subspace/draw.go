@@ -29,7 +29,7 @@ func (d *sampler) nextSeed() uint64 {
 // draw returns up to count more directions, for an iteration that has drawn some already.
 func (d *sampler) draw(drawn, count int) (*oracle.Directions, error) {
 	v, err := d.drawRandom(drawn, count)
-	if err != nil || d.run.Memory == 0 {
+	if err != nil || d.run.PastSteps == 0 {
 		return v, err
 	}
 	return d.past.addTo(d.run, v)

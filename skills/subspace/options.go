@@ -27,11 +27,11 @@ type Options struct {
 	// the papers, zero means the whole space, or 200 if that would take a dense model of
 	// over 2,000 variables that the problem has not given as its Jacobian.
 	Dimension int
-	// Memory is a number of past steps, at most 1,000. TrustRegion, QuadraticReg and ARC add them
+	// PastSteps is how many steps to remember, at most 1,000. TrustRegion, QuadraticReg and ARC add them
 	// to each random subspace, and zero means none. Where the run chooses its own subspaces,
 	// zero means from 8 to 30.
-	Memory int
-	Sketch Sketch
+	PastSteps int
+	Sketch    Sketch
 	// Nonzeros is the s of Hashing, at most 64 and Dimension. Zero means 3, if that fits.
 	Nonzeros int
 	// Adaptive lets LeastSquares grow the subspace.
@@ -154,7 +154,7 @@ func (o *Options) validate() error {
 		argument.Range{Name: "Method", Value: float64(o.Method), Below: float64(len(methodNames))},
 		argument.Range{Name: "Curvature", Value: float64(o.Curvature), Below: float64(len(curvatureNames))},
 		argument.Range{Name: "Dimension", Value: float64(o.Dimension), Below: inf},
-		argument.Range{Name: "Memory", Value: float64(o.Memory), Below: descent.MostMemory + 1},
+		argument.Range{Name: "PastSteps", Value: float64(o.PastSteps), Below: descent.MostMemory + 1},
 		argument.Range{Name: "Sketch", Value: float64(o.Sketch), Below: float64(len(sketchNames))},
 		argument.Range{Name: "Nonzeros", Value: float64(o.Nonzeros), Below: sketch.MostNonzeros + 1},
 		argument.Range{Name: "Adaptive.Increment", Value: float64(o.Adaptive.Increment), Below: inf},
@@ -185,10 +185,10 @@ func (o *Options) validate() error {
 		return badInput("Curvature", "cannot be none with %v", o.Method)
 	case o.Adaptive.Increment > 0 && !o.Method.usesRatioTest():
 		return badInput("Adaptive.Increment", "cannot be set with %v", o.Method)
-	case o.Memory > 0 && !o.Method.usesRatioTest():
-		return badInput("Memory", "cannot be set with %v", o.Method)
-	case o.Memory > 0 && o.Adaptive.Increment > 0:
-		return badInput("Memory", "cannot be set for a subspace that grows")
+	case o.PastSteps > 0 && !o.Method.usesRatioTest():
+		return badInput("PastSteps", "cannot be set with %v", o.Method)
+	case o.PastSteps > 0 && o.Adaptive.Increment > 0:
+		return badInput("PastSteps", "cannot be set for a subspace that grows")
 	}
 	return nil
 }
@@ -217,7 +217,7 @@ func (o *Options) completeFor(variables int, hasHessian, hasJacobian bool) (curv
 		o.Dimension = variables
 	}
 	whole := o.Dimension == variables
-	if o.Method <= QuadraticReg && o.Curvature == AutoCurvature && !hasHessian && !whole && o.Memory == 0 {
+	if o.Method <= QuadraticReg && o.Curvature == AutoCurvature && !hasHessian && !whole && o.PastSteps == 0 {
 		curved = false
 	}
 	if o.Nonzeros > o.Dimension && o.Sketch == Hashing && !whole {

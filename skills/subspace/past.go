@@ -10,7 +10,7 @@ import (
 	"github.com/go-skills/lls/internal/model/oracle"
 )
 
-// pastSteps are the last Options.Memory steps of a run in random subspaces.
+// pastSteps are the last Options.PastSteps steps of a run in random subspaces.
 type pastSteps struct {
 	x     []float64   // where the last one ended
 	steps [][]float64 // in the scaled variables, the newest first
@@ -24,7 +24,7 @@ type pastSteps struct {
 func (p *pastSteps) addTo(r *run, v *oracle.Directions) (*oracle.Directions, error) {
 	if p.x != nil && !slices.Equal(p.x, r.here.X) {
 		step := r.scaled(floats.SubTo(make([]float64, r.variables), r.here.X, p.x))
-		p.steps = slices.Insert(p.steps[:min(len(p.steps), r.Memory-1)], 0, step)
+		p.steps = slices.Insert(p.steps[:min(len(p.steps), r.PastSteps-1)], 0, step)
 	}
 	p.x = r.here.X
 
