@@ -59,6 +59,8 @@ func TestHypotheses(t *testing.T) {
 		"x = 0.1, soil[loam] = soil[sand] = 0":            "offset(0.1*x) + side",
 		"x = 0.1; side[west] = 1; 10*x + side[west] = 2":  "offset(0.1*x) + soil + offset(1*(side == \"west\"))",
 		"soil[loam], soil[sand], soil[loam] = soil[sand]": "x + side",
+		"x = 0, 1e14*x + side[west] = 0":                  "soil",
+		"1e-14*x + side[west] = 0, x = 0":                 "soil",
 	} {
 		null, got := fit(plots, "y ~ "+restricted, nil), must(m.TestHypothesis(t.Context(), hypothesis))
 		df := float64(m.Rank - null.Rank)

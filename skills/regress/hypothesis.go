@@ -1,6 +1,7 @@
 package regress
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"maps"
@@ -47,7 +48,7 @@ func (m *Model) TestHypothesis(ctx context.Context, hypothesis string) (*Hypothe
 			return nil, err
 		}
 	}
-	functions, values, err := independent(ctx, restrictions)
+	functions, values, err := m.independent(ctx, restrictions)
 	if err != nil {
 		return nil, err
 	}
@@ -82,8 +83,9 @@ func (m *Model) checkEstimable(function ols.Row) error {
 	return nil
 }
 
-// independent leaves out the restrictions that follow from earlier ones.
-func independent(ctx context.Context, restrictions []formula.Restriction) (functions []ols.Row, values []float64, _ error) {
+// independent brings the restrictions to echelon form, and leaves out those that follow from earlier ones.
+// Each pivot is the term with the most variance, so that no two of the functions are needlessly alike.
+func (m *Model) independent(ctx context.Context, restrictions []formula.Restriction) (functions []ols.Row, values []float64, _ error) {
 	const constant = math.MaxInt // its place in a combination
 	rest := make([]combination, len(restrictions))
 	for i, r := range restrictions {
@@ -91,18 +93,21 @@ func independent(ctx context.Context, restrictions []formula.Restriction) (funct
 			rest[i][constant] = r.Value
 		}
 	}
-	for i, r := range restrictions {
+	for i := range rest {
+		value := rest[i][constant]
+		delete(rest[i], constant)
 		left := rest[i].row()
 		switch {
 		case ctx.Err() != nil:
 			return nil, nil, ctx.Err()
+		case len(left.Cols) == 0 && value != 0:
+			return nil, nil, badInput("the hypothesis", "contradicts itself, in equation %d", i+1)
 		case len(left.Cols) == 0:
 			continue
-		case left.Cols[0] == constant:
-			return nil, nil, badInput("the hypothesis", "contradicts itself, in equation %d", i+1)
 		}
-		functions, values = append(functions, r.Row), append(values, r.Value)
-		rest[i].eliminate(left.Cols[0], rest[i+1:])
+		functions, values, rest[i][constant] = append(functions, left), append(values, value), value
+		spread := func(j int) float64 { return math.Abs(rest[i][j]) * m.Coefficients[j].StdError } // NaN compares as the least
+		rest[i].eliminate(slices.MaxFunc(left.Cols, func(j, k int) int { return cmp.Compare(spread(j), spread(k)) }), rest[i+1:])
 	}
 	return functions, values, nil
 }

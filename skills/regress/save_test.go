@@ -56,6 +56,10 @@ func load(content []byte) (*regress.Model, error) {
 	return regress.Load(context.Background(), bytes.NewReader(content), nil)
 }
 
+func withChecksum(model string) []byte {
+	return fmt.Appendf(nil, `{"format":"skills-model","version":1,"sha256":"%s","model":%s}`, must(regress.Checksum([]byte(model))), model)
+}
+
 func predictNew(m *regress.Model) ([]regress.Prediction, error) {
 	if m.Formula != "" {
 		return m.PredictTable(context.Background(), read(newPlots))
@@ -168,6 +172,11 @@ func TestDamagedFilesAreRefused(t *testing.T) {
 			t.Errorf("got %v, want %q", err, want)
 		}
 	}
+	var file struct{ Model json.RawMessage }
+	must(0, json.Unmarshal(content, &file))
+	if _, err := load(withChecksum(strings.Replace(string(file.Model), `"sigma"`, `"other"`, 1))); err == nil || !strings.Contains(err.Error(), "absent") {
+		t.Errorf("a statistic under another name: %v", err)
+	}
 	_, err := regress.Load(t.Context(), bytes.NewReader(content), &regress.LoadOptions{MaxMemory: 1000})
 	if _, ok := errors.AsType[*skills.MemoryError](err); !ok {
 		t.Errorf("a file over the budget: %v", err)
@@ -192,7 +201,7 @@ func TestInconsistentFilesDoNotPanic(t *testing.T) {
 			}
 			for _, other := range others {
 				changed := body[:at[2]] + other + body[at[3]:]
-				loaded, err := load(fmt.Appendf(nil, `{"format":"skills-model","version":1,"sha256":"%s","model":%s}`, must(regress.Checksum([]byte(changed))), changed))
+				loaded, err := load(withChecksum(changed))
 				if err != nil {
 					refused++
 					continue

@@ -154,7 +154,7 @@ func (s *storedModel) restore(o Options) (m *Model, err error) {
 	m = &Model{Family: s.Family, Errors: s.Errors, Level: o.Level, ClusterCounts: s.ClusterCounts, Notes: s.Notes,
 		options: o, missing: s.MissingValues, missingMarks: s.MissingMarks}
 	flags, counts, statistics := m.scalars()
-	if len(s.Flags) < len(flags) || len(s.Counts) < len(counts) || len(s.Statistics) < len(statistics) {
+	if !hasKeys(s.Flags, flags) || !hasKeys(s.Counts, counts) || !hasKeys(s.Statistics, statistics) {
 		return nil, errors.New("some of its statistics are absent")
 	}
 	for name, field := range flags {
@@ -184,6 +184,15 @@ func (s *storedModel) restore(o Options) (m *Model, err error) {
 		return nil, err
 	}
 	return m, s.Coefficients.restore(m)
+}
+
+func hasKeys[V, W any](stored map[string]V, wanted map[string]W) bool {
+	for name := range wanted {
+		if _, ok := stored[name]; !ok {
+			return false
+		}
+	}
+	return true
 }
 
 func areIndices(list []int, count int) bool {
