@@ -3,7 +3,6 @@ package skills
 import (
 	"context"
 	"errors"
-	"fmt"
 
 	"gonum.org/v1/gonum/mat"
 
@@ -72,7 +71,7 @@ func solveManyConstrained(ctx context.Context, solver *constrain.Solver, b mat.M
 		for k, outcome := range solver.Solve(ctx, batch...) {
 			results[from+k] = constrainedResult(outcome, p)
 			if outcome.Err != nil && firstErr == nil {
-				firstErr = fmt.Errorf("%w (column %d of b)", public(outcome.Err), from+k)
+				firstErr = columnError(outcome.Err, from+k)
 			}
 		}
 		if firstErr != nil && !errors.Is(firstErr, ErrNotConverged) {

@@ -3,7 +3,6 @@ package skills
 import (
 	"context"
 	"errors"
-	"fmt"
 
 	"gonum.org/v1/gonum/mat"
 
@@ -68,7 +67,12 @@ func solveMany(ctx context.Context, f *plan.Factorization, b rows.Matrix, count 
 		}
 	})
 	if failed, ok := errors.AsType[*plan.ColumnError](err); ok {
-		return results, fmt.Errorf("%w (column %d of b)", public(failed.Err), failed.Column)
+		return results, columnError(failed.Err, failed.Column)
 	}
 	return results, public(err)
+}
+
+// columnError is the public error of one right-hand side among many.
+func columnError(err error, column int) error {
+	return &plan.ColumnError{Column: column, Err: public(err)}
 }

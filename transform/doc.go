@@ -14,6 +14,7 @@
 //	StableHashing   nnz(A)                 A of low coherence
 //	Sampling        the sampled rows       A of low coherence
 //	Gaussian        rows(S) × nnz(A)       any A
+//	BlockOrthogonal 24 × rows × cols       any A, given somewhat more rows in S
 //	HRHT, HRDHT     rows log rows × cols   any A
 //	SRHT, SRDHT     rows log rows × cols   any A, given somewhat more rows in S
 //

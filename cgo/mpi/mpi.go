@@ -103,7 +103,7 @@ func (w *World) Rank() int { return w.rank }
 // Size returns the number of processes.
 func (w *World) Size() int { return w.size }
 
-// NodeSize returns the number of them that share this one's machine, and so its memory.
+// NodeSize returns the number of processes that share this one's machine, and so its memory.
 func (w *World) NodeSize() int { return w.nodeSize }
 
 // Threads returns this process's share of GOMAXPROCS, for skills.Options. A process that the

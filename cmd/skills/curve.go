@@ -101,7 +101,8 @@ func (job *curveJob) run(cmd *cobra.Command, args []string) error {
 	report.Seconds.Read, report.Seconds.Solve = loaded.Sub(began).Seconds(), time.Since(loaded).Seconds()
 	progress.show("writing", 0)
 	if newRows != nil {
-		report.addPredictions(result.predict(newRows), job.predictPath, job.files.predictions == "")
+		report.predicted = predictions{table: job.predictPath, file: job.files.predictions, level: job.level, rows: result.predict(newRows)}
+		report.Predictions = report.predicted.listed()
 	}
 	if err := job.write(result, report); err != nil {
 		return err

@@ -9,7 +9,6 @@ import (
 	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/go-skills/lls/internal/model/oracle"
-	"github.com/go-skills/lls/skills/regress"
 	"github.com/go-skills/lls/skills/subspace"
 )
 
@@ -30,15 +29,14 @@ type curveReport struct {
 	Level            float64          `json:"level"`
 	Parameters       []curveParameter `json:"parameters"`
 	Covariance       [][]number       `json:"covariance"`
-	Predictions      []fitPrediction  `json:"predictions,omitempty"`
+	Predictions      []predictedRow   `json:"predictions,omitempty"`
 	Notes            []string         `json:"notes"`
 	Seconds          struct {
 		Read  float64 `json:"read"`
 		Solve float64 `json:"solve"`
 	} `json:"seconds"`
 
-	predicted   []fitPrediction // whether they are listed or not
-	predictPath string
+	predicted predictions
 }
 
 type curveParameter struct {
@@ -123,23 +121,6 @@ func (r *curveResult) diagnose() (notes []string) {
 	return notes
 }
 
-func (r *curveReport) addPredictions(predictions []fitPrediction, path string, listed bool) {
-	if r.predicted, r.predictPath = predictions, path; listed {
-		r.Predictions = predictions
-	}
-}
-
-func (r *curveReport) writePredictions(path string) error {
-	return writeRecords(path, "line,value,std_error,lower,upper,new_lower,new_upper,status,reason", len(r.predicted), func(i int) []string {
-		p, reason := r.predicted[i], ""
-		if p.Reason != nil {
-			reason = *p.Reason
-		}
-		cells := record(p.Line, float64(p.Value), float64(p.StdError), float64(p.Lower), float64(p.Upper), float64(p.NewLower), float64(p.NewUpper))
-		return append(cells, p.Status.String(), reason)
-	})
-}
-
 func (r *curveReport) print(w io.Writer) error {
 	var t table
 	t.add("Status\t%s (%v), after %d iterations", r.Status, r.Reason, r.Iterations)
@@ -163,48 +144,9 @@ func (r *curveReport) print(w io.Writer) error {
 		case math.IsNaN(float64(p.StdError)):
 			t.add("%s\t%.10g\t-\tnot determined", p.Name, p.Estimate)
 		default:
-			t.add("%s\t%.*g\t%.5g\t%s", p.Name, max(10, digitsFor(p.Lower, p.Upper)), p.Estimate, p.StdError, curveInterval(p.Lower, p.Upper))
+			t.add("%s\t%.*g\t%.5g\t%s", p.Name, max(10, digitsFor(p.Lower, p.Upper)), p.Estimate, p.StdError, formatInterval(p.Lower, p.Upper))
 		}
 	}
-	if r.predictPath != "" {
-		r.printPredictions(&t)
-	}
+	r.predicted.addTo(&t)
 	return t.print(w)
-}
-
-// digitsFor returns the digits that tell the ends of an interval apart, which are many for a timestamp.
-func digitsFor(lower, upper number) int {
-	const least, most = 6, 15
-	needed := 2 + math.Log10(max(math.Abs(float64(lower)), math.Abs(float64(upper)))/float64(upper-lower))
-	if !(needed > least) || lower == upper {
-		return least
-	}
-	return int(math.Ceil(min(needed, most)))
-}
-
-func curveInterval(lower, upper number) string {
-	if math.IsNaN(float64(lower)) {
-		return "NA"
-	}
-	return fmt.Sprintf("%.*g to %.[1]*[3]g", digitsFor(lower, upper), lower, upper)
-}
-
-func (r *curveReport) printPredictions(t *table) {
-	count := 0
-	for _, p := range r.predicted {
-		if p.Status == regress.Predicted {
-			count++
-		}
-	}
-	t.add("\nPredicted %d of the %d rows of %s", count, len(r.predicted), r.predictPath)
-	if len(r.Predictions) > 0 {
-		t.add("Line\tValue\tMean, %.4g%%\tNew observation, %.4[1]g%%", 100*r.Level)
-	}
-	for _, p := range r.Predictions {
-		if p.Status == regress.Predicted {
-			t.add("%d\t%.*g\t%s\t%s", p.Line, digitsFor(p.Lower, p.Upper), p.Value, curveInterval(p.Lower, p.Upper), curveInterval(p.NewLower, p.NewUpper))
-		} else {
-			t.add("%d\tNA\t\t%s", p.Line, *p.Reason)
-		}
-	}
 }

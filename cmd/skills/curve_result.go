@@ -79,9 +79,9 @@ func (r *curveResult) estimate(part *expr.Node, columns map[string][]float64, co
 }
 
 // predict evaluates the right side of the model in each of the new rows.
-func (r *curveResult) predict(c *curveRows) []fitPrediction {
+func (r *curveResult) predict(c *curveRows) []predictedRow {
 	values, stdErrors := r.estimate(r.right, c.columns, c.table.Rows)
-	predictions, critical, inputs, nan := make([]fitPrediction, len(values)), r.critical(r.level), r.inputs(r.right), math.NaN()
+	rows, critical, inputs, nan := make([]predictedRow, len(values)), r.critical(r.level), r.inputs(r.right), math.NaN()
 	unseen := r.unseenLevels(c)
 	for i, value := range values {
 		status, reason, stdError := regress.Predicted, "", stdErrors[i]
@@ -100,11 +100,11 @@ func (r *curveResult) predict(c *curveRows) []fitPrediction {
 			value, stdError = nan, nan
 		}
 		mean, single := critical*stdError, critical*math.Hypot(stdError, r.fit.Sigma/c.roots[i])
-		predictions[i] = fitPrediction{Line: c.table.Line(i), Value: number(value), StdError: number(stdError),
+		rows[i] = predictedRow{Line: c.table.Line(i), Value: number(value), StdError: number(stdError),
 			Lower: number(value - mean), Upper: number(value + mean), NewLower: number(value - single), NewUpper: number(value + single),
 			Status: status, Reason: nilIfZero(reason)}
 	}
-	return predictions
+	return rows
 }
 
 func (job *curveJob) write(r *curveResult, report *curveReport) error {
@@ -112,7 +112,7 @@ func (job *curveJob) write(r *curveResult, report *curveReport) error {
 		path  string
 		write func(path string) error
 	}{
-		{job.files.estimates, r.writeEstimates}, {job.files.residuals, r.writeResiduals}, {job.files.predictions, report.writePredictions},
+		{job.files.estimates, r.writeEstimates}, {job.files.residuals, r.writeResiduals}, {job.files.predictions, report.predicted.write},
 		{job.files.plot, func(path string) error { return job.plot(path, r, report) }},
 	} {
 		if file.path != "" {

@@ -70,7 +70,7 @@ func (job *fitJob) write() error {
 		write func(path string) error
 	}{
 		{job.files.estimates, job.writeEstimates}, {job.files.residuals, job.writeResiduals},
-		{job.files.predictions, job.writePredictions}, {job.files.effects, job.writeEffects}, {job.files.plot, job.writePlot},
+		{job.files.predictions, job.predicted.write}, {job.files.effects, job.writeEffects}, {job.files.plot, job.writePlot},
 		{job.files.coefficients, job.writeCoefficients}, {job.files.model, job.writeModel},
 	} {
 		if file.path != "" {
@@ -124,13 +124,6 @@ func (job *fitJob) writeResiduals(path string) error {
 			return record(job.data.Line(row), slices.Repeat([]float64{math.NaN()}, 5)...)
 		}
 		return record(job.data.Line(row), m.Fitted[i], m.Residuals[i], m.Standardized[i], m.Leverages[i], m.CooksDistances[i])
-	})
-}
-
-func (job *predictJob) writePredictions(path string) error {
-	return writeRecords(path, "line,value,std_error,lower,upper,new_lower,new_upper,status,reason", len(job.predictions), func(i int) []string {
-		p := job.predictions[i]
-		return append(record(job.newData.Line(i), p.Value, p.StdError, p.Lower, p.Upper, p.NewLower, p.NewUpper), p.Status.String(), p.Reason)
 	})
 }
 

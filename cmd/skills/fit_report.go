@@ -1,7 +1,6 @@
 package main
 
 import (
-	"fmt"
 	"io"
 	"math"
 	"strings"
@@ -46,7 +45,7 @@ type fitReport struct {
 	Anova            []fitTerm        `json:"anova,omitempty"`
 	Tests            []fitTest        `json:"tests,omitempty"`
 	Coefficients     []fitCoefficient `json:"coefficients"`
-	Predictions      []fitPrediction  `json:"predictions,omitempty"`
+	Predictions      []predictedRow   `json:"predictions,omitempty"`
 	Notes            []string         `json:"notes"`
 	Seconds          struct {
 		Read  float64 `json:"read"`
@@ -97,18 +96,6 @@ type fitTest struct {
 	Upper    number `json:"upper"`
 }
 
-type fitPrediction struct {
-	Line     int            `json:"line"`
-	Value    number         `json:"value"`
-	StdError number         `json:"std_error"`
-	Lower    number         `json:"lower"`
-	Upper    number         `json:"upper"`
-	NewLower number         `json:"new_lower"`
-	NewUpper number         `json:"new_upper"`
-	Status   regress.Status `json:"status"`
-	Reason   *string        `json:"reason"`
-}
-
 // nilIfZero gives null in JSON for what does not apply.
 func nilIfZero[T comparable](value T) *T {
 	if value == *new(T) {
@@ -139,7 +126,7 @@ func (job *fitJob) newReport(read, solve time.Duration) *fitReport {
 	for _, t := range m.Anova {
 		r.Anova = append(r.Anova, fitTerm{t.Term, job.newFTest(t.FTest), number(t.Deviance)})
 	}
-	r.Ridge, r.Subset, r.Tests, r.Predictions = m.Ridge, nilIfZero(job.options.Subset), job.tests, job.reportPredictions()
+	r.Ridge, r.Subset, r.Tests, r.Predictions = m.Ridge, nilIfZero(job.options.Subset), job.tests, job.predicted.listed()
 	return r
 }
 
@@ -149,16 +136,6 @@ func (job *fitJob) newFTest(t regress.FTest) fitFTest {
 		chiSquared = t.Value * t.NumeratorDF
 	}
 	return fitFTest{int(t.NumeratorDF), number(t.DenominatorDF), number(t.Value), number(chiSquared), number(t.P)}
-}
-
-// reportPredictions returns those that do not go to a file.
-func (job *predictJob) reportPredictions() (all []fitPrediction) {
-	for i := 0; i < len(job.predictions) && job.files.predictions == ""; i++ {
-		p := job.predictions[i]
-		all = append(all, fitPrediction{job.newData.Line(i), number(p.Value), number(p.StdError),
-			number(p.Lower), number(p.Upper), number(p.NewLower), number(p.NewUpper), p.Status, nilIfZero(p.Reason)})
-	}
-	return all
 }
 
 // print writes the report as text.
@@ -177,9 +154,7 @@ func (job *fitJob) print(w io.Writer) error {
 	for _, test := range job.tests {
 		test.addTo(t, job.model)
 	}
-	if job.newData != nil {
-		job.addPredictions(t)
-	}
+	job.predicted.addTo(t)
 	return t.print(w)
 }
 
@@ -200,30 +175,3 @@ func (test fitTest) addTo(t *table, m *regress.Model) {
 
 // printable keeps control characters from acting on a terminal.
 func printable(s string) string { return strings.Join(strings.FieldsFunc(s, unicode.IsControl), " ") }
-
-func (job *predictJob) addPredictions(t *table) {
-	flagged := 0
-	for _, p := range job.predictions {
-		if p.Status != regress.Predicted {
-			flagged++
-		}
-	}
-	t.add("\nPredicted %d of the %d rows of %s", len(job.predictions)-flagged, len(job.predictions), job.predictPath)
-	if job.files.predictions != "" {
-		return
-	}
-	interval := func(lower, upper float64) string {
-		if math.IsNaN(lower) {
-			return "NA"
-		}
-		return fmt.Sprintf("%.6g to %.6g", lower, upper)
-	}
-	t.add("Line\tValue\tMean, %.4g%%\tNew observation, %.4[1]g%%", 100*job.model.Level)
-	for i, p := range job.predictions {
-		if p.Status == regress.Predicted {
-			t.add("%d\t%.6g\t%s\t%s", job.newData.Line(i), p.Value, interval(p.Lower, p.Upper), interval(p.NewLower, p.NewUpper))
-		} else {
-			t.add("%d\tNA\t\t%s", job.newData.Line(i), p.Reason)
-		}
-	}
-}

@@ -58,6 +58,7 @@ func TestTypedColumnsKeepTheirMeaning(t *testing.T) {
 	wantFirstEntry(t, "fit types.parquet -f hour(zoned)~1", 14)
 	wantFirstEntry(t, "fit types.parquet -f small~1 --na=-128", 127)
 	wantFirstEntry(t, "fit from1904.xlsx -f days(date)~1", 18690)
+	putFile(t, "parts.txt", "# name: Q\n# type: scalar\n2\n# name: b\n# type: scalar\n1\n")
 	for line, cause := range map[string]string{
 		"fit types.parquet -f infinite~1":                                      `line 3: column "infinite".*not a finite`,
 		"fit types.parquet -f single~list":                                     `column "list".*lists`,
@@ -68,6 +69,8 @@ func TestTypedColumnsKeepTheirMeaning(t *testing.T) {
 		"solve book.xlsx:Cells,all":                                            "no sheet",
 		"solve dense.mat -o x.npy --null-space ./x.npy":                        "same file",
 		"convert with-b.mat new.npy --rhs " + filepath.Join(folder, "new.npy"): "same file",
+		"solve dense.mat --lower parts.txt:b -o parts.txt":                     "lose the rest",
+		"minimize --quadratic parts.txt:Q -o parts.txt":                        "lose the rest",
 		"gen coherent 9x2 -o new.npy --rhs new.npy":                            "same file",
 	} {
 		if status, _, stderr := command(t, line); status != exitBadInput || !regexp.MustCompile(cause).MatchString(stderr) {

@@ -79,7 +79,7 @@ for bad usage or input.`,
 		"With --eq: "+constrainedMethods+" (default: auto, or arsd with --sketch, --dim, --nonzeros, --nu or --sigma)")
 	flags.StringVar(&job.sketch, "sketch", "", "`name`: gaussian, hashing (the default), stable-hashing or sampling. With --eq also uniform, partition, weighted-sampling, null-basis or null-gaussian, and the default is sampling")
 	flags.IntVar(&o.Dimension, "dim", 0, "the number `L` of directions in an iteration (default: all, or 200 for a dense model of over 2000; with --eq, 2·rank(A) + 16, and at least 200 unless --quadratic)")
-	flags.IntVar(&o.Memory, "past-steps", 0, "add the last `N` steps to each random subspace")
+	flags.IntVar(&o.PastSteps, "past-steps", 0, "add the last `N` steps to each random subspace")
 	flags.IntVar(&o.Nonzeros, "nonzeros", 0, "`s`, the directions that hashing puts each variable in (default 3)")
 	flags.IntVar(&o.Adaptive.Increment, "grow", 0, "rsgn: add `N` directions at a time until the step promises enough")
 	flags.Float64Var(&o.Adaptive.Ratio, "grow-ratio", 0, "enough is a model value of `K` times the objective (default 0.5)")
@@ -156,13 +156,12 @@ func (job *minimizeJob) checkFlags(cmd *cobra.Command) error {
 	if cmd.Flags().Changed("target") && job.options.Target == 0 {
 		return errors.New("--target cannot be 0: give a tiny number, such as 1e-300")
 	}
-	if job.output != "" {
-		if err := matio.CheckWritable(job.output); err != nil {
-			return err
-		}
+	inputs := []string{job.logistic, job.quadratic, job.linear, job.startPath, job.eq, job.eqRHS}
+	if err := cmp.Or(checkOutputs(job.output), checkParts(inputs, job.output)); err != nil {
+		return err
 	}
 	if job.eq != "" {
-		if job.options.Memory != 0 {
+		if job.options.PastSteps != 0 {
 			return usageError(cmd, "--past-steps does not go with --eq")
 		}
 		return job.checkConstrained(cmd)
@@ -378,7 +377,7 @@ func (job *minimizeJob) summary(r *minimizeReport, x mat.Matrix) *table {
 }
 
 var minimizeFlagOfOption = map[string]string{
-	"Dimension": "--dim", "Memory": "--past-steps", "Nonzeros": "--nonzeros", "Adaptive.Increment": "--grow", "Adaptive.Ratio": "--grow-ratio", "Curvature": "--curvature",
+	"Dimension": "--dim", "PastSteps": "--past-steps", "Nonzeros": "--nonzeros", "Adaptive.Increment": "--grow", "Adaptive.Ratio": "--grow-ratio", "Curvature": "--curvature",
 	"Tolerance": "--tol", "Target": "--target", "Threads": "--threads", "Func": "the objective",
 	"Sketch": "--sketch", "Nu": "--nu", "Sigma": "--sigma", "b": "--eq-rhs", "Blocks": "the partition",
 }

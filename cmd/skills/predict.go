@@ -22,18 +22,18 @@ type predictJob struct {
 	files       fitFiles
 	asJSON      bool
 
-	model       *regress.Model
-	newData     *regress.Table
-	predictions []regress.Prediction
+	model     *regress.Model
+	newData   *regress.Table
+	predicted predictions
 }
 
 // predictReport is what `skills predict --json` prints.
 type predictReport struct {
-	Formula     string          `json:"formula"`
-	Family      regress.Family  `json:"family"`
-	Level       float64         `json:"level"`
-	Predictions []fitPrediction `json:"predictions,omitempty"`
-	Notes       []string        `json:"notes"`
+	Formula     string         `json:"formula"`
+	Family      regress.Family `json:"family"`
+	Level       float64        `json:"level"`
+	Predictions []predictedRow `json:"predictions,omitempty"`
+	Notes       []string       `json:"notes"`
 }
 
 func predictCommand() *cobra.Command {
@@ -90,20 +90,20 @@ func (job *predictJob) run(cmd *cobra.Command, modelPath, tablePath string, opti
 		return err
 	}
 	if path := job.files.predictions; path != "" {
-		if err := job.writePredictions(path); err != nil {
+		if err := job.predicted.write(path); err != nil {
 			return err
 		}
 	}
 	progress.close()
 	if m := job.model; job.asJSON {
-		return printJSON(cmd.OutOrStdout(), predictReport{m.Formula, m.Family, m.Level, job.reportPredictions(), append([]string{}, job.notes...)})
+		return printJSON(cmd.OutOrStdout(), predictReport{m.Formula, m.Family, m.Level, job.predicted.listed(), append([]string{}, job.notes...)})
 	}
 	t := new(table)
 	t.add("%s", printable(job.model.Formula))
 	for _, note := range job.notes {
 		t.add("Note: %s.", note)
 	}
-	job.addPredictions(t)
+	job.predicted.addTo(t)
 	return t.print(cmd.OutOrStdout())
 }
 
@@ -165,10 +165,15 @@ func (job *predictJob) readTable(cmd *cobra.Command, path string, reading regres
 	return t, nil
 }
 
-func (job *predictJob) predict(ctx context.Context) (err error) {
-	job.predictions, err = job.model.PredictTable(ctx, job.newData)
-	if i := slices.IndexFunc(job.predictions, func(p regress.Prediction) bool { return p.Status == regress.Predicted && p.Reason != "" }); i >= 0 {
-		job.notes = append(job.notes, fmt.Sprintf("%s, line %d: %s", job.predictPath, job.newData.Line(i), job.predictions[i].Reason))
+func (job *predictJob) predict(ctx context.Context) error {
+	all, err := job.model.PredictTable(ctx, job.newData)
+	if i := slices.IndexFunc(all, func(p regress.Prediction) bool { return p.Status == regress.Predicted && p.Reason != "" }); i >= 0 {
+		job.notes = append(job.notes, fmt.Sprintf("%s, line %d: %s", job.predictPath, job.newData.Line(i), all[i].Reason))
+	}
+	job.predicted = predictions{table: job.predictPath, file: job.files.predictions, level: job.model.Level, rows: make([]predictedRow, len(all))}
+	for i, p := range all {
+		job.predicted.rows[i] = predictedRow{job.newData.Line(i), number(p.Value), number(p.StdError),
+			number(p.Lower), number(p.Upper), number(p.NewLower), number(p.NewUpper), p.Status, nilIfZero(p.Reason)}
 	}
 	return err
 }

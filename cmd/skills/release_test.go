@@ -55,6 +55,7 @@ func inReleaseFolder(t *testing.T) {
 		t.Fatal(err)
 	}
 	writeText(t, "table.csv", "t,y\n0,8.1\n1,3.9\n2,2.1\n3,0.9\n4,0.6\n")
+	writeText(t, "groups.csv", "g,t,y\na,0,8\na,1,4\nb,2,2\nb,3,1\nb,4,1\n")
 	writeText(t, "Q.csv", "2,0,0\n0,3,0\n0,0,4\n")
 	writeText(t, "sum.csv", "1,1,1\n")
 	writeText(t, "one.txt", "1\n")
@@ -130,8 +131,8 @@ func TestReleaseJSONKeysRemain(t *testing.T) {
 	present := map[string]bool{}
 	// Between them, a command's arguments bring out each key that a report may leave out.
 	for name, arguments := range map[string][]string{
-		"solve":             {"ill.npy --method gram"}, // escalates
-		"fit":               {"table.csv --formula y~t --predict table.csv --anova --test t=1"},
+		"solve":             {"ill.npy --method gram", "Q.csv --lower 0 --upper 1 --eq sum.csv --eq-rhs 1"}, // the first escalates
+		"fit":               {"table.csv --formula y~t --predict table.csv --anova --test t=1", "groups.csv --formula y~t|g"},
 		"predict":           {"model.json table.csv"},
 		"curve":             {"table.csv --model y~a*exp(-k*t) --start a=8,k=1 --predict table.csv"},
 		"minimize":          {"--quadratic Q.csv"},

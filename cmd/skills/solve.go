@@ -105,7 +105,7 @@ func (job *solveJob) checkFlags(cmd *cobra.Command, args []string) error {
 		return fmt.Errorf("--max-iter is %d, and must be at least 1", job.options.MaxIterations)
 	}
 	if job.comm.Rank() == 0 {
-		inputs := append([]string{job.weightsPath, job.startPath, job.penaltyPath}, args...)
+		inputs := append([]string{job.weightsPath, job.startPath, job.penaltyPath, job.lower, job.upper, job.equalities, job.equalTo}, args...)
 		return cmp.Or(checkOutputs(job.output, job.nullOutput), checkParts(inputs, job.output, job.nullOutput))
 	}
 	return nil
