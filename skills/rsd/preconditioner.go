@@ -156,6 +156,14 @@ func scaleOf(diagonal []float64) (scale []float64, unit float64) {
 	return scale, unit
 }
 
+// scaledIdentity sets dst to the diagonal of unit·D⁻², which is G without its factor.
+func (p *preconditioner) scaledIdentity(dst []float64) {
+	for j := range dst {
+		scale := p.projector.scaleAt(j)
+		dst[j] = p.unit / (scale * scale)
+	}
+}
+
 // isIdentity reports whether G is a multiple of I.
 func (p *preconditioner) isIdentity() bool { return p.projector.scale == nil && p.solve == nil }
 

@@ -44,7 +44,7 @@ func (r *run) newSmooth(orthogonal *projector) (s *smooth, err error) {
 	}
 	if second != nil {
 		s.preconditioner = r.newPreconditioner(second, orthogonal)
-		s.config.Action, s.config.Precondition = second.action, s.precondition
+		s.config.Action, s.config.Precondition, s.config.Diagonal = second.action, s.precondition, s.preconditioner.scaledIdentity
 	}
 	s.iteration, err = descent.New(s.config)
 	if err != nil {

@@ -370,6 +370,23 @@ func TestTheDefaultNearsTheEdgeOfTheDomain(t *testing.T) {
 	}
 }
 
+// The diagonal of the Hessian spans a dozen decades, and is the whole of it. At the solution, cⱼ − μ/xⱼ + λ = 0.
+func TestDampingKeepsAnExactPreconditionerExact(t *testing.T) {
+	const n, mu = 3000, 1e-6
+	cost := testmat.Vector(random.Rand(6, 0), n)
+	barrier := func(j int, t float64) (_, _, _ float64) {
+		return cost[j]*t - mu*math.Log(t), cost[j] - mu/t, mu / t / t
+	}
+	result, err := Minimize(t.Context(), Separable{Term: barrier}, budget(n), []float64{n}, nil, nil)
+	if err != nil {
+		t.Fatal(err)
+	}
+	for j, x := range result.X {
+		within(t, "the slope", math.Abs(cost[j]-mu/x+result.Multipliers[0]), 1e-7)
+	}
+	within(t, "the products", float64(result.Counts.HessianActions), 400)
+}
+
 func TestTheDefaultEndsWhenAsked(t *testing.T) {
 	const n = 300
 	p, _ := newProgram(11, 2, n, 1e5)

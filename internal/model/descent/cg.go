@@ -17,7 +17,7 @@ type Ending int
 const (
 	Solved     Ending = iota
 	OutOfSteps        // Run may be called again
-	NotConvex         // Direction, along which the quadratic descends, has no positive curvature
+	NotConvex         // Direction, along which the quadratic descends, has no positive curvature to speak of
 )
 
 // CG is the method of preconditioned conjugate gradients for HX = b. Under a projection it keeps
@@ -33,6 +33,10 @@ type CG struct {
 	Project func(v []float64) error
 	// Observe, unless nil, sees each direction with its product and its positive curvature.
 	Observe func(direction, product []float64, curvature float64)
+
+	// LongestStep, unless zero, makes a direction count as flat if the step along it would be longer.
+	// Otherwise a singular H, whose curvature there is a rounding error, sends X to overflow.
+	LongestStep float64
 
 	X, Residual, Direction []float64
 	Steps                  int     // products since Start
@@ -75,7 +79,7 @@ func (c *CG) Run(ctx context.Context, tolerance float64, steps int) (Ending, err
 		curvature := floats.Dot(c.Direction, c.product)
 		alpha := c.rho / curvature
 		c.Curvature = curvature
-		if !(alpha > 0 && alpha <= math.MaxFloat64) {
+		if !(alpha > 0 && alpha <= math.MaxFloat64) || c.LongestStep > 0 && alpha*math.Sqrt(floats.Dot(c.Direction, c.Direction)) > c.LongestStep {
 			return NotConvex, nil
 		}
 		if c.Observe != nil {

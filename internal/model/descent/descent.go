@@ -47,6 +47,9 @@ type Config struct {
 	Project func(v []float64) error
 	// Precondition sets dst to about H⁻¹g, within that space. It replaces the package's own preconditioners.
 	Precondition func(dst, g []float64) error
+	// Diagonal sets dst to about the diagonal of the matrix that Precondition inverts. A damping
+	// in proportion to that does not spoil the preconditioner.
+	Diagonal func(dst []float64)
 
 	// Action sets dst, which is zero, to Hv.
 	Action func(dst []float64, at *oracle.Point, v []float64) error

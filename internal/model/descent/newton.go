@@ -25,6 +25,8 @@ type newton struct {
 
 	damping float64
 	metric  []float64 // the diagonal of M
+
+	plainRate, dampedRate float64 // the decrease for its cost, in the last step of each kind
 }
 
 const loosestForcing, tightestForcing = 0.1, 1e-10
@@ -44,7 +46,43 @@ func newNewton(it *Iteration) *newton {
 
 func (n *newton) multipliesByMatrix() bool { return n.Matrix != nil && n.Action == nil }
 
+// step takes a damped step or a plain one. Damping holds back the smooth modes of an ill-conditioned H,
+// and can then reduce a run to a crawl. So a plain step is taken whenever the last one gained far more for
+// its cost than the last damped one did. It gets a few times the products of the step before it, and ends
+// the damping if they suffice and the search does not shorten it.
 func (n *newton) step(ctx context.Context, here *oracle.Point, tolerance float64) (Step, error) {
+	const leastProducts, growth, farMore = 20, 4, 4
+	damping, before := n.damping, n.cost
+	limit, isChallenge := leastProducts+2*min(n.Variables, 1<<29), damping > 0 && n.plainRate > farMore*n.dampedRate
+	if isChallenge {
+		n.damping, limit = 0, min(limit, leastProducts+growth*n.cg.Steps)
+	}
+	step, err := n.dampedStep(ctx, here, tolerance, limit)
+	if isChallenge && (step.To == nil || n.damping > 0 || n.cg.Steps >= limit) {
+		n.damping = damping
+	}
+	if step.To == nil {
+		if isChallenge && err == nil {
+			n.plainRate = math.Inf(-1) // a rate can be negative, within the rounding of f
+			return n.step(ctx, here, tolerance)
+		}
+		return step, err
+	}
+	switch rate := (here.F - step.To.F) / n.unit / (n.cost - before); {
+	case isChallenge:
+		n.plainRate = rate
+	case damping > 0:
+		n.dampedRate = rate
+	default:
+		n.plainRate, n.dampedRate = rate, math.Inf(1)
+	}
+	return step, err
+}
+
+// dampedStep takes at most so many steps of conjugate gradients, searches along the result, and updates the damping.
+func (n *newton) dampedStep(ctx context.Context, here *oracle.Point, tolerance float64, limit int) (Step, error) {
+	const beyondReason = 1e10
+	n.cg.LongestStep = beyondReason * max(n.size(here.X), 1)
 	n.here, n.products = here, 0
 	norm := vector.Norm(n.gradient)
 	if n.Scale == nil {
@@ -52,10 +90,10 @@ func (n *newton) step(ctx context.Context, here *oracle.Point, tolerance float64
 	} else {
 		tolerance *= norm / vector.Norm(here.G)
 	}
-	if err := n.fetchMatrix(); err != nil {
+	if err := n.setMetric(); err != nil {
 		return Step{}, err
 	}
-	ending, err := n.solve(ctx, max(n.forcing*norm, min(tolerance, norm)/4))
+	ending, err := n.solve(ctx, max(n.forcing*norm, min(tolerance, norm)/4), limit)
 	if err != nil {
 		return Step{}, err
 	}
@@ -73,6 +111,10 @@ func (n *newton) step(ctx context.Context, here *oracle.Point, tolerance float64
 		return step, err
 	}
 	n.forcing = loosestForcing
+	if ending == NotConvex && n.cg.Curvature >= 0 { // flat: what would have given a step of this length
+		n.damping -= slope / squares / t
+		return step, nil
+	}
 	if ending == NotConvex { // twice what makes that direction convex
 		n.damping = 2 * (n.damping - n.cg.Curvature/n.squaredNorm(n.cg.Direction))
 		return step, nil
@@ -108,8 +150,12 @@ func dampingFactor(ratio float64) float64 {
 	return 1
 }
 
-// fetchMatrix takes the 1-norms of the rows of H for the metric, if the products are with the matrix.
-func (n *newton) fetchMatrix() error {
+// setMetric takes the caller's diagonal, or the 1-norms of the rows of H if the products are with the matrix.
+func (n *newton) setMetric() error {
+	if n.Diagonal != nil {
+		n.Diagonal(n.metric)
+		floats.Scale(1/n.unit, n.metric)
+	}
 	if !n.multipliesByMatrix() {
 		return nil
 	}
@@ -135,9 +181,8 @@ func (n *newton) squaredNorm(v []float64) (sum float64) {
 
 // solve runs conjugate gradients. On the way it improves the preconditioner: by a diagonal,
 // or by a factor once they have cost as much as that would.
-func (n *newton) solve(ctx context.Context, tolerance float64) (Ending, error) {
+func (n *newton) solve(ctx context.Context, tolerance float64, limit int) (Ending, error) {
 	const costlySteps = 50
-	limit := 20 + 2*min(n.Variables, 1<<29)
 	if n.Action == nil && n.Matrix == nil && n.CostlyGradient {
 		limit = min(limit, costlySteps)
 	}

@@ -1,0 +1,61 @@
+package subspace_test
+
+import (
+	"math"
+	"testing"
+
+	"github.com/go-skills/lls/skills/subspace"
+)
+
+// hardeningChain is n springs with the force t³ + εt at a strain t. They hang from variable 0 under their own weight.
+func hardeningChain(n int, epsilon float64) pairwise {
+	p, length := pairwise{name: "hardening", start: make([]float64, n+1)}, 1/float64(n)
+	for i := range n {
+		p.pairs = append(p.pairs, [2]int{i, i + 1})
+	}
+	p.term = func(i, _ int, a, b float64) term {
+		t := (b - a) / length
+		force, stiffness := t*t*t+epsilon*t, (3*t*t+epsilon)/length
+		s := term{(t*t*t*t/4 + epsilon*t*t/2 - b) * length, -force, force - length, stiffness, -stiffness, stiffness}
+		if i == 0 {
+			s.f, s.a, s.aa = s.f+a*a/2/length, s.a+a/length, s.aa+1/length
+		}
+		return s
+	}
+	return p
+}
+
+// wantEquilibrium checks that each spring bears the weight below it.
+func wantEquilibrium(t *testing.T, x []float64, epsilon float64) {
+	t.Helper()
+	n := float64(len(x) - 1)
+	for i := range len(x) - 1 {
+		if strain := n * (x[i+1] - x[i]); !(math.Abs(strain*strain*strain+epsilon*strain-(n-float64(i))/n) < 1e-6) {
+			t.Fatalf("ε = %g: spring %d has the strain %v", epsilon, i, strain)
+		}
+	}
+}
+
+// Newton's method with a search takes about ten steps here. With a damping that stays, it takes thousands.
+func TestDampingDoesNotHoldBackAConvexChain(t *testing.T) {
+	for _, epsilon := range []float64{1e-4, 1e-8} {
+		p := hardeningChain(3000, epsilon)
+		result, err := subspace.Minimize(t.Context(), p.forms()["sparse"], p.start, &subspace.Options{MaxIterations: 40})
+		if err != nil {
+			t.Fatalf("ε = %g: %v", epsilon, err)
+		}
+		wantEquilibrium(t, result.X, epsilon)
+	}
+}
+
+// Only the springs that the load has reached are stiff, and Newton's equations have no solution.
+func TestAStartWithASingularHessian(t *testing.T) {
+	p := hardeningChain(200, 0)
+	for name, form := range p.forms() {
+		result, err := subspace.Minimize(t.Context(), form, p.start, nil)
+		if err != nil {
+			t.Fatalf("%s: %v", name, err)
+		}
+		wantEquilibrium(t, result.X, 0)
+	}
+}
