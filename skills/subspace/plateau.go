@@ -24,9 +24,15 @@ func (r *run) testPlateau() error {
 	if math.IsNaN(r.here.F) || r.residuals != nil && r.here.F == 0 {
 		return nil
 	}
+	if err := r.testLostVariables(); err != nil {
+		return err
+	}
 	flat := r.flatVariables()
 	if len(flat) == 0 {
 		return nil
+	}
+	if isBowl, err := r.isBowlIn(flat); isBowl || err != nil {
+		return err
 	}
 	places := r.probePlaces()
 	onPlateau, err := r.isPlateauIn(flat, places)
@@ -42,11 +48,71 @@ func (r *run) testPlateau() error {
 	return notConverged(Stalled, "the run ended on a plateau, where %d of the %d variables have no effect; try another start", len(flat), r.variables)
 }
 
+// testLostVariables returns an error if f is lower with the variables that have run off, or have lost
+// their effect, back at their start. It finds what moving the flat ones cannot: a distant peak so
+// huge that it acts as a constant, or one whose amplitude lies on a bound of zero.
+func (r *run) testLostVariables() error {
+	const far = 1e6
+	probe, residual, count := oracle.NewPoint(slices.Clone(r.here.X)), vector.Norm(r.here.R), 0
+	for j, x := range r.here.X {
+		hasRunOff := math.Abs(x) > far*max(math.Abs(r.start[j]), 1)
+		if hasRunOff || x != r.start[j] && r.columnNorms.at == r.here && r.hasShortColumn(j, residual) {
+			probe.X[j] = r.start[j]
+			count++
+		}
+	}
+	if count == 0 {
+		return nil
+	}
+	if err := r.problem.Evaluate(probe); err != nil || !(probe.F < r.here.F-visibleChange*math.Abs(r.here.F)) {
+		return err
+	}
+	return notConverged(Stalled, "the run ended on a plateau, where %d of the %d variables have run off or have no effect; try another start", count, r.variables)
+}
+
+// hasShortColumn reports whether J shows variable j to have next to no effect on residuals of that norm.
+func (r *run) hasShortColumn(j int, residual float64) bool {
+	return r.columnNorms.norms[j]*max(r.size(j), 1) <= defaultTolerance*residual
+}
+
+// isBowlIn serves variables that started near zero, so that moves of their own size show nothing.
+// It lengthens the moves until f changes, and reports whether f then rises alike on both sides.
+func (r *run) isBowlIn(variables []int) (bool, error) {
+	smallest := 1.0
+	for _, j := range variables {
+		smallest = min(smallest, r.size(j))
+	}
+	for least := max(16*smallest, 0x1p-40); least <= 1; least *= 16 {
+		var rises [2]float64
+		for side, sign := range []float64{1, -1} {
+			probe := oracle.NewPoint(slices.Clone(r.here.X))
+			for _, j := range variables {
+				probe.X[j] += sign * max(r.size(j), least) * nearMove(j)
+			}
+			r.box().Clip(probe.X)
+			if err := r.problem.Evaluate(probe); err != nil {
+				return false, err
+			}
+			rises[side] = probe.F - r.here.F
+		}
+		if larger := vector.MaxAbs(rises[:]); !(larger <= visibleChange*math.Abs(r.here.F)) {
+			return min(rises[0], rises[1]) > larger/2, nil
+		}
+	}
+	return false, nil
+}
+
+// visibleChange is the least change in f that a probe heeds, relative to f.
+const visibleChange = 1e-10
+
+// nearMove is a short move, relative to the size of variable j. They are unequal, so that no symmetry of f cancels them.
+func nearMove(j int) float64 { return (1 + math.Mod(float64(j)*math.Phi, 1)) / 16 }
+
 // isPlateauIn moves some variables to each place in turn, and reports whether that shows
 // them to matter. If they are all the variables, it is also a plateau when nothing changes f.
 func (r *run) isPlateauIn(variables []int, places []func(j int) float64) (bool, error) {
 	f, rises, falls, matters := r.here.F, 0, 0, false
-	visible := 1e-10 * math.Abs(f)
+	visible := visibleChange * math.Abs(f)
 	for k, place := range places {
 		probe := oracle.NewPoint(slices.Clone(r.here.X))
 		for _, j := range variables {
@@ -89,9 +155,8 @@ func (r *run) flatVariables() (flat []int) {
 		isFlat := math.Abs(x-r.start[j]) <= unmoved*r.size(j)
 		if r.columnNorms.at == r.here {
 			// A short column that is orthogonal to r is merely in large units, and has converged.
-			norm := r.columnNorms.norms[j]
-			fitted := r.here.G != nil && math.Abs(r.here.G[j]) < orthogonal*norm*residual
-			isFlat = norm*max(r.size(j), 1) <= defaultTolerance*residual && !fitted
+			fitted := r.here.G != nil && math.Abs(r.here.G[j]) < orthogonal*r.columnNorms.norms[j]*residual
+			isFlat = r.hasShortColumn(j, residual) && !fitted
 		}
 		if isFlat {
 			flat = append(flat, j)
@@ -105,9 +170,7 @@ func (r *run) flatVariables() (flat []int) {
 func (r *run) probePlaces() (places []func(j int) float64) {
 	const finest, farthest = 0x1p12, 0x1p40 // distances, relative to the size of the variable
 	for _, sign := range []float64{1, -1} {
-		places = append(places, func(j int) float64 { // unequal moves, which no symmetry of f cancels
-			return r.here.X[j] + sign*r.size(j)*(1+math.Mod(float64(j)*math.Phi, 1))/16
-		})
+		places = append(places, func(j int) float64 { return r.here.X[j] + sign*r.size(j)*nearMove(j) })
 	}
 	places = append(places, func(j int) float64 { return r.start[j] })
 	for fraction := 0.25; fraction >= 1/finest; fraction /= 4 {
