@@ -3,6 +3,7 @@ package subspace
 import (
 	"errors"
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -21,9 +22,15 @@ type marquardt struct {
 	// The model is in variables that give the columns of J about unit length.
 	loaded        *oracle.Point // where it was built, or nil
 	units, slopes []float64
+	lengths       []float64 // of the columns, as the units remember them
 	lower, upper  []float64 // on the step
 	residual      []float64 // those that the free variables affect, and zeros
 	level         float64   // their part of f
+
+	// secants estimate the diagonal of Σ rᵢ∇²rᵢ, in the variables x. They are nil until startSecants needs them.
+	secants    []float64
+	shortfalls int           // the steps that gained far less than they promised
+	sought     *oracle.Point // the last x of seekSecants
 
 	// A part has only some variables free, and returns to the method that it came from.
 	isFree     []bool // nil for the whole problem
@@ -46,6 +53,7 @@ type marquardt struct {
 type dampedTrial struct {
 	trial
 	image []float64 // J times the move
+	bend  float64   // sᵀCs, where C is the curvature that the model adds to JᵀJ
 	gain  float64   // the decrease in f, which is NaN until the step is tried
 }
 
@@ -53,7 +61,7 @@ func (t *dampedTrial) ratio() float64 { return t.gain / t.Decrease }
 
 // curvature is that of the undamped model along the step. A damping far under it has no effect.
 func (t *dampedTrial) curvature() float64 {
-	return math.Pow(vector.Ratio(vector.Norm(t.image), vector.Norm(t.S)), 2)
+	return math.Pow(vector.Ratio(math.Hypot(vector.Norm(t.image), math.Sqrt(t.bend)), vector.Norm(t.S)), 2)
 }
 
 // lightDamping is a λ that leaves alone all but the ill-determined directions.
@@ -121,7 +129,7 @@ func (m *marquardt) advance() (_ *marquardt, state Progress, err error) {
 // iterate tests for convergence, and tries one step.
 func (m *marquardt) iterate() (state Progress, err error) {
 	var t *dampedTrial
-	for t == nil { // which it is after a switch to central differences
+	for t == nil { // which it is when the model must be built again
 		if err := m.load(); err != nil {
 			return state, err
 		}
@@ -129,6 +137,11 @@ func (m *marquardt) iterate() (state Progress, err error) {
 			return state, notConverged(LimitReached, "the limit of %d iterations is reached", m.MaxIterations)
 		}
 		t, err = m.nextTrial()
+		if m.settled && err == nil || errors.Is(err, errConverged) {
+			if isRefuted, failure := m.refuteSecants(); isRefuted || failure != nil {
+				t, err = nil, failure
+			}
+		}
 		if err != nil {
 			if t != nil && t.accepted { // a budget ran out while a good step was being improved
 				m.here = t.to
@@ -142,6 +155,7 @@ func (m *marquardt) iterate() (state Progress, err error) {
 		m.part = nil
 	}
 	m.updateDamping(t)
+	m.startSecants(t)
 	if t.accepted {
 		err = m.extrapolate(t)
 		m.before, m.here, m.gains = m.here.X, t.to, append(m.gains, t.gain)
@@ -194,7 +208,14 @@ func (m *marquardt) load() error {
 		}
 		return errConverged
 	}
-	m.updateUnits(d.ColumnNorms)
+	if m.secants != nil && m.loaded != nil {
+		m.updateSecants(m.here, d.Slopes)
+	}
+	added := m.addedCurvature(d.ColumnNorms)
+	m.updateUnits(d.ColumnNorms, added)
+	for j := range added { // negative curvature only sets the units, so the model stays convex
+		added[j] = max(added[j], 0) * m.units[j] * m.units[j]
+	}
 	m.slopes = floats.MulTo(make([]float64, m.variables), d.Slopes, m.units)
 	for j, isFree := range m.isFree {
 		if !isFree {
@@ -202,7 +223,7 @@ func (m *marquardt) load() error {
 		}
 	}
 	m.lower, m.upper = m.stepTo(m.Lower), m.stepTo(m.Upper)
-	m.linear.Load(m.restrict(d.Jacobian.Sparse), m.units, m.lower, m.upper)
+	m.linear.Load(m.restrict(d.Jacobian.Sparse), m.units, added, m.lower, m.upper)
 	m.loaded = m.here
 	return nil
 }
@@ -216,23 +237,26 @@ func (m *marquardt) refineDifferences() bool {
 	return true
 }
 
-// updateUnits measures each variable by the norm of its column. While the damping is heavy it takes
-// the largest norm met, as Moré does. Otherwise a variable whose column collapses would leap, and
-// the λ that holds it back would freeze all the others.
-func (m *marquardt) updateUnits(norms []float64) {
+// updateUnits measures each variable by the norm of its column, with the root of its added curvature as
+// one more entry. While the damping is heavy it takes the largest norm met, as Moré does.
+func (m *marquardt) updateUnits(norms, added []float64) {
 	const tiny = 0x1p-500
+	norms = slices.Clone(norms)
+	for j, c := range added {
+		norms[j] = math.Hypot(norms[j], math.Sqrt(math.Abs(c)))
+	}
 	if m.Scale != nil {
 		longest := floats.Max(floats.MulTo(make([]float64, len(norms)), norms, m.Scale))
 		m.units = floats.ScaleTo(make([]float64, len(norms)), 1/max(longest, tiny), m.Scale)
 		return
 	}
-	old := m.units
-	m.units = make([]float64, len(norms))
+	old := m.lengths
+	m.lengths, m.units = norms, make([]float64, len(norms))
 	for j, norm := range norms {
-		m.units[j] = 1 / max(norm, tiny)
 		if old != nil && m.damping > lightDamping {
-			m.units[j] = min(m.units[j], old[j])
+			m.lengths[j] = max(norm, old[j])
 		}
+		m.units[j] = 1 / max(m.lengths[j], m.secantLength(j, norm, added), tiny)
 	}
 }
 
@@ -270,10 +294,16 @@ func (m *marquardt) propose(damping float64, exact bool) (*dampedTrial, error) {
 	} else if err != nil {
 		return nil, err
 	}
-	t := &dampedTrial{gain: math.NaN()}
+	return m.newTrial(s, damping)
+}
+
+// newTrial returns a step with what the model says of it.
+func (m *marquardt) newTrial(s []float64, damping float64) (t *dampedTrial, err error) {
+	t = &dampedTrial{gain: math.NaN()}
 	t.image, err = m.linear.Times(m.ctx, s)
 	t.S, t.Shift, t.Slope = s, damping, floats.Dot(m.slopes, s)
-	t.Decrease = -t.Slope - floats.Dot(t.image, t.image)/2
+	t.bend = m.linear.DiagonalForm(s)
+	t.Decrease = -t.Slope - (floats.Dot(t.image, t.image)+t.bend)/2
 	t.to, t.clipped = m.pointAfter(s)
 	return t, err
 }

@@ -53,7 +53,7 @@ func (m *marquardt) findPart(t *dampedTrial) (isWidespread bool) {
 		return false
 	}
 	p := m.newMarquardt()
-	p.outer, p.isFree = m, isFree
+	p.outer, p.isFree, p.secants = m, isFree, slices.Clone(m.secants)
 	p.restrict(a)
 	p.startLevel = p.level
 	if p.level > m.level/2 && p.freeCount() > m.freeCount()/2 {
@@ -72,9 +72,7 @@ func (m *marquardt) leave(reason error) error {
 		return errCreeping
 	}
 	if steepest := vector.MaxAbs(m.slopes); errors.Is(reason, errStuck) && steepest*steepest/2 > partTolerance*m.level {
-		if reason = m.testSlope(); reason != nil && !errors.Is(reason, errStuckOnSlope) {
-			return reason
-		}
+		reason = errStuckOnSlope
 	}
 	if errors.Is(reason, errStuckOnSlope) && !errors.Is(o.verdict, errCreeping) {
 		return reason
@@ -86,39 +84,25 @@ func (m *marquardt) leave(reason error) error {
 // A heavily damped step shows what slopes it has left.
 func (r *run) confirmParts() error {
 	m := r.newMarquardt()
-	var t *dampedTrial
-	err := m.load()
-	if err == nil {
-		t, err = m.propose(1, false)
+	for {
+		var t *dampedTrial
+		err := m.load()
+		if err == nil {
+			t, err = m.propose(1, false)
+		}
+		if errors.Is(err, errStuck) {
+			return errConverged
+		} else if err != nil {
+			return err
+		}
+		if m.findPart(t) || m.part != nil {
+			if isRevealing, err := m.seekSecants(t); !isRevealing {
+				return cmp.Or[error](err, errStuckOnSlope)
+			}
+		} else if isRefuted, err := m.refuteSecants(); !isRefuted {
+			return cmp.Or[error](err, errConverged)
+		}
 	}
-	switch {
-	case err != nil && !errors.Is(err, errStuck):
-		return err
-	case err == nil && (m.findPart(t) || m.part != nil):
-		return cmp.Or[error](cmp.Or(m.part, m).testSlope(), errConverged)
-	}
-	return errConverged
-}
-
-// testSlope returns errStuckOnSlope, unless the curvature of the residuals explains the slope. A column
-// that vanishes at a minimiser is still steep when it is scaled, but a step along it then raises f by far
-// more than it promised. With a wrong Jacobian, f rises by about as much as it should have fallen.
-func (m *marquardt) testSlope() error {
-	var t *dampedTrial
-	err := m.load()
-	if err == nil {
-		t, err = m.propose(1, false)
-	}
-	if err == nil {
-		err = m.evaluate(t)
-	}
-	switch {
-	case err != nil && !errors.Is(err, errStuck):
-		return err
-	case err == nil && vector.IsFinite(t.gain) && t.gain < t.Slope/partTolerance:
-		return nil
-	}
-	return errStuckOnSlope
 }
 
 func (m *marquardt) freeCount() (count int) {

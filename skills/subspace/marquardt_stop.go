@@ -112,6 +112,11 @@ func (m *marquardt) testEnd(t *dampedTrial) (_ *dampedTrial, err error) {
 			return nil, err
 		}
 	}
+	if !t.accepted || m.isNegligible(t) || t.Decrease <= m.noise() {
+		if hidden, err := m.tryHiddenSteps(); hidden != nil || err != nil {
+			return hidden, err
+		}
+	}
 	m.findPart(t)
 	m.settled = m.isNegligible(t)
 	switch {
@@ -120,7 +125,45 @@ func (m *marquardt) testEnd(t *dampedTrial) (_ *dampedTrial, err error) {
 	case m.settled || math.Abs(t.Decrease) <= m.noise():
 		return nil, errConverged
 	}
-	return nil, cmp.Or(m.testBlur(t), errStuck)
+	if err := m.testBlur(t); err != nil {
+		return nil, err
+	}
+	if isRevealing, err := m.seekSecants(t); isRevealing || err != nil {
+		return nil, err
+	}
+	return nil, errStuck
+}
+
+// tryHiddenSteps follows an undamped step that would end the run. That step is blind to singular
+// values under the linear solver's tolerance, and to negative curvature where a column vanishes.
+// This searches along both, and returns a step only if it lowers f materially.
+func (m *marquardt) tryHiddenSteps() (*dampedTrial, error) {
+	const shortening, mostTrials = 4, 6
+	steps, err := m.linear.FinerSteps(m.ctx, m.residual)
+	if err != nil {
+		return nil, err
+	}
+	if s := m.concaveStep(); s != nil {
+		steps = append(steps, s)
+	}
+	for _, s := range steps {
+		much := slowTolerance*m.level + m.noise()
+		for range mostTrials {
+			t, err := m.newTrial(s, 0)
+			if err == nil {
+				err = m.evaluate(t)
+			}
+			if err != nil {
+				return nil, err
+			}
+			if t.gain > much {
+				t.accepted, t.Decrease = true, t.gain // the model had no part in it
+				return t, nil
+			}
+			floats.Scale(1.0/shortening, s)
+		}
+	}
+	return nil, nil
 }
 
 // testBlur follows an undamped step that failed. Differences blur a null space, and their errors
@@ -214,6 +257,9 @@ func (m *marquardt) testSlowEnd(rate float64) (*dampedTrial, error) {
 		case math.Abs(t.Decrease) <= much && damping == 0:
 			if isWidespread := m.findPart(t); isWidespread {
 				return nil, nil
+			}
+			if hidden, err := m.tryHiddenSteps(); hidden != nil || err != nil {
+				return hidden, err
 			}
 			return nil, errConverged
 		case t.gain < 0 && m.damping <= lightDamping && rate <= steady && spread(t.image) <= few:

@@ -17,10 +17,10 @@ import (
 	"github.com/go-skills/lls/skills"
 )
 
-// Damped minimises ‖r + As‖² + λ‖s‖² for one sparse A after another, whose columns have norms of
-// about 1 or less. Matrices of one pattern share an analysis. A column without entries gets no step.
+// Damped minimises ‖r + As‖² + sᵀCs + λ‖s‖² for one sparse A after another, whose columns have
+// norms of about 1 or less. C is diagonal, and not negative. Matrices of one pattern share an analysis. A column without entries gets no step.
 //
-// A step needs few digits, so it comes straight from the Cholesky factor of AᵀA + λI if no pivot
+// A step needs few digits, so it comes straight from the Cholesky factor of AᵀA + C + λI if no pivot
 // of that is weak. The linear solver takes the rest: a λ too small for the normal equations,
 // bounds that a few exchanges do not settle, and a factor that would cost more than iteration.
 type Damped struct {
@@ -28,6 +28,7 @@ type Damped struct {
 	options skills.Options
 
 	a            kernel.CSR // on storage of its own
+	diagonal     []float64  // of C, or nil for zeros
 	lower, upper []float64
 
 	isAnalysed bool
@@ -38,6 +39,7 @@ type Damped struct {
 	isFixed    []bool          // the variables that it left out, or nil
 	factor     *rfactor.Factor // its result, or nil if that cannot serve
 	isDirect   bool            // the last step came from it
+	isDoubtful bool            // it came from the linear solver, which may have dropped a true singular value
 	solver     skills.Factorization
 }
 
@@ -47,8 +49,8 @@ func NewDamped(k kernel.Set, options skills.Options) *Damped {
 	return &Damped{kernels: k, options: options}
 }
 
-// Load sets A to a copy of J·diag(scale), and the bounds on s, of which either may be nil.
-func (d *Damped) Load(j kernel.CSR, scale, lower, upper []float64) {
+// Load sets A to a copy of J·diag(scale), the diagonal of C and the bounds on s. The last three may be nil.
+func (d *Damped) Load(j kernel.CSR, scale, diagonal, lower, upper []float64) {
 	col, value := normal.Stored(&j)
 	col, value = col[:j.Entries()], value[:j.Entries()]
 	first := j.RowStart[0]
@@ -67,7 +69,7 @@ func (d *Damped) Load(j kernel.CSR, scale, lower, upper []float64) {
 	for p, k := range col {
 		scaled[p] = value[p] * scale[k]
 	}
-	d.lower, d.upper, d.shift = lower, upper, math.NaN()
+	d.diagonal, d.lower, d.upper, d.shift = diagonal, lower, upper, math.NaN()
 }
 
 // Matrix returns A, which the next Load overwrites.
@@ -81,6 +83,14 @@ func (d *Damped) matrix() rows.Matrix {
 func (d *Damped) Times(ctx context.Context, s []float64) ([]float64, error) {
 	step := rows.Step{V: s, U: make([]float64, d.a.Rows)}
 	return step.U, d.matrix().Step(ctx, &step)
+}
+
+// DiagonalForm returns sᵀCs.
+func (d *Damped) DiagonalForm(s []float64) (sum float64) {
+	for j, c := range d.diagonal {
+		sum += c * s[j] * s[j]
+	}
+	return sum
 }
 
 // AbsoluteForm returns |u|ᵀ|A||v|.
@@ -110,7 +120,7 @@ func (d *Damped) Step(ctx context.Context, r, g []float64, shift float64, exact 
 	} else if err = d.factorize(ctx, shift, nil); d.factor != nil {
 		s = d.solve(g)
 	}
-	d.isDirect = s != nil
+	d.isDirect, d.isDoubtful = s != nil, false
 	if d.isDirect || err != nil {
 		return s, err
 	}
@@ -144,6 +154,8 @@ func (d *Damped) factorize(ctx context.Context, shift float64, isFixed []bool) (
 		d.ridge[j] = root
 		if !d.isUsed[j] {
 			d.ridge[j] = 1
+		} else if d.diagonal != nil {
+			d.ridge[j] = math.Sqrt(shift + d.diagonal[j])
 		}
 	}
 	system := normal.System{A: d.a, Ridge: d.ridge, Kernels: d.kernels}
@@ -180,7 +192,7 @@ func (d *Damped) factorize(ctx context.Context, shift float64, isFixed []bool) (
 	return nil
 }
 
-// solve returns −(AᵀA + λI)⁻¹g, in the variables that are not fixed.
+// solve returns −(AᵀA + C + λI)⁻¹g, in the variables that are not fixed.
 func (d *Damped) solve(g []float64) []float64 {
 	half, s := kernel.NewDense(1, len(g)), kernel.NewDense(1, len(g))
 	d.factor.Apply(kernel.Transposed, half, kernel.Shaped(g, 1, len(g)))
@@ -194,12 +206,31 @@ func (d *Damped) solve(g []float64) []float64 {
 	return s.Data
 }
 
+// stacked returns A over the root of C, without the entries that are too small for the linear solver.
+func (d *Damped) stacked() (*csr.Matrix, error) {
+	const tiny = 0x1p-500
+	rowStart, col, value := slices.Clip(d.a.RowStart), slices.Clip(d.a.Col), slices.Clone(d.a.Value)
+	for p, entry := range value {
+		if math.Abs(entry) < tiny {
+			value[p] = 0
+		}
+	}
+	for j, c := range d.diagonal {
+		if c > 0 {
+			rowStart, col, value = append(rowStart, len(col)+1), append(col, j), append(value, math.Sqrt(c))
+		}
+	}
+	return csr.New(len(rowStart)-1, d.a.Cols, rowStart, col, value)
+}
+
 func (d *Damped) certifiedStep(ctx context.Context, r []float64, shift float64) ([]float64, error) {
-	a, err := csr.New(d.a.Rows, d.a.Cols, d.a.RowStart, d.a.Col, d.a.Value)
+	a, err := d.stacked()
 	if err != nil {
 		return nil, err
 	}
-	options, b := d.options, floats.ScaleTo(make([]float64, len(r)), -1, r)
+	count, _ := a.Dims()
+	options, b := d.options, make([]float64, count)
+	floats.ScaleTo(b[:len(r)], -1, r)
 	options.Ridge, options.Lower, options.Upper = shift, d.lower, d.upper
 	var result *skills.Result
 	if d.isAnalysed && d.numeric == nil {
@@ -210,10 +241,16 @@ func (d *Damped) certifiedStep(ctx context.Context, r []float64, shift float64) 
 	if err != nil {
 		return nil, err
 	}
+	d.isDoubtful = d.numeric != nil && d.mayHaveLostRank(result)
+	return d.usedPart(result.X), nil
+}
+
+// usedPart zeroes the entries of s whose columns have no entries.
+func (d *Damped) usedPart(s []float64) []float64 {
 	for j, isUsed := range d.isUsed {
 		if !isUsed {
-			result.X[j] = 0
+			s[j] = 0
 		}
 	}
-	return result.X, nil
+	return s
 }

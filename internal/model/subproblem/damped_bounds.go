@@ -113,5 +113,8 @@ func (d *Damped) modelAt(ctx context.Context, g, s []float64, shift float64) (sl
 	}
 	floats.Add(step.W, g)
 	floats.AddScaled(step.W, shift, s)
-	return step.W, -floats.Dot(g, s) - (step.Squares+shift*floats.Dot(s, s))/2, nil
+	for j, c := range d.diagonal {
+		step.W[j] += c * s[j]
+	}
+	return step.W, -floats.Dot(g, s) - (step.Squares+d.DiagonalForm(s)+shift*floats.Dot(s, s))/2, nil
 }
