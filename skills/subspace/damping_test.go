@@ -4,6 +4,8 @@ import (
 	"math"
 	"testing"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/go-skills/lls/skills/subspace"
 )
 
@@ -57,5 +59,27 @@ func TestAStartWithASingularHessian(t *testing.T) {
 			t.Fatalf("%s: %v", name, err)
 		}
 		wantEquilibrium(t, result.X, 0)
+	}
+}
+
+// Nothing anchors these heights. Large differences leave rounding errors in the gradient that exceed
+// the tolerance, and whose part in the null space of H must not be followed.
+func TestLargeDataDoNotDriveXAlongANullSpace(t *testing.T) {
+	const n = 50
+	heights := normal(2, n)
+	for _, size := range []float64{1e7, 1e10, 1e13} {
+		p := pairwise{start: make([]float64, n), term: func(i, j int, a, b float64) term {
+			miss := a - b - size*(heights[i]-heights[j]+wiggle(i+n*j))
+			return term{miss * miss / 2, miss, -miss, 1, -1, 1}
+		}}
+		for i := range n {
+			p.pairs = append(p.pairs, [2]int{i, (i + 1) % n}, [2]int{i, (i + 2 + i*i%(n-2)) % n})
+		}
+		for name, form := range p.forms() {
+			result, err := subspace.Minimize(t.Context(), form, p.start, nil)
+			if length := floats.Norm(result.X, math.Inf(1)); err != nil || length > 10*size || p.gradientNorm(result.X) > 1e-10*size {
+				t.Errorf("%s, size %g: x reaches %g, with the gradient %g: %v", name, size, length, p.gradientNorm(result.X), err)
+			}
+		}
 	}
 }

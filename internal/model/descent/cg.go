@@ -34,9 +34,8 @@ type CG struct {
 	// Observe, unless nil, sees each direction with its product and its positive curvature.
 	Observe func(direction, product []float64, curvature float64)
 
-	// LongestStep, unless zero, makes a direction count as flat if the step along it would be longer.
-	// Otherwise a singular H, whose curvature there is a rounding error, sends X to overflow.
-	LongestStep float64
+	// IsFlat, unless nil, may reject a direction of positive curvature, given the multiple of it that X would gain.
+	IsFlat func(direction []float64, curvature, alpha float64) bool
 
 	X, Residual, Direction []float64
 	Steps                  int     // products since Start
@@ -79,7 +78,7 @@ func (c *CG) Run(ctx context.Context, tolerance float64, steps int) (Ending, err
 		curvature := floats.Dot(c.Direction, c.product)
 		alpha := c.rho / curvature
 		c.Curvature = curvature
-		if !(alpha > 0 && alpha <= math.MaxFloat64) || c.LongestStep > 0 && alpha*math.Sqrt(floats.Dot(c.Direction, c.Direction)) > c.LongestStep {
+		if !(alpha > 0 && alpha <= math.MaxFloat64) || c.IsFlat != nil && c.IsFlat(c.Direction, curvature, alpha) {
 			return NotConvex, nil
 		}
 		if c.Observe != nil {

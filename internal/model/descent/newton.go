@@ -20,6 +20,8 @@ type newton struct {
 	hessian      *hessian      // nil without a matrix
 	equilibrator *equilibrator // nil if it has nothing to add
 	here         *oracle.Point
+	extent       float64 // ‖x‖ there, or 1 if that is more
+	stiffest     float64 // the largest dᵀHd/dᵀMd in this solve
 	products     int     // in this step
 	forcing      float64 // the residual to reach, relative to ‖g‖
 
@@ -33,7 +35,7 @@ const loosestForcing, tightestForcing = 0.1, 1e-10
 
 func newNewton(it *Iteration) *newton {
 	n := &newton{Iteration: it, forcing: loosestForcing, metric: make([]float64, it.Variables)}
-	n.cg = CG{Kernels: it.Kernels, Multiply: n.multiply, Precondition: n.precondition, Project: it.Project}
+	n.cg = CG{Kernels: it.Kernels, Multiply: n.multiply, Precondition: n.precondition, Project: it.Project, IsFlat: n.isFlat}
 	if it.Matrix != nil {
 		n.hessian = newHessian(it)
 	}
@@ -81,9 +83,7 @@ func (n *newton) step(ctx context.Context, here *oracle.Point, tolerance float64
 
 // dampedStep takes at most so many steps of conjugate gradients, searches along the result, and updates the damping.
 func (n *newton) dampedStep(ctx context.Context, here *oracle.Point, tolerance float64, limit int) (Step, error) {
-	const beyondReason = 1e10
-	n.cg.LongestStep = beyondReason * max(n.size(here.X), 1)
-	n.here, n.products = here, 0
+	n.here, n.products, n.extent = here, 0, max(n.size(here.X), 1)
 	norm := vector.Norm(n.gradient)
 	if n.Scale == nil {
 		tolerance /= n.unit
@@ -98,8 +98,12 @@ func (n *newton) dampedStep(ctx context.Context, here *oracle.Point, tolerance f
 		return Step{}, err
 	}
 	copy(n.direction, n.cg.X)
-	if d := n.cg.Direction; ending == NotConvex {
-		floats.AddScaled(n.direction, max(n.reach(here), vector.Norm(n.direction))/vector.Norm(d), d)
+	isFlat := ending == NotConvex && n.cg.Curvature >= 0
+	if d, length := n.cg.Direction, vector.Norm(n.direction); ending == NotConvex {
+		if !isFlat || length == 0 {
+			length = max(n.reach(here), length)
+		}
+		floats.AddScaled(n.direction, length/vector.Norm(d), d)
 	}
 	if err := n.project(n.direction); err != nil {
 		return Step{}, err
@@ -111,7 +115,7 @@ func (n *newton) dampedStep(ctx context.Context, here *oracle.Point, tolerance f
 		return step, err
 	}
 	n.forcing = loosestForcing
-	if ending == NotConvex && n.cg.Curvature >= 0 { // flat: what would have given a step of this length
+	if isFlat { // what would have given a step of this length
 		n.damping -= slope / squares / t
 		return step, nil
 	}
@@ -177,6 +181,18 @@ func (n *newton) squaredNorm(v []float64) (sum float64) {
 		sum += n.metric[j] * vj * vj
 	}
 	return sum
+}
+
+// isFlat reports whether the curvature of a direction is a rounding error, or would give an absurd step.
+// Where H is singular, conjugate gradients would otherwise send x far along its null space, or to overflow.
+func (n *newton) isFlat(d []float64, curvature, alpha float64) bool {
+	const rounding, absurd = 1e-15, 1e10
+	if n.cg.Steps == 1 {
+		n.stiffest = vector.Indicator(n.multipliesByMatrix()) // whose metric bounds H
+	}
+	quotient := curvature / n.squaredNorm(d)
+	n.stiffest = max(n.stiffest, quotient)
+	return quotient < rounding*n.stiffest || alpha*math.Sqrt(floats.Dot(d, d)) > absurd*n.extent
 }
 
 // solve runs conjugate gradients. On the way it improves the preconditioner: by a diagonal,
