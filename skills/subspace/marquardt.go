@@ -333,7 +333,7 @@ func (m *marquardt) firstTrial() (*dampedTrial, error) {
 // acceleration with the trial point as its sample, so a good step pays nothing for it.
 func (m *marquardt) try(t *dampedTrial) error {
 	const worthCorrecting, longestCorrection = 0.75, 0.5
-	if err := m.evaluate(t); err != nil || !(t.ratio() < worthCorrecting) {
+	if err := m.evaluate(t); err != nil || !vector.IsFinite(t.to.F) || !(t.ratio() < worthCorrecting) {
 		return err
 	}
 	curve := floats.SubTo(make([]float64, len(t.image)), m.residuals.Raw(t.to), m.residuals.Raw(m.here))

@@ -144,3 +144,37 @@ func TestANodeMayLieBetweenCirclesThatMiss(t *testing.T) {
 		}
 	}
 }
+
+// In large units, a vanishing variable must move far from zero before f shows that it lies in a bowl.
+func TestAVanishedColumnInLargeUnitsIsNoPlateau(t *testing.T) {
+	const unit = 1e7
+	target := normal(1, 80)
+	residuals := assembled(len(target), func(r, x []float64, add entryFunc) {
+		for j := range r {
+			r[j] = x[j]/unit*x[j]/unit - target[j]
+			add(j, j, 2*x[j]/unit/unit)
+		}
+	})
+	result, err := subspace.LeastSquares(t.Context(), residuals, slices.Repeat([]float64{unit / 2}, len(target)), nil)
+	if err != nil {
+		t.Fatal(err)
+	}
+	for j, x := range result.X {
+		if math.Abs(x/unit*x/unit-max(target[j], 0)) > 1e-5 {
+			t.Errorf("variable %d is %v, for the target %v", j, x, target[j])
+		}
+	}
+}
+
+func TestASparseStepMayOverflow(t *testing.T) {
+	residuals := assembled(70, func(r, x []float64, add entryFunc) {
+		for j := range r {
+			r[j] = 1e-150*(x[j]-math.MaxFloat64) - 1e150
+			add(j, j, 1e-150)
+		}
+	})
+	result, _ := subspace.LeastSquares(t.Context(), residuals, slices.Repeat([]float64{math.MaxFloat64}, 70), &subspace.Options{MaxIterations: 5})
+	if result == nil || floats.Max(result.X) != math.MaxFloat64 {
+		t.Errorf("%+v", result)
+	}
+}

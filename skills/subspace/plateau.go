@@ -75,14 +75,14 @@ func (r *run) hasShortColumn(j int, residual float64) bool {
 	return r.columnNorms.norms[j]*max(r.size(j), 1) <= defaultTolerance*residual
 }
 
-// isBowlIn serves variables that started near zero, so that moves of their own size show nothing.
-// It lengthens the moves until f changes, and reports whether f then rises alike on both sides.
+// isBowlIn serves variables that are near zero, so that moves of their own size show nothing.
+// It lengthens the moves until f changes, up to 1 or the size of their start, and reports whether f then rises alike on both sides.
 func (r *run) isBowlIn(variables []int) (bool, error) {
-	smallest := 1.0
+	smallest, longest := 1.0, 1.0
 	for _, j := range variables {
-		smallest = min(smallest, r.size(j))
+		smallest, longest = min(smallest, r.size(j)), max(longest, math.Abs(r.start[j]))
 	}
-	for least := max(16*smallest, 0x1p-40); least <= 1; least *= 16 {
+	for least := max(16*smallest, 0x1p-40); least <= longest; least *= 16 {
 		var rises [2]float64
 		for side, sign := range []float64{1, -1} {
 			probe := oracle.NewPoint(slices.Clone(r.here.X))
