@@ -65,7 +65,7 @@ func TestAStartWithASingularHessian(t *testing.T) {
 // Nothing anchors these heights. Large differences leave rounding errors in the gradient that exceed
 // the tolerance, and whose part in the null space of H must not be followed.
 func TestLargeDataDoNotDriveXAlongANullSpace(t *testing.T) {
-	const n = 50
+	const n, xDigits = 50, 1e-9
 	heights := normal(2, n)
 	for _, size := range []float64{1e7, 1e10, 1e13} {
 		p := pairwise{start: make([]float64, n), term: func(i, j int, a, b float64) term {
@@ -77,7 +77,11 @@ func TestLargeDataDoNotDriveXAlongANullSpace(t *testing.T) {
 		}
 		for name, form := range p.forms() {
 			result, err := subspace.Minimize(t.Context(), form, p.start, nil)
-			if length := floats.Norm(result.X, math.Inf(1)); err != nil || length > 10*size || p.gradientNorm(result.X) > 1e-10*size {
+			slope := 1e-10 * size
+			if name == "gradient" { // no exact Newton step ends this run, and the default rule promises nine digits of x
+				slope = xDigits * size
+			}
+			if length := floats.Norm(result.X, math.Inf(1)); err != nil || length > 10*size || p.gradientNorm(result.X) > slope {
 				t.Errorf("%s, size %g: x reaches %g, with the gradient %g: %v", name, size, length, p.gradientNorm(result.X), err)
 			}
 		}
