@@ -76,9 +76,8 @@ func (m *marquardt) isNegligible(t *dampedTrial) bool {
 // isFinerThanDifferences reports whether a step is shorter than a forward difference in every
 // variable. Near a singular solution, the error of those then rules the step.
 func (m *marquardt) isFinerThanDifferences(t *dampedTrial) bool {
-	const forwardStep = 0x1p-26
 	for j, x := range m.here.X {
-		if math.Abs(t.to.X[j]-x) > forwardStep*max(math.Abs(x), m.eval.Differences.Typical[j]) {
+		if math.Abs(t.to.X[j]-x) > m.eval.Differences.ForwardStep(j, x) {
 			return false
 		}
 	}

@@ -184,6 +184,11 @@ func (d *FiniteDifferences) difference(fn function, x, base, u []float64, h floa
 	return q, nil
 }
 
+// ForwardStep is the length that a forward difference first tries in variable j, where that is x.
+func (d *FiniteDifferences) ForwardStep(j int, x float64) float64 {
+	return forwardStep * max(math.Abs(x), d.Typical[j])
+}
+
 // firstStep is the forward argument of derivative for a first derivative.
 func (d *FiniteDifferences) firstStep() float64 {
 	if d.Central {
